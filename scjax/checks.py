@@ -1,0 +1,137 @@
+"""Input checks.
+
+A check raises ``ValueError`` when the value can be seen. A traced value cannot, so the checks on
+arrays also return a traced verdict, which the caller turns into NaN or a status.
+"""
+
+import operator
+import os
+from collections.abc import Callable, Collection
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+DEFAULT_MEMORY_LIMIT_GIB = 16.0
+
+
+def concrete(value: Any) -> np.ndarray | None:
+    """The value as a NumPy array, or None while it is being traced."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        return None
+    return np.asarray(value)
+
+
+def integer(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -> int:
+    """A static integer in ``[least, most]``."""
+    if isinstance(value, jax.core.Tracer):
+        raise ValueError(f"{name} must be static: close over it, or list it in static_argnames")
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be an integer, got {value!r}") from None
+    if isinstance(value, bool) or not least <= number <= most:
+        raise ValueError(f"{name} must be an integer from {least} to {most}, got {value!r}")
+    return number
+
+
+def power_of_two(name: str, value: Any, least: int, most: int) -> int:
+    """A static power of two in ``[least, most]``."""
+    number = integer(name, value, least, most)
+    if number & (number - 1):
+        raise ValueError(f"{name} must be a power of two, got {number}")
+    return number
+
+
+def one_of(name: str, value: str, options: Collection[str]) -> None:
+    """Refuse a value that is not among the options."""
+    if value not in options:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, got {value!r}")
+
+
+def seed(value: Any) -> int:
+    """A seed that JAX keeps whole: without x64, ``key(2**32 + 1)`` equals ``key(1)``."""
+    return integer("seed", value, 0, 2**32 - 1)
+
+
+def shape(name: str, value: Any, expected: tuple[int, ...], meaning: str) -> None:
+    """Refuse an array of another shape."""
+    if np.shape(value) != expected:
+        raise ValueError(
+            f"{name} must have shape {expected} ({meaning}), got {np.shape(value)}; "
+            "use jax.vmap for a batch"
+        )
+
+
+def every(name: str, value: Any, holds: Callable[[Any], Any], requirement: str) -> Array:
+    """Whether ``holds`` is true of every entry; raises where the entries can be seen."""
+    seen = concrete(value)
+    if seen is None:
+        return jnp.all(holds(jnp.asarray(value)))
+    good = holds(seen)
+    if not np.all(good):
+        where = tuple(np.argwhere(~np.asarray(good))[0].tolist())
+        place = f" at index {where if len(where) > 1 else where[0]}" if where else ""
+        raise ValueError(f"{name} must be {requirement}, got {seen[where]}{place}")
+    return jnp.asarray(True)
+
+
+def floating(name: str, value: Any) -> Array:
+    """A real array in floating point."""
+    array = jnp.asarray(value)
+    if jnp.iscomplexobj(array):
+        raise ValueError(f"{name} must be real, got {array.dtype}")
+    return array if array.dtype in (jnp.float32, jnp.float64) else array.astype(float)
+
+
+def positive(name: str, value: ArrayLike, *, zero: bool = False) -> Array:
+    """Finite positive numbers (or zero, if allowed); NaN in their place under a transformation."""
+    array = floating(name, value)
+    valid = every(
+        name,
+        value,
+        lambda x: ((x >= 0) if zero else (x > 0)) & (x < np.inf),
+        "finite and not negative" if zero else "finite and positive",
+    )
+    return jnp.where(valid, array, jnp.nan)
+
+
+def scalar(name: str, value: ArrayLike, dtype: Any = float, *, zero: bool = False) -> Array:
+    """One number that passes `positive`."""
+    shape(name, value, (), "one number")
+    return positive(name, value, zero=zero).astype(dtype)
+
+
+def base_matrix(W: Any) -> Array:
+    """W as an ``(Lr, Lc)`` array; a vector is one row. NaN if bad under a transformation."""
+    array = floating("W", W)
+    if array.ndim > 2 or array.size == 0:
+        raise ValueError(f"W must be a matrix with at least one entry, got shape {array.shape}")
+    seen = concrete(W)
+    values = jnp.atleast_2d(array) if seen is None else np.atleast_2d(seen)
+    array = positive("W", values, zero=True)
+    if seen is not None and not values.any(axis=0).all():
+        column = int(np.argmin(values.any(axis=0)))
+        raise ValueError(f"W has an all-zero column (index {column}), which could carry nothing")
+    return jnp.where(jnp.all(array.sum(axis=0) > 0), array, jnp.nan)
+
+
+def memory_limit() -> float:
+    """Bytes that one computation may need: 16 GiB, or ``SCJAX_MEMORY_LIMIT_GIB``."""
+    text = os.environ.get("SCJAX_MEMORY_LIMIT_GIB", str(DEFAULT_MEMORY_LIMIT_GIB))
+    try:
+        return float(text) * 2**30
+    except ValueError:
+        raise ValueError(f"SCJAX_MEMORY_LIMIT_GIB must be a number, got {text!r}") from None
+
+
+def memory(what: str, size: float) -> None:
+    """Refuse a computation of ``size`` bytes, before anything is allocated for it."""
+    if size > memory_limit():
+        raise ValueError(
+            f"{what} needs about {size / 2**30:.3g} GiB, past the memory limit of "
+            f"{memory_limit() / 2**30:g} GiB (set SCJAX_MEMORY_LIMIT_GIB to change it)"
+        )

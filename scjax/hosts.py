@@ -1,0 +1,43 @@
+"""Agreement between the processes of ``jax.distributed``. With one process, nothing happens."""
+
+import json
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+_MESSAGE_BYTES = 2048
+
+
+class HostLost(RuntimeError):
+    """Another process of a distributed run has died or cannot be reached."""
+
+
+def is_first() -> bool:
+    """Whether this is the process that prints and stores results."""
+    return jax.process_index() == 0
+
+
+def gather(tree: Any) -> Any:
+    """Join every process's arrays along their first axis, in the order of the processes.
+
+    Each array is one shard of a global array, which is then replicated.
+    """
+    if jax.process_count() == 1:
+        return tree
+    try:
+        return multihost_utils.process_allgather(tree, tiled=True)
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        raise HostLost(
+            f"process {jax.process_index()} lost contact with another process of the run; "
+            f"stored results are safe, so start it again to resume ({str(error).splitlines()[0]})"
+        ) from error
+
+
+def from_first(value: Any) -> Any:
+    """The first process's value of some small JSON data."""
+    if jax.process_count() == 1:
+        return value
+    message = np.frombuffer(json.dumps(value).encode().ljust(_MESSAGE_BYTES), np.uint8)
+    return json.loads(gather(message)[:_MESSAGE_BYTES].tobytes())

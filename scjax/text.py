@@ -1,0 +1,38 @@
+"""Reading text files as editors and spreadsheets save them."""
+
+import codecs
+import os
+import stat
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def check_file(path: PathLike, limit: int) -> None:
+    """Refuse anything but a regular file of at most ``limit`` bytes."""
+    status = Path(path).stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise ValueError(f"{path} is not a regular file")
+    if status.st_size > limit:
+        raise ValueError(f"{path} is larger than the limit of {limit // 2**20} MiB")
+
+
+def lines_of(data: bytes) -> list[str]:
+    """The lines of UTF-8, UTF-16 or UTF-32 text, with any line ending.
+
+    The last is what follows the final line ending. Bytes of another encoding become U+FFFD, which
+    is harmless in a comment and is refused in a number.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = data.decode(encoding, errors="replace").replace("\ufeff", "")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
