@@ -38,3 +38,7 @@ from scjax.units import (
     snr_to_db,
     snr_to_ebn0_db,
 )
+from scjax.section import section_error_rate, section_mmse
+from scjax.evolution import Evolution, AsymptoticEvolution, state_evolution, asymptotic_state_evolution
+from scjax.thresholds import threshold, snr_threshold
+from scjax.band_theory import BandBounds, band_bounds, band_state_evolution, choose_band, ser_bound
