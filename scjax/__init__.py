@@ -39,6 +39,15 @@ from scjax.units import (
     snr_to_ebn0_db,
 )
 from scjax.section import section_error_rate, section_mmse
-from scjax.evolution import Evolution, AsymptoticEvolution, state_evolution, asymptotic_state_evolution
+from scjax.evolution import (
+    Evolution,
+    AsymptoticEvolution,
+    state_evolution,
+    asymptotic_state_evolution,
+)
 from scjax.thresholds import threshold, snr_threshold
 from scjax.band_theory import BandBounds, band_bounds, band_state_evolution, choose_band, ser_bound
+from scjax.objectives import Objective, finite_length_objective, threshold_objective
+from scjax.optimise import SearchResult, search
+from scjax.matrix_files import load_matrix, save_matrix
+from scjax.plots import plot_base_matrix, plot_error_rates

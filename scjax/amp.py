@@ -81,7 +81,9 @@ class Problem:
 def _argmax(posterior: Array) -> Array:
     """Along the first axis. Two plain maxima vectorise; ``jnp.argmax`` is ten times slower."""
     symbol = jnp.arange(len(posterior), dtype=jnp.int32)[:, None]
-    return jnp.where(posterior == unfused(posterior.max(axis=0, keepdims=True)), symbol, 0).max(axis=0)
+    return jnp.where(posterior == unfused(posterior.max(axis=0, keepdims=True)), symbol, 0).max(
+        axis=0
+    )
 
 
 def start(A: Design, y: Array) -> AMPState:
@@ -167,7 +169,11 @@ def iterate(
         old = jax.tree.map(lambda x: x[panel], state.beliefs)
         old = old._replace(posterior=current.beliefs.posterior[panel])
         new = updated(current if schedule == "sweep" else state, panel, old)
-        beliefs = jax.tree.map(lambda x, value: lax.dynamic_update_index_in_dim(x, value, panel, 0), current.beliefs, new)
+        beliefs = jax.tree.map(
+            lambda x, value: lax.dynamic_update_index_in_dim(x, value, panel, 0),
+            current.beliefs,
+            new,
+        )
         if schedule == "parallel":
             return replace(current, beliefs=beliefs)
         rows = jnp.asarray(panels.rows)[panel]

@@ -91,7 +91,13 @@ def choose_band(*, rate: float, snr: float, channel: Channel = "real") -> tuple[
 
 
 def band_state_evolution(
-    omega: int, Lambda: int, *, rate: ArrayLike, snr: ArrayLike, iterations: int, channel: Channel = "real"
+    omega: int,
+    Lambda: int,
+    *,
+    rate: ArrayLike,
+    snr: ArrayLike,
+    iterations: int,
+    channel: Channel = "real",
 ) -> AsymptoticEvolution:
     """Lemma 2: the asymptotic recursion for a band, with σ² = 1, without forming W."""
     Lr, _ = band_shape(omega, Lambda)

@@ -94,9 +94,13 @@ def simulate(
     runner, (counts, gap) = None, point.standing(trials)
     hidden = not (progress and gap and hosts.is_first())
     name = f"{label}, rate {setting.rate:.4g}, snr {setting.snr:.4g}"
-    with tqdm(desc=name, total=trials, initial=counts.trials, unit=" trials", leave=False, disable=hidden) as bar:
+    with tqdm(
+        desc=name, total=trials, initial=counts.trials, unit=" trials", leave=False, disable=hidden
+    ) as bar:
         late = False
-        while gap and counts.frame_errors < most_errors and counts.seconds < most_seconds and not late:
+        while (
+            gap and counts.frame_errors < most_errors and counts.seconds < most_seconds and not late
+        ):
             runner = runner or Runner(task, batch)
             bar.unpause()
             with closing(runner.run(gap, most_seconds - counts.seconds)) as batches:
@@ -151,7 +155,9 @@ class _Point:
         """The totals, and the first run of missing trials, as the first host sees them."""
         records = self.store.stream(self.setting.task, self.seed)
         gap = next(iter(ledger.missing(ledger.disjoint(records), range(trials))), range(0))
-        counts, start, stop = hosts.from_first((astuple(ledger.total(records)), gap.start, gap.stop))
+        counts, start, stop = hosts.from_first(
+            (astuple(ledger.total(records)), gap.start, gap.stop)
+        )
         return Counts(*counts), range(start, stop)
 
     def keep(self, first: int, batches: Iterable[Outcome]) -> int:

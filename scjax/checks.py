@@ -105,18 +105,33 @@ def scalar(name: str, value: ArrayLike, dtype: Any = float, *, zero: bool = Fals
     return positive(name, value, zero=zero).astype(dtype)
 
 
+def base_matrix_values(W: np.ndarray) -> None:
+    """Refuse an array that cannot be a base matrix."""
+    if W.ndim > 2 or W.size == 0 or W.dtype.kind == "c":
+        raise ValueError(f"W must be a real matrix with entries, got {W.dtype} of shape {W.shape}")
+    W = np.atleast_2d(W)
+    if not (good := (W >= 0) & (np.inf > W)).all():
+        r, c = np.argwhere(~good)[0]
+        raise ValueError(f"W must be finite and not negative, got {W[r, c]} at index ({r}, {c})")
+    if not (carrying := W.any(axis=0)).all():
+        raise ValueError(f"W has an all-zero column, at index {np.argmin(carrying)}")
+
+
 def base_matrix(W: Any) -> Array:
     """W as an ``(Lr, Lc)`` array; a vector is one row. NaN if bad under a transformation."""
-    array = floating("W", W)
-    if array.ndim > 2 or array.size == 0:
-        raise ValueError(f"W must be a matrix with at least one entry, got shape {array.shape}")
-    seen = concrete(W)
-    values = jnp.atleast_2d(array) if seen is None else np.atleast_2d(seen)
-    array = positive("W", values, zero=True)
-    if seen is not None and not values.any(axis=0).all():
-        column = int(np.argmin(values.any(axis=0)))
-        raise ValueError(f"W has an all-zero column (index {column}), which could carry nothing")
-    return jnp.where(jnp.all(array.sum(axis=0) > 0), array, jnp.nan)
+    array, seen = floating("W", W), concrete(W)
+    if seen is None:
+        base_matrix_values(np.broadcast_to(1.0, array.shape))
+    else:
+        with np.errstate(over="ignore"):
+            base_matrix_values(seen.astype(array.dtype))
+    return _nan_if_bad(jnp.atleast_2d(array))
+
+
+@jax.jit
+def _nan_if_bad(W: Array) -> Array:
+    good = jnp.all((W >= 0) & (jnp.inf > W)) & jnp.all(W.max(axis=0) > 0)
+    return jnp.where(good, W, jnp.nan)
 
 
 def memory_limit() -> float:

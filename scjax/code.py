@@ -195,7 +195,9 @@ class Code:
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: list[Array]) -> Self:
         code = object.__new__(cls)
-        code.__dict__.update(zip(("W", "L", "n", "prior", "panels"), (*leaves, *static), strict=True))
+        code.__dict__.update(
+            zip(("W", "L", "n", "prior", "panels"), (*leaves, *static), strict=True)
+        )
         return code
 
     def __repr__(self) -> str:

@@ -149,7 +149,10 @@ def step(
 def _step(problem: Problem, state: AMPState, schedule: Schedule) -> tuple[AMPState, StepInfo]:
     iterate = partial(amp.iterate, active=None, schedule=schedule)
     new = lax.platform_dependent(
-        problem, state, cpu=partial(iterate, lockstep=False), default=partial(iterate, lockstep=True)
+        problem,
+        state,
+        cpu=partial(iterate, lockstep=False),
+        default=partial(iterate, lockstep=True),
     )
     psi = new.beliefs.psi.reshape(problem.A.code.Lc, -1).mean(axis=1)
     return new, StepInfo(amp.variance(problem, state), psi, stopping.change(problem, state, new))

@@ -176,5 +176,7 @@ def optional_prior(M: float | None, K: int, channel: Channel) -> SectionPrior | 
 
 def _length(iterations: int, recursion: Recursion) -> int:
     iterations = checks.integer("iterations", iterations)
-    checks.memory(f"state evolution over {iterations} iterations", 32 * iterations * sum(recursion.W.shape))
+    checks.memory(
+        f"state evolution over {iterations} iterations", 32 * iterations * sum(recursion.W.shape)
+    )
     return iterations

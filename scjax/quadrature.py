@@ -37,7 +37,9 @@ def mmse(amplitudes: np.ndarray, M: int, K: int) -> np.ndarray:
         true.append(_onto_grid(x, ratio, weight_if_true * (1 - doubt)))
         empty.append(_onto_grid(x, ratio, np.exp(log_weight)))
     beaten = _any_of(M - 1, np.array(empty) @ gumbel_survival.T)
-    return np.array(value_error) + _STEP * np.sum(np.array(true) @ gumbel_density.T * beaten, axis=1)
+    return np.array(value_error) + _STEP * np.sum(
+        np.array(true) @ gumbel_density.T * beaten, axis=1
+    )
 
 
 def section_error(amplitudes: np.ndarray, M: int, K: int) -> np.ndarray:

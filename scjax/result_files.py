@@ -93,7 +93,9 @@ def _locked(path: PathLike, mode: str, kind: portalocker.LockFlags) -> Iterator[
             portalocker.lock(file, kind)
         except portalocker.LockException as error:
             if kind == portalocker.LOCK_EX:  # a reader can do without
-                raise OSError(f"{path} cannot be locked; use another file system ({error})") from None
+                raise OSError(
+                    f"{path} cannot be locked; use another file system ({error})"
+                ) from None
         yield file
 
 

@@ -92,7 +92,9 @@ def parse(data: bytes, name: str) -> Contents:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     try:
-        return [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        return [
+            c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
     except csv.Error:
         return []
 
@@ -126,7 +128,7 @@ def _record(row: dict[str, str], delimiter: str) -> Record:
 
 
 def _value(column: str, cell: str, delimiter: str) -> Any:
-    if _TYPES[column] is str:
+    if _TYPES[column] not in (int, float):
         return cell
     try:
         number = Decimal(cell if delimiter == "," else cell.replace(",", "."))

@@ -10,6 +10,7 @@ from scipy import special
 
 from scjax.stopping import Status
 from scjax.trials import STREAM_VERSION, Outcome, Task
+from scjax.units import Channel
 
 CONFIDENCE = 0.95
 
@@ -65,7 +66,7 @@ class Setting:
     L: int
     M: int
     K: int
-    channel: str
+    channel: Channel
     n: int
     rate: float
     snr: float

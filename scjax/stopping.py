@@ -12,9 +12,10 @@ from jax.custom_batching import sequential_vmap
 from scjax import amp
 from scjax.amp import AMPState, Problem, Schedule
 
-# A panel is skipped while its news is below a share of the largest, unless the largest is itself
-# below a level. A share of 0.3 slows the wave enough to lose frames at the default cap.
-_SKIP_SHARE = 0.1
+# A panel is skipped while its claim is below this share of the largest. A larger share starves a
+# creeping front of the wave while the other is busy, and so loses frames at the cap.
+_SKIP_SHARE = 0.005
+# Once no panel has this much news, decoding is about to end, which takes a complete iteration.
 _SKIP_LEVEL = 0.1
 
 
@@ -57,12 +58,14 @@ def _worth_updating(problem: Problem, state: AMPState) -> Array:
     """The panels that an update would move; all of them if none stands out.
 
     A panel's news, Σ_r γ_r·‖Δg_r‖², is the variance of the change in its logits since its last
-    update, weighted by the uncertainty ψ of each section: to first order, how far β would move.
+    update, weighted by its uncertainty ψ. Its claim is that times (1 − ψ)², since a posterior that
+    is still spread thinly, far ahead of the wave, hardly responds.
     """
     rows = problem.A.code.panels.rows
     g = amp.weighted(state.z, amp.variance(problem, state))[rows]
     news = jnp.sum(state.beliefs.gamma * amp.energy(g - state.beliefs.g), axis=1)
-    return (news >= _SKIP_SHARE * news.max()) | (news.max() < _SKIP_LEVEL)
+    claim = news * (1 - state.beliefs.psi.mean(axis=1)) ** 2
+    return (claim >= _SKIP_SHARE * claim.max()) | (news.max() < _SKIP_LEVEL)
 
 
 def loop(
@@ -85,7 +88,9 @@ def loop(
         active, complete = None, jnp.asarray(True)
         if skip:
             first_or_last = (iterations == 1) | (iterations == max_iterations)
-            active = _worth_updating(problem, state) | first_or_last | (progress.change <= tolerance)
+            active = (
+                _worth_updating(problem, state) | first_or_last | (progress.change <= tolerance)
+            )
             complete = active.all()
         new = amp.iterate(problem, state, active, schedule, lockstep=lockstep)
         return Progress(new, iterations, change(problem, state, new), complete)

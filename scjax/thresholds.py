@@ -70,7 +70,9 @@ def _budget(iterations: int | None) -> int | None:
 @partial(jax.jit, static_argnames=("prior", "budget"))
 def rate_threshold(at_one_bit: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
     """`threshold`, for the recursion at a rate of one bit."""
-    rate, _ = _edge(lambda r, rate: replace(r, nats=r.nats * rate), at_one_bit, _RATES, prior, budget)
+    rate, _ = _edge(
+        lambda r, rate: replace(r, nats=r.nats * rate), at_one_bit, _RATES, prior, budget
+    )
     return rate
 
 

@@ -1,0 +1,46 @@
+"""What ``--base`` names."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from jax import Array
+
+import scjax
+from scjax.units import Channel
+
+Builder = Callable[[float, float | None], Array]
+
+
+def base_builder(name: str, channel: Channel) -> Builder:
+    """A function from the snr and the rate to the base matrix, for noise of variance 1."""
+    kind, _, rest = name.partition(":")
+    if name == "flat":
+        return lambda snr, _: scjax.flat_matrix(snr)
+    if kind == "band":
+        omega, Lambda = _pair(name, rest, int, "band:OMEGA,LAMBDA, such as band:6,32")
+        return lambda snr, _: scjax.band_matrix(omega, int(Lambda), snr)
+    if kind == "power":
+        blocks, ratio = _pair(name, rest, float, "power:BLOCKS,RATIO, such as power:32,1.0")
+
+        def allocate(snr: float, rate: float | None) -> Array:
+            if rate is None:
+                raise ValueError(f"--base {name} is designed for a rate, so give --rate")
+            return scjax.iterative_allocation(
+                blocks, snr, design_rate=ratio * rate, noise_var=1.0, channel=channel
+            )
+
+        return allocate
+    if not Path(name).exists():
+        raise ValueError(
+            f"--base {name} is not flat, band:OMEGA,LAMBDA or power:BLOCKS,RATIO, and no such file exists"
+        )
+    W = scjax.load_matrix(name)
+    return lambda snr, _: scjax.scale_to_power(W / W.max(), power=snr)
+
+
+def _pair(name: str, text: str, second: type[float], form: str) -> tuple[int, float]:
+    try:
+        left, right = text.split(",")
+        return int(left), second(right)
+    except ValueError:
+        raise ValueError(f"--base {name} should have the form {form}") from None
