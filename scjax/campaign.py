@@ -7,11 +7,12 @@ from contextlib import closing
 from dataclasses import astuple
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 from tqdm import tqdm
 
-from scjax import checks, hosts, ledger
+from scjax import checks, hosts, ledger, results
 from scjax.amp import Schedule
 from scjax.code import Code
 from scjax.decoder import MAX_ITERATIONS, TOLERANCE, Variance
@@ -70,8 +71,8 @@ def simulate(
     task = Task(
         code=code,
         noise_var=checks.scalar("noise_var", noise_var, dtype, zero=True),
-        seed=np.uint32(checks.seed(seed)),
-        max_iterations=np.int32(checks.integer("max_iterations", max_iterations)),
+        seed=jnp.asarray(np.uint32(checks.seed(seed))),
+        max_iterations=jnp.asarray(checks.integer("max_iterations", max_iterations), jnp.int32),
         tolerance=checks.scalar("tolerance", tolerance, dtype, zero=True),
         design=design,
         fixed_design=bool(fixed_design),
@@ -85,7 +86,7 @@ def simulate(
     most_errors = 2**62 if frame_errors is None else frame_errors
     most_errors = checks.integer("frame_errors", most_errors, most=2**62)
     most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
-    setting = Setting.of(task)
+    setting = results.describe(task)
     label = f"W {setting.W_digest[1:7]}" if label is None else label
     check_label(label)
     store = ResultFile(out) if out is not None and hosts.is_first() else Store()
@@ -107,7 +108,7 @@ def simulate(
                 wanted = _until_errors(batches, counts.frame_errors, most_errors, bar)
                 late = point.keep(gap.start, wanted) < gap.stop
             counts, gap = point.standing(trials)
-    return Result.from_parts(label, setting, counts)
+    return results.result(label, setting, counts)
 
 
 def simulate_curve(
@@ -184,7 +185,7 @@ class _Point:
 
         def record(gap: range) -> Record:
             part = take(outcomes, gap.start - first, gap.stop - first)
-            counts = Counts.of(part, seconds * len(gap) / len(trials))
+            counts = results.count(part, seconds * len(gap) / len(trials))
             return Record(self.label, self.setting, self.seed, gap.start, counts)
 
         def unstored() -> list[Record]:  # another run may have stored some of them meanwhile

@@ -93,7 +93,7 @@ class Design(ABC):
         return map_panels(function, jnp.arange(self.code.panels.count))
 
     def sum_rows(self, parts: Array) -> Array:
-        """Add up what each panel gives its row blocks: ``(panels, depth, ...)`` to ``(Lr, ...)``."""
+        """Sum what the panels give each row block: ``(panels, depth, ...)`` to ``(Lr, ...)``."""
         total = jnp.zeros((self.code.Lr, *parts.shape[2:]), parts.dtype)
         return total.at[self.code.panels.rows].add(parts)
 

@@ -11,6 +11,7 @@ the vector lanes, and only one number for each row is gathered.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +32,11 @@ _LEAST_GROUPS = 256
 # Two columns of a group differ in one of only N − 1 patterns of rows. With M = 2 that would split
 # the code in two halves, so a section this small has each of its columns in another group.
 _LARGEST_SPREAD = 16
-_TRUSTED = {"mode": "promise_in_bounds", "unique_indices": True, "wrap_negative_indices": False}
+_TRUSTED: dict[str, Any] = {
+    "mode": "promise_in_bounds",
+    "unique_indices": True,
+    "wrap_negative_indices": False,
+}
 
 
 def transform(x: Array) -> Array:
@@ -67,8 +72,8 @@ class HadamardDesign(Design):
 
     def multiply_transposed(self, panel: Array, v: Array) -> Array:
         N, k, _ = self.group_signs.shape
-        sums = jnp.zeros(N * k, v.dtype).at[self.places[panel]]
-        sums = sums.set(v * self.row_signs[panel], **_TRUSTED).reshape(N, k)
+        places = jnp.zeros(N * k, v.dtype).at[self.places[panel]]
+        sums = places.set(v * self.row_signs[panel], **_TRUSTED).reshape(N, k)
         spectrum = jnp.einsum("hmg,hm->hg", self.group_signs, sums, precision=PRECISION)
         x = transform(spectrum) * self.column_signs
         M = self.code.M

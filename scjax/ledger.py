@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
 from functools import reduce
 
-from scjax.results import Counts, Result, Setting, combine
+from scjax.results import Counts, Result, Setting, combine, result
 
 
 @dataclass(frozen=True)
@@ -94,4 +94,4 @@ def pooled(records: Iterable[Record]) -> list[Result]:
     tasks: dict[str, list[Record]] = {}
     for record in records:
         tasks.setdefault(record.setting.task, []).append(record)
-    return [Result.from_parts(own[-1].label, own[-1].setting, total(own)) for own in tasks.values()]
+    return [result(own[-1].label, own[-1].setting, total(own)) for own in tasks.values()]

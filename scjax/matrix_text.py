@@ -35,7 +35,7 @@ def parse_matrix(lines: list[str]) -> np.ndarray:
     texts = _without_brackets([(n, text) for n, text in texts if text.strip(' \t,;"')])
     delimiter = _delimiter(texts)
     rows = [_Row(number, _split(text, delimiter, number)) for number, text in texts]
-    rows = _without_labels(_without_margins(rows, delimiter), delimiter)
+    rows = _without_labels(_without_margins(rows))
     width = len(rows[0].cells)
     check_size(len(rows), width)
     for row in rows:
@@ -70,7 +70,7 @@ def _delimiter(texts: list[tuple[int, str]]) -> str | None:
     """What separates the entries of the last line; None for spaces."""
     if not texts:
         raise ValueError("it holds no numbers")
-    number, text = texts[-1]
+    _, text = texts[-1]
     bare = re.sub(r'"[^"]*"', "0", text).strip().removesuffix(";")
     for delimiter in ";\t|":
         if delimiter in bare:
@@ -93,7 +93,7 @@ def _split(text: str, delimiter: str | None, line: int) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _without_margins(rows: list[_Row], delimiter: str | None) -> list[_Row]:
+def _without_margins(rows: list[_Row]) -> list[_Row]:
     """Drop the empty columns on either side, and the padding of titles."""
     for row in rows:
         while row.cells and not row.cells[-1]:
@@ -105,7 +105,7 @@ def _without_margins(rows: list[_Row], delimiter: str | None) -> list[_Row]:
     return [_Row(row.line, row.cells[margin:]) for row in rows]
 
 
-def _without_labels(rows: list[_Row], delimiter: str | None) -> list[_Row]:
+def _without_labels(rows: list[_Row]) -> list[_Row]:
     """Drop titles, a header row and an index column."""
     first = next((i for i, row in enumerate(rows) if _is_data(row.cells, rows[-1].cells)), None)
     if first is None:
@@ -127,7 +127,7 @@ def _without_labels(rows: list[_Row], delimiter: str | None) -> list[_Row]:
     if numbered and not _is_number(corner) and (not corner or _counts_up(index[1:])):
         header, rows, index = ["", *top], rows[1:], index[1:]  # as pandas writes both
     elif not header and len(rows) > 1 and len(top) > 1 and _counts_up(rows[0].cells):
-        _refuse_as_ambiguous(rows[0].line, "this row", "column numbers", rows[1:])
+        _refuse_as_ambiguous(rows[0].line, "this row", "column numbers")
     width = len(rows[0].cells)
     if width == 1:
         return rows
@@ -136,11 +136,11 @@ def _without_labels(rows: list[_Row], delimiter: str | None) -> list[_Row]:
     if named or (_counts_up(index) and (announced or len(header) == width - 1 > 1)):
         return [_Row(row.line, row.cells[1:]) for row in rows]
     if len(rows) > 2 and _counts_up(index):
-        _refuse_as_ambiguous(rows[0].line, "the first column", "row numbers", rows)
+        _refuse_as_ambiguous(rows[0].line, "the first column", "row numbers")
     return rows
 
 
-def _refuse_as_ambiguous(line: int, what: str, labels: str, rows: list[_Row]) -> None:
+def _refuse_as_ambiguous(line: int, what: str, labels: str) -> None:
     raise ValueError(
         f"line {line}: {what} counts up by one, so it could be {labels} or entries of W; "
         "delete it, or write the entries with a decimal point, as in 1.0"

@@ -1,7 +1,6 @@
 """What `search` minimises."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -87,8 +86,14 @@ def _turns(at_one_bit: Recursion, budget: int | None) -> tuple[Array, Array]:
     return nu.min() / 2, turns
 
 
-P = dict(kap=1.0, rho=0.5, bias=1.01, infl=1.2, draws=32, speed=0.02, wser=0.25)
-_JUDGING_DRAWS = 1024
+# How a frame of finite length strays from state evolution; ``docs/methods.md`` has the fit.
+_COLUMN_SPREAD = 1.0  # of τ^(−1/2) in a column block, times the root of its number of sections
+_ROW_SPREAD = 0.5  # of ln φ in a row block, as a share of the sqrt(2/Mr) of a sample variance
+_RATE_PENALTY = 1.01
+_STALLED = 0.05  # a frame that ends at this NMSE counts as half lost
+_SPEED_WEIGHT = 0.005  # a fast wave stands in for a margin against stalls too rare to be drawn
+_SER_WEIGHT = 0.25
+_FRAMES_IN_A_STEP, _FRAMES_IN_A_SCORE = 16, 512
 
 
 def finite_length_objective(
@@ -101,54 +106,44 @@ def finite_length_objective(
     channel: Channel = "real",
     iterations: int = 80,
 ) -> Objective:
+    """Lower the error rates of a code of finite length: ln FER + ¼·ln SER, as modelled.
+
+    Errors come in two ways. The wave can stall, which is modelled by running the finite-M recursion
+    for ``iterations`` on frames whose blocks are luckier or less lucky than average. And single
+    sections can be wrong when all interference is gone. The loss draws new frames at each step; the
+    score uses a larger, fixed set. Both are estimates: judge the result with `simulate`.
+    """
     prior = SectionPrior(M, K, channel)
     L, iterations = checks.integer("L", L), checks.integer("iterations", iterations, most=10**4)
     checks.scalar("rate", rate), checks.scalar("noise_var", noise_var)
-    rows = dimensions(channel) * L * prior.bits / rate
+    real_rows = dimensions(channel) * L * prior.bits / rate
 
-    def parts(W: Array, key: Array, draws: int, infl) -> Array:
-        Lr, Lc = W.shape
+    def frame(recursion: Recursion, key: Array) -> Array:
+        """The NMSE after each iteration."""
+        (Lr, Lc), dtype = recursion.W.shape, recursion.W.dtype
+        columns, rows = jnp.split(jax.random.normal(key, (Lc + Lr,), dtype), [Lc])
+        luck = columns * _COLUMN_SPREAD / math.sqrt(L / Lc * math.log(prior.symbols))
+        noise = jnp.exp(rows * _ROW_SPREAD * math.sqrt(2 * Lr / real_rows))
+
+        def step(psi: Array, _: None) -> tuple[Array, Array]:
+            nu = recursion.nu(recursion.phi(psi) * noise) / _RATE_PENALTY
+            psi = finite_update(jnp.maximum(jnp.sqrt(nu) + luck, 0) ** 2, prior)
+            return psi, psi.mean()
+
+        return lax.scan(step, jnp.ones(Lc, dtype), length=iterations)[1]
+
+    def measure(W: Array, key: Array, frames: int) -> Array:
+        checks.memory("this objective", 64 * _FRAMES_IN_A_STEP * iterations * sum(W.shape))
         recursion = Recursion.checked(W, rate, noise_var, channel)
-        floor = finite_error_rate(recursion.nu(recursion.phi(jnp.zeros(Lc, W.dtype))), prior).mean()
-        harder = replace(recursion, nats=recursion.nats * P["bias"])
+        nmse = jax.vmap(partial(frame, recursion))(jax.random.split(key, frames))
+        late, slow = nmse[:, -(iterations // 4 + 1) :].mean(axis=1), _SPEED_WEIGHT * nmse.mean()
+        clear = recursion.nu(recursion.phi(jnp.zeros(W.shape[1], W.dtype)))
+        floor = finite_error_rate(clear, prior).mean()
+        stalls, slips = jnp.mean(late / (late + _STALLED)), -jnp.expm1(-L * floor)
+        fer, ser = stalls + (1 - stalls) * slips, late.mean() + floor
+        return jnp.log(fer + 3 * slow + 1e-20) + _SER_WEIGHT * jnp.log(ser + slow + 1e-20)
 
-        def frame(key):
-            column_key, row_key = jax.random.split(key)
-            luck = (
-                jax.random.normal(column_key, (Lc,), W.dtype)
-                * infl
-                * P["kap"]
-                / math.sqrt(L / Lc * math.log(prior.symbols))
-            )
-            noise = jnp.exp(
-                jax.random.normal(row_key, (Lr,), W.dtype)
-                * infl
-                * P["rho"]
-                * math.sqrt(2 * Lr / rows)
-            )
-
-            def step(psi, _):
-                nu = jnp.maximum(jnp.sqrt(harder.nu(harder.phi(psi) * noise)) + luck, 0) ** 2
-                psi = finite_update(nu, prior)
-                return psi, psi.mean()
-
-            return lax.scan(step, jnp.ones(Lc, W.dtype), length=iterations)[1]
-
-        nmse = jax.vmap(frame)(jax.random.split(key, draws))
-        return nmse, floor
-
-    def measure(W, key, draws):
-        nmse, floor = parts(W, key, draws, P["infl"])
-        late = nmse[:, -(iterations // 4) :].mean()
-        if P.get("lin"):
-            return late + P["speed"] * nmse.mean() + P["lin"] * L * floor
-        stall = (late + P["speed"] * nmse.mean()) / 0.3
-        return jnp.log(stall * P.get("ws", 1.0) - jnp.expm1(-L * floor)) + P["wser"] * jnp.log(
-            late + P["speed"] * nmse.mean() + floor
-        )
-
-    o = Objective(
-        lambda W, key, p: measure(W, key, P["draws"]), lambda W: measure(W, jax.random.key(0), 256)
+    return Objective(
+        loss=lambda W, key, progress: measure(W, key, _FRAMES_IN_A_STEP),
+        score=lambda W: measure(W, jax.random.key(0), _FRAMES_IN_A_SCORE),
     )
-    finite_length_objective.parts = parts
-    return o

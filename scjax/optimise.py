@@ -43,7 +43,7 @@ def search(
     W: ArrayLike,
     objective: Objective,
     *,
-    steps: int = 600,
+    steps: int = 1200,
     restarts: int = 2,
     optimizer: optax.GradientTransformation | None = None,
     support: ArrayLike | None = None,
@@ -141,11 +141,8 @@ def _adam(steps: int) -> optax.GradientTransformation:
     return optax.chain(
         optax.zero_nans(),
         optax.clip_by_global_norm(1.0),
-        optax.adam(optax.cosine_decay_schedule(LR, steps, alpha=0.03), b2=0.99),
+        optax.adam(optax.cosine_decay_schedule(0.06, steps, alpha=0.03), b2=0.99),
     )
-
-
-LR = 0.06
 
 
 def _descend(

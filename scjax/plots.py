@@ -95,17 +95,18 @@ def plot_error_rates(
     return ax
 
 
-def plot_base_matrix(W: ArrayLike, ax: "Axes | None" = None, *, top: float | None = None) -> "Axes":
-    """A heat map of W/P, up to ``top``, with zeros in white and blocks numbered from 1."""
+def plot_base_matrix(W: ArrayLike, ax: "Axes | None" = None) -> "Axes":
+    """A heat map of W/P on a square-root scale, with zeros blank and blocks numbered from 1."""
+    from matplotlib.colors import PowerNorm
+
     values = np.atleast_2d(np.asarray(W))
     checks.base_matrix_values(values)
     Lr, Lc = values.shape
     ax = _axes(ax)
     ax.imshow(
         np.ma.masked_equal(values / values.mean(), 0),
-        cmap="cividis_r",
-        vmin=0,
-        vmax=top,
+        cmap="Blues",
+        norm=PowerNorm(0.5, vmin=0),
         extent=(0.5, Lc + 0.5, Lr + 0.5, 0.5),
         aspect="auto",
         interpolation="nearest",
@@ -124,7 +125,7 @@ def _axes(ax: "Axes | None") -> "Axes":
 def _curves(results: list[Result], x: Abscissa) -> list[tuple[str, list[Result]]]:
     """Results that differ only along x. A shared label gains the settings that differ."""
     settings = (*_CURVE_SETTINGS, "snr" if x == "rate" else "n")
-    curves = []
+    curves: list[tuple[str, list[Result]]] = []
     for label in dict.fromkeys(r.label for r in results):
         own = sorted((r for r in results if r.label == label), key=lambda r: _position(r.snr, r, x))
         differing = [name for name in settings if len({getattr(r, name) for r in own}) > 1]

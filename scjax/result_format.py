@@ -76,7 +76,7 @@ def parse(data: bytes, name: str) -> Contents:
     header = _cells(first, delimiter)
     if not {"format", "task"} <= set(header):
         raise ValueError(f"{name} is not a scjax result file: it does not start with their header")
-    records = []
+    records: list[Record] = []
     for number, line in rows[1:]:
         cells = _cells(line, delimiter)
         if cells == header:  # files joined end to end
@@ -117,10 +117,8 @@ def _record(row: dict[str, str], delimiter: str) -> Record:
             "the record does not match its check: it was edited, or a spreadsheet rounded a "
             "number or changed the label; restore the file or delete the line"
         )
-    setting, counts = (
-        part(**{field.name: values[field.name] for field in fields(part)})
-        for part in (Setting, Counts)
-    )
+    setting = Setting(*(values[field.name] for field in fields(Setting)))
+    counts = Counts(*(values[field.name] for field in fields(Counts)))
     if not possible(counts):
         raise ValueError("the counts contradict each other")
     label = values["label"].removeprefix("'")

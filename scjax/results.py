@@ -3,7 +3,7 @@
 import hashlib
 import math
 from dataclasses import asdict, astuple, dataclass, fields
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -31,23 +31,23 @@ class Counts:
     unconverged: int = 0
     seconds: float = 0.0
 
-    @classmethod
-    def of(cls, outcomes: Outcome, seconds: float) -> Self:
-        """Add up a batch of outcomes."""
-        sections, bits, frame, locations, values = (x.astype(object) for x in outcomes.errors)
-        return cls(
-            trials=len(frame),
-            frame_errors=sum(frame),
-            section_errors=sum(sections),
-            section_errors_squared=sum(sections**2),
-            bit_errors=sum(bits),
-            bit_errors_squared=sum(bits**2),
-            location_errors=sum(locations),
-            value_errors=sum(values),
-            iterations=sum(outcomes.iterations.astype(object)),
-            unconverged=int(np.sum(outcomes.status != Status.CONVERGED)),
-            seconds=seconds,
-        )
+
+def count(outcomes: Outcome, seconds: float) -> Counts:
+    """Add up a batch of outcomes."""
+    sections, bits, frame, locations, values = (x.astype(object) for x in outcomes.errors)
+    return Counts(
+        trials=len(frame),
+        frame_errors=sum(frame),
+        section_errors=sum(sections),
+        section_errors_squared=sum(sections**2),
+        bit_errors=sum(bits),
+        bit_errors_squared=sum(bits**2),
+        location_errors=sum(locations),
+        value_errors=sum(values),
+        iterations=sum(outcomes.iterations.astype(object)),
+        unconverged=int(np.sum(outcomes.status != Status.CONVERGED)),
+        seconds=seconds,
+    )
 
 
 def combine(first: Counts, second: Counts, sign: int = 1) -> Counts:
@@ -80,36 +80,36 @@ class Setting:
     precision: str
     stream: int
 
-    @classmethod
-    def of(cls, task: Task) -> Self:
-        """Describe a task. Its seed is left out, unless it picks one fixed design."""
-        code, noise_var = task.code, float(task.noise_var)
-        W = np.asarray(code.W, "<f8") + 0.0  # so that −0 is 0
-        exact: dict[str, Any] = {
-            "W_digest": _digest("w", W.tobytes()),
-            "Lr": code.Lr,
-            "Lc": code.Lc,
-            "L": code.L,
-            "M": code.M,
-            "K": code.K,
-            "channel": code.channel,
-            "n": code.n,
-            "noise_var": noise_var,
-            "design": f"{task.design}:{int(task.seed)}" if task.fixed_design else task.design,
-            "schedule": task.schedule,
-            "variance": task.variance,
-            "max_iterations": int(task.max_iterations),
-            "tolerance": float(task.tolerance),
-            "skip": int(task.skip),
-            "precision": code.W.dtype.name,
-            "stream": STREAM_VERSION,
-        }
-        # The panels decide how the design is drawn, and `with_values` can inherit them.
-        digest = _digest("t", repr((exact, astuple(code.panels))).encode())
-        snr = math.fsum(W.flat) / W.size / noise_var if noise_var else math.inf
-        readable = {"snr": snr, "noise_var": noise_var, "tolerance": exact["tolerance"]}
-        readable = {name: float(f"{value:.6g}") for name, value in readable.items()}
-        return cls(task=digest, rate=float(f"{code.rate:.8g}"), **exact | readable)
+
+def describe(task: Task) -> Setting:
+    """The setting of a task. Its seed is left out, unless it picks one fixed design."""
+    code, noise_var = task.code, float(task.noise_var)
+    W = np.asarray(code.W, "<f8") + 0.0  # so that −0 is 0
+    exact: dict[str, Any] = {
+        "W_digest": _digest("w", W.tobytes()),
+        "Lr": code.Lr,
+        "Lc": code.Lc,
+        "L": code.L,
+        "M": code.M,
+        "K": code.K,
+        "channel": code.channel,
+        "n": code.n,
+        "noise_var": noise_var,
+        "design": f"{task.design}:{int(task.seed)}" if task.fixed_design else task.design,
+        "schedule": task.schedule,
+        "variance": task.variance,
+        "max_iterations": int(task.max_iterations),
+        "tolerance": float(task.tolerance),
+        "skip": int(task.skip),
+        "precision": code.W.dtype.name,
+        "stream": STREAM_VERSION,
+    }
+    # The panels decide how the design is drawn, and `with_values` can inherit them.
+    digest = _digest("t", repr((exact, astuple(code.panels))).encode())
+    snr = math.fsum(W.flat) / W.size / noise_var if noise_var else math.inf
+    readable = {"snr": snr, "noise_var": noise_var, "tolerance": exact["tolerance"]}
+    readable = {name: float(f"{value:.6g}") for name, value in readable.items()}
+    return Setting(task=digest, rate=float(f"{code.rate:.8g}"), **exact | readable)
 
 
 def _digest(letter: str, data: bytes) -> str:
@@ -126,11 +126,6 @@ class Result(Counts, Setting):
     """
 
     label: str
-
-    @classmethod
-    def from_parts(cls, label: str, setting: Setting, counts: Counts) -> Self:
-        """Put the three together."""
-        return cls(label=label, **asdict(setting), **asdict(counts))
 
     @property
     def bits(self) -> int:
@@ -187,6 +182,11 @@ class Result(Counts, Setting):
             f"Result({self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}, "
             f"trials={self.trials}, frame_errors={self.frame_errors}, {', '.join(rates)})"
         )
+
+
+def result(label: str, setting: Setting, counts: Counts) -> Result:
+    """Put the three together."""
+    return Result(label=label, **asdict(setting), **asdict(counts))
 
 
 def binomial_interval(errors: float, trials: float) -> tuple[float, float]:

@@ -17,9 +17,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as when piped into `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        _report(f"{error.filename}: {error.strerror}" if named else str(error))
+    except OSError as error:
+        _report(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return 2
+    except ValueError as error:
+        _report(str(error))
         return 2
     except HostLost as error:
         _report(str(error))

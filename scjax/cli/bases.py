@@ -32,7 +32,8 @@ def base_builder(name: str, channel: Channel) -> Builder:
         return allocate
     if not Path(name).exists():
         raise ValueError(
-            f"--base {name} is not flat, band:OMEGA,LAMBDA or power:BLOCKS,RATIO, and no such file exists"
+            f"--base {name} is not flat, band:OMEGA,LAMBDA or power:BLOCKS,RATIO, "
+            "and no such file exists"
         )
     W = scjax.load_matrix(name)
     return lambda snr, _: scjax.scale_to_power(W / W.max(), power=snr)

@@ -1,0 +1,145 @@
+"""What the experiment scripts share: their options, their folders and one style."""
+
+import argparse
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import matplotlib.pyplot as plt
+import numpy as np
+from jax import Array
+from matplotlib.figure import Figure
+
+import scjax
+
+T = TypeVar("T")
+
+FIGURES = Path(__file__).resolve().parent.parent / "figures"
+DATA = FIGURES / "data"
+SNR = 15.0  # the noise variance is 1 throughout, so this is also the power
+BITS = 9216  # in a frame of the paper's size
+LENGTHS = (5772, 5550, 5421, 5358, 5297, 5236, 5120)  # of the searched codes: 1.60 to 1.80 bits
+
+plt.switch_backend("agg")
+plt.rcParams.update(
+    {
+        "figure.figsize": (6.0, 4.2),
+        "figure.constrained_layout.use": True,
+        "font.size": 10,
+        "axes.titlesize": 10,
+        "axes.prop_cycle": plt.cycler(color=scjax.plots.COLOURS),
+        "savefig.dpi": 160,
+        "pdf.fonttype": 42,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of a script."""
+
+    scale: str  # "tiny", "quick" or "paper"
+    plot_only: bool
+    folder: Path  # for figures
+    data: Path  # for counts
+
+    def pick(self, *, quick: T, paper: T, tiny: T) -> T:
+        """The value for this scale."""
+        return {"quick": quick, "paper": paper, "tiny": tiny}[self.scale]
+
+    @property
+    def sizes(self) -> dict[str, Any]:
+        """L and M: the paper's, except in a tiny run."""
+        return {"L": 32, "M": 8} if self.scale == "tiny" else {"L": 1024, "M": 512}
+
+    @property
+    def title(self) -> str:
+        """The setting, for above a plot."""
+        return "$L$ = {L}, $M$ = {M}, snr = {snr:g}".format(**self.sizes, snr=SNR)
+
+    def code(self, W: Array, rate: float) -> scjax.Code:
+        """The code of this run's size at a rate."""
+        return scjax.Code.at_rate(W, rate=rate, **self.sizes)
+
+    def curve(
+        self, file: str, label: str, codes: Iterable[scjax.Code], trials: int, **options: Any
+    ) -> list[scjax.Result]:
+        """Simulate some codes, resuming from the file; or only read the label's stored points."""
+        path = self.data / file
+        if self.plot_only:
+            wanted = {"label": label, "max_iterations": 200} | options
+            names = wanted.keys() & {"label", "max_iterations", "schedule", "skip"}
+            stored = scjax.read_results(path)
+            return [r for r in stored if all(getattr(r, name) == wanted[name] for name in names)]
+        points = ((code, 1.0) for code in codes)
+        results = []
+        for result in scjax.simulate_curve(points, trials, out=path, label=label, **options):
+            print(result, flush=True)
+            results.append(result)
+        return results
+
+    def paper_curve(
+        self, label: str, codes: Iterable[scjax.Code], **options: Any
+    ) -> list[scjax.Result]:
+        """A curve with the paper's decoder. At full scale it ends at its first error-free point."""
+        trials, errors = self._effort
+        options |= {"frame_errors": errors, "stop_when_error_free": self.scale == "paper"}
+        return self.curve(
+            "paper_decoder.csv", label, codes, trials, seed=0, variance="measured", **options
+        )
+
+    @property
+    def paper_curve_note(self) -> str:
+        """The effort of `paper_curve`, in words."""
+        return "{} trials a point, or until {} frame errors".format(*self._effort)
+
+    @property
+    def _effort(self) -> tuple[int, int]:
+        return self.pick(tiny=(8, 4), quick=(96, 16), paper=(10_000, 100))
+
+    def save(self, figure: Figure, name: str, reduced: str = "") -> None:
+        """Write a figure and print its path. ``reduced`` says how a quick run falls short."""
+        if reduced and self.scale != "paper":
+            note = f"{self.scale.capitalize()} run: {reduced}. Use --paper for the full scale."
+            figure.supxlabel(note, fontsize=8, color="0.35")
+        figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
+        figure.savefig(self.folder / f"{name}.png")
+        print(self.folder / f"{name}.png")
+
+
+def start(description: str | None) -> Run:
+    """Read the command line, and make the folders."""
+    parser = argparse.ArgumentParser(
+        description=description, epilog="With no options: a quick run, into figures/quick/."
+    )
+    mode = parser.add_mutually_exclusive_group().add_argument
+    mode("--paper", action="store_true", help="full scale, into figures/; resumes if interrupted")
+    mode("--plot-only", action="store_true", help="use only what figures/data/ holds")
+    mode("--tiny", action="store_true", help="a small code, to see that the script works")
+    parser.add_argument("--folder", type=Path, help="write everything here instead")
+    args = parser.parse_args()
+    scale = "paper" if args.paper or args.plot_only else "tiny" if args.tiny else "quick"
+    folder = args.folder or {"paper": FIGURES, "quick": FIGURES / "quick"}.get(
+        scale, FIGURES / "quick" / "tiny"
+    )
+    data = DATA if args.plot_only else folder / "data"
+    for path in (folder, data):
+        path.mkdir(parents=True, exist_ok=True)
+    return Run(scale, args.plot_only, folder, data)
+
+
+def band(omega: int) -> Array:
+    """The paper's (ω, 32) base matrix."""
+    return scjax.band_matrix(omega, 32, SNR)
+
+
+def allocation(design_rate: float) -> Array:
+    """The iterative power allocation in 32 blocks."""
+    return scjax.iterative_allocation(32, SNR, design_rate=design_rate, noise_var=1.0)
+
+
+def tuned_allocation(rate: float) -> Array:
+    """The allocation that ``tune_power_allocation.py`` chose for the nearest rate that it tried."""
+    table = np.loadtxt(DATA / "power_allocation_ratios.txt", ndmin=2)
+    return allocation(rate * float(table[np.argmin(abs(table[:, 0] - rate)), 1]))

@@ -1,0 +1,76 @@
+"""Error rates of complex, modulated and power-allocated codes, beside the authors' code.
+
+Prints a Markdown table. z is the difference in units of its standard error, with the frame as the
+sample.
+"""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peer
+
+import scjax
+
+ITERATIONS = 50
+# Each n is a multiple of Lr, which the authors' code needs. Both snr are in the waterfall.
+SETTINGS: dict[str, tuple[dict[str, Any], int, tuple[float, ...]]] = {
+    "complex, coupled": ({"channel": "complex", "band": (2, 4)}, 250, (8.0, 9.0)),
+    "real BPSK, coupled": ({"K": 2, "band": (2, 4)}, 600, (8.0, 9.0)),
+    "complex 4-PSK": ({"K": 4, "channel": "complex"}, 350, (8.0, 10.0)),
+    "complex 8-PSK": ({"K": 8, "channel": "complex"}, 400, (8.0, 10.0)),
+    "coupled, power allocation": ({"band": (2, 4), "blocks": 4}, 500, (12.0, 14.0)),
+}
+L, M = 128, 32
+
+
+def our_code(family: dict[str, Any], n: int, snr: float) -> scjax.Code:
+    options = {name: family[name] for name in ("K", "channel") if name in family}
+    code = scjax.Code(scjax.flat_matrix(snr), L, M, n, **options)
+    if "band" not in family:
+        return code
+    shares = None
+    if "blocks" in family:
+        shares = scjax.iterative_allocation(
+            family["blocks"], snr, design_rate=code.rate, noise_var=1.0
+        )
+    omega, Lambda = family["band"]
+    return scjax.Code(scjax.band_matrix(omega, Lambda, snr, allocation=shares), L, M, n, **options)
+
+
+def compare(theirs: np.ndarray, mean: float, mean_square: float, trials: int) -> str:
+    """Their mean, ours, and z, with the variance of the two samples pooled."""
+    count = len(theirs) + trials
+    pooled = (np.sum(theirs**2) + trials * mean_square) / count
+    pooled -= ((theirs.sum() + trials * mean) / count) ** 2
+    error = math.sqrt(pooled * (1 / len(theirs) + 1 / trials)) or math.nan
+    return f"{theirs.mean():.3g} | {mean:.3g} | {(mean - theirs.mean()) / error:+.1f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer", type=Path, required=True, help="a checkout of sparc_public")
+    parser.add_argument("--trials", type=int, default=400, help="of theirs; ours runs 5 times more")
+    args = parser.parse_args()
+    print(
+        "| code | n | snr | FER, theirs | ours | z | SER, theirs | ours | z |\n" + "|---" * 9 + "|"
+    )
+    for name, (family, n, snrs) in SETTINGS.items():
+        for snr in snrs:
+            code = our_code(family, n, snr)
+            described = peer.parameters(snr=snr, rate=code.rate, L=L, M=M, **family)
+            ser = np.array(
+                [peer.trial(args.peer, described, i, ITERATIONS)["ser"] for i in range(args.trials)]
+            )
+            r = scjax.simulate(
+                code, 1.0, 5 * args.trials, 0, max_iterations=ITERATIONS, progress=False
+            )
+            frames = compare((ser > 0) * 1.0, r.fer, r.fer, r.trials)
+            sections = compare(ser, r.ser, r.section_errors_squared / (r.trials * L**2), r.trials)
+            print(f"| {name} | {n} | {snr:g} | {frames} | {sections} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""How the order of the coupling widths at 1.6 bits depends on the cap on iterations."""
+
+import common
+import matplotlib.pyplot as plt
+import numpy as np
+
+RATE = 1.6
+
+
+def main() -> None:
+    run = common.start(__doc__)
+    figure, ax = plt.subplots()
+    caps = run.pick(tiny=(5, 10), quick=(50, 100, 200, 400), paper=(50, 100, 200, 400))
+    for omega, marker in zip(
+        run.pick(tiny=(2,), quick=(2, 4, 6, 8), paper=(2, 4, 6, 8)), "osD^", strict=False
+    ):
+        label, code = f"band ({omega}, 32)", run.code(common.band(omega), RATE)
+        results = [
+            result
+            for cap in caps
+            for result in run.paper_curve(label, [code], max_iterations=cap)
+            if result.n == code.n
+        ]
+        ser = np.array([result.ser for result in results])
+        bars = abs(np.array([result.ser_interval for result in results]).T - ser)
+        ax.errorbar(
+            caps, ser, bars, marker=marker, markersize=4.5, linewidth=1.2, capsize=2, label=label
+        )
+    ax.set(xscale="log", yscale="log", xlabel="Cap on iterations", ylabel="Section error rate")
+    ax.set_xticks(caps, map(str, caps))
+    ax.set_xticks([], minor=True)
+    ax.set_title(f"{run.title}, rate {RATE} bits")
+    ax.grid(alpha=0.25)
+    ax.legend(fontsize="small")
+    run.save(figure, "iteration_cap", run.paper_curve_note)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""``child.py TRIALS [FILE [PORT RANK]]``: a simulation for the tests that need other processes."""
+
+import json
+import sys
+from dataclasses import asdict
+from functools import partial
+
+import jax
+from jax._src.lib import _jax
+from reference import small_code
+
+import scjax
+
+
+def main(trials, out=None, port=None, rank=None):
+    if port:
+        address = f"127.0.0.1:{port}"
+        # The collectives would otherwise listen on whatever address the host's name has.
+        _jax.make_gloo_tcp_collectives = partial(
+            _jax.make_gloo_tcp_collectives, hostname="127.0.0.1"
+        )
+        jax.distributed.initialize(
+            address,
+            num_processes=2,
+            process_id=int(rank),
+            cluster_detection_method="deactivate",
+            coordinator_bind_address=address,
+            heartbeat_timeout_seconds=10,
+        )
+    print(jax.device_count(), "devices")
+    result = scjax.simulate(small_code(100), 1.0, int(trials), 0, out=out, progress=False)
+    print(json.dumps(asdict(result)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,115 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from reference import small_code, transmit
+
+import scjax
+from scjax import Code
+
+
+@pytest.fixture(scope="module")
+def sent():
+    return transmit(small_code())
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: Code(np.ones((1, 3)), 8, 4, 20), "Lc=3.*divide L=8"),
+        (lambda: scjax.band_matrix(4, 6, 1.0), r"Lambda must be at least 2\*omega - 1"),
+        (lambda: scjax.band_matrix(2, 10**6, 1.0), "past the limit"),
+        (lambda: Code([[1.0]], 8, 12, 20), "M must be a power of two"),
+        (lambda: Code([[1.0]], 8.5, 4, 20), "L must be an integer"),
+        (lambda: Code([[1.0, -1.0]], 8, 4, 20), r"not negative, got -1.0 at index \(0, 1\)"),
+        (lambda: Code([[1.0, np.nan]], 8, 4, 20), "W must be finite"),
+        (lambda: Code([[1.0, np.inf]], 8, 4, 20), "W must be finite"),
+        (lambda: Code([[1.0, 0.0]], 8, 4, 20), "all-zero column"),
+        (lambda: Code(np.ones((5, 1)), 8, 4, 4), "at least Lr"),
+        (lambda: Code([[1.0]], 8, 4, 20, K=4), "K=4 needs the complex channel"),
+        (lambda: Code([[1.0]], 8, 4, 20, K=3, channel="complex"), "K must be a power of two"),
+        (lambda: Code([[1.0]], 2**24, 2**20, 10**6), "memory limit"),
+        (lambda: Code.at_rate([[1.0]], 8, 4, 0.0), "rate must be finite and positive"),
+        (lambda: small_code().with_values(np.ones((5, 4))), "keep the code's zeros"),
+        (lambda: scjax.gaussian_design(None, Code([[1.0]], 1024, 512, 6144)), "memory limit"),
+        (lambda: scjax.simulate(small_code(), 1.0, 1, 2**32 + 1), "seed must be"),
+        (lambda: scjax.simulate(small_code(), 1.0, 1, -1), "seed must be"),
+        (lambda: scjax.simulate(small_code(), 1.0, 0, 0), "trials must be"),
+        (lambda: scjax.simulate(small_code(), -1.0, 1, 0), "noise_var must be"),
+        (lambda: scjax.simulate(small_code(), 1.0, 1, 0, batch=10**9), "memory limit"),
+        (lambda: scjax.simulate(small_code(), 1.0, 1, 0, design="dct"), "design must be"),
+        (lambda: scjax.state_evolution([[1.0]], 1.0, 4, 1.0, 5, K=8), "complex channel"),
+        (lambda: scjax.state_evolution([[1.0]], 1.0, 4, 1.0, 2**30), "memory limit"),
+        (lambda: scjax.threshold([[0.0]], 4, 1.0), "all-zero column"),
+        (lambda: scjax.choose_band(rate=2.0, snr=15.0), "below the capacity of 2 bits"),
+    ],
+)
+def test_refused_by_name(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda A, m, y: scjax.decode(A, y[1:]), r"y must have shape \(200,\)"),
+        (lambda A, m, y: scjax.decode(A, y + 0j), "y is complex, but the code is real"),
+        (lambda A, m, y: scjax.decode(A, y.at[3].set(np.nan)), "y must be finite.*index 3"),
+        (lambda A, m, y: scjax.decode(A, y, variance="predicted"), "needs noise_var"),
+        (lambda A, m, y: scjax.decode(A, y, schedule="serial"), "schedule must be"),
+        (lambda A, m, y: scjax.decode(A, y, max_iterations=0), "max_iterations must be"),
+        (lambda A, m, y: scjax.decode(A, y, log_prior=np.full((32, 16), -np.inf)), "log_prior"),
+        (lambda A, m, y: scjax.encode(A, m.at[2].set(16)), r"in \[0, 16\), got 16 at index 2"),
+        (lambda A, m, y: scjax.encode(A, np.full(32, 2**32)), r"in \[0, 16\)"),
+        (lambda A, m, y: scjax.encode(A, m * 1.0), "must hold integers"),
+        (lambda A, m, y: scjax.bits_to_message(A.code, np.full(128, 2)), r"bits must be in"),
+    ],
+)
+def test_bad_words_are_refused_by_name(call, cause, sent):
+    with pytest.raises(ValueError, match=cause):
+        call(*sent)
+
+
+def test_under_jit_everything_bad_gets_a_status(sent):
+    A, message, _ = sent
+
+    @jax.jit
+    def link(W, message, extra, noise_var, log_prior):
+        A = scjax.hadamard_design(jax.random.key(0), small_code().with_values(W))
+        return scjax.decode(A, scjax.encode(A, message) + extra, noise_var, log_prior=log_prior)
+
+    def link_with(**changes):
+        return link(**good | changes)
+
+    W, zeros, flat = A.code.W, jnp.zeros(200), jnp.zeros((32, 16))
+    good = {"W": W, "message": message, "extra": zeros, "noise_var": 1.0, "log_prior": flat}
+    assert link_with().status == scjax.Status.CONVERGED
+    for out in [
+        *(link_with(extra=zeros.at[7].set(value)) for value in (np.nan, np.inf, -np.inf, 1e30)),
+        *(link_with(message=message.at[0].set(symbol)) for symbol in (-1, 16)),
+        *(link_with(noise_var=value) for value in (-1.0, np.nan)),
+        *(link_with(W=bad) for bad in (-W, W.at[4, 0].set(1), W.at[:, 1].set(0))),
+        *(link_with(log_prior=flat.at[0, 0].set(value)) for value in (np.nan, np.inf)),
+        link_with(log_prior=flat.at[0].set(-np.inf)),
+    ]:
+        assert out.status == scjax.Status.BAD_INPUT
+        assert (out.message == -1).all()
+        assert np.isnan(out.posterior).all()
+
+
+def test_under_jit_bad_symbols_are_flagged_not_clamped(sent):
+    A, message, _ = sent
+    bad = message.at[0].set(16)
+    assert np.isnan(jax.jit(scjax.encode)(A, bad)).all()
+    assert (jax.jit(scjax.message_to_bits)(A.code, bad) == -1).all()
+    assert jax.jit(scjax.count_errors)(A.code, bad, bad).sections == 32
+
+
+def test_under_jit_a_bad_matrix_gives_nan():
+    @jax.jit
+    def everything(W):
+        asymptotic = scjax.asymptotic_state_evolution(W, 1.0, 1.0, 3)
+        finite = scjax.state_evolution(W, 1.0, 4, 1.0, 3)
+        return asymptotic.psi[1:], asymptotic.decoded_at, finite.ser[1:], scjax.threshold(W, 4, 1.0)
+
+    assert all(np.isnan(part).all() for part in everything(np.array([[1.0, -1.0]])))

@@ -1,0 +1,90 @@
+"""The manual's examples, the experiment scripts, and the layers."""
+
+import ast
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import scjax
+
+ROOT = Path(__file__).parent.parent
+SCRIPTS = sorted(
+    path.name
+    for path in (ROOT / "experiments").glob("*.py")
+    if "common.start(" in path.read_text(encoding="utf-8")
+)
+LAYERS = [
+    "checks numerics text",
+    "units base_matrices prior panels code design hadamard messages quadrature section",
+    "transmission metrics amp stopping decoder | evolution thresholds band_theory",
+    "trials | objectives optimise",
+    "hosts runner results ledger result_format result_files campaign matrix_text matrix_files",
+    "plots cli __init__ __main__",
+]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+    """Each ``print(...)  # text`` must print that text."""
+    monkeypatch.chdir(tmp_path)
+    source = "".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
+    exec(source, {})
+    promised = re.findall(r"^print\(.*\)  # (.*)$", source, re.M)
+    assert promised
+    assert capsys.readouterr().out.splitlines() == promised
+
+
+@pytest.fixture
+def script(monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.syspath_prepend(ROOT / "experiments")
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "experiments" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_each_script_runs_at_a_tiny_size(name, script, tmp_path):
+    assert script(name, "--tiny", "--folder", tmp_path)
+    assert any(path.stat().st_size for path in tmp_path.rglob("*.*"))
+
+
+@pytest.mark.parametrize("name", [name for name in SCRIPTS if name.startswith(("fig", "search"))])
+def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkeypatch):
+    monkeypatch.delattr(scjax, "simulate_curve")
+    figure = Path(script(name, "--plot-only", "--folder", tmp_path).splitlines()[-1])
+    assert figure.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="pins cores")
+def test_the_benchmark_runs_at_a_tiny_size(python):
+    output = python(
+        ROOT / "experiments" / "benchmark.py", "--tiny", "--only", "evolution", "cold_starts"
+    )
+    assert "state evolution" in output
+    assert "to start and compile" in output
+
+
+def test_imports_point_down_only():
+    place = {
+        name: (level, side)
+        for level, layer in enumerate(LAYERS)
+        for side, names in enumerate(layer.split("|"))
+        for name in names.split()
+    }
+    for path in (ROOT / "scjax").glob("*.py"):
+        level, side = place[path.stem]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("scjax"):
+                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert place[name][0] < level or place[name] == (level, side), (path.name, name)
+
+
+def test_the_manual_lists_the_public_interface():
+    listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    assert set(scjax.__all__) <= listed
