@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 
 import scjax
 
-RATES = (1.8, 1.75, 1.7, 1.65, 1.6, 1.55, 1.5)
+RATES = (1.8, 1.75, 1.7, 1.65, 1.6, 1.5)
 
 
 def main() -> None:

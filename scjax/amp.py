@@ -54,6 +54,7 @@ class AMPState:
         return jnp.moveaxis(self.prior.mean(jnp.moveaxis(self.posterior, -1, 0)), 0, -1)
 
     @property
+    @jax.jit
     def message(self) -> Array:
         """The likeliest symbol of each section, ``(L,)``; −1 after bad input."""
         panels = self.beliefs.posterior

@@ -1,8 +1,10 @@
 """What the paper proves for the (ω, Λ) band as M → ∞: Lemma 2 and Proposition 1."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -104,7 +106,12 @@ def band_state_evolution(
     iterations = checks.integer("iterations", iterations)
     checks.memory(f"state evolution over {iterations} iterations", 32 * iterations * Lr)
     R, snr = checks.scalar("rate", rate) * LN2 / dimensions(channel), checks.scalar("snr", snr)
-    kappa, window = Lr / Lambda, jnp.ones(omega)
+    return _lemma_2(R, snr, omega, Lambda, iterations)
+
+
+@partial(jax.jit, static_argnames=("omega", "Lambda", "iterations"))
+def _lemma_2(R: Array, snr: Array, omega: int, Lambda: int, iterations: int) -> AsymptoticEvolution:
+    kappa, window = (Lambda + omega - 1) / Lambda, jnp.ones(omega)
 
     def step(psi: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
         phi = 1 + kappa * snr / omega * jnp.convolve(psi, window, precision=PRECISION)

@@ -46,6 +46,12 @@ def power_of_two(name: str, value: Any, least: int, most: int) -> int:
     return number
 
 
+def divides(Lc: int, L: int) -> None:
+    """Refuse sections that do not fill the column blocks evenly."""
+    if L % Lc:
+        raise ValueError(f"Lc={Lc}, the number of columns of W, must divide L={L}")
+
+
 def one_of(name: str, value: str, options: Collection[str]) -> None:
     """Refuse a value that is not among the options."""
     if value not in options:

@@ -51,8 +51,7 @@ class Code:
         L, n = checks.integer("L", L), checks.integer("n", n)
         matrix, seen = checks.base_matrix(W), checks.concrete(W)
         Lr, Lc = matrix.shape
-        if L % Lc:
-            raise ValueError(f"Lc={Lc}, the number of columns of W, must divide L={L}")
+        checks.divides(Lc, L)
         if n < Lr:
             raise ValueError(f"n={n} must be at least Lr={Lr}, the number of rows of W")
         what = f"a code with L={L}, M={M}, K={K} and n={n}"

@@ -40,6 +40,7 @@ class Design(ABC):
     def multiply_transposed(self, panel: Array, v: Array) -> Array:
         """The transpose of `multiply`."""
 
+    @jax.jit
     def forward(self, beta: ArrayLike) -> Array:
         """A·β, ``(n,)``, for β of shape ``(L, M)`` or ``(L·M,)``."""
         code, beta = self.code, jnp.asarray(beta)
@@ -49,6 +50,7 @@ class Design(ABC):
         panels = code.to_panels(beta.astype(dtype))
         return self.assemble(self.map_panels(lambda p: self.panel_forward(p, panels[p])))
 
+    @jax.jit
     def adjoint(self, z: ArrayLike) -> Array:
         """The conjugate transpose of A times z, ``(L, M)``."""
         code, blocks = self.code, self.received("z", z)
@@ -58,6 +60,7 @@ class Design(ABC):
         )
         return panels.swapaxes(1, 2).reshape(code.L, code.M)
 
+    @jax.jit
     def dense(self) -> Array:
         """A itself, ``(n, L·M)``, for small codes."""
         code = self.code

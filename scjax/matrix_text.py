@@ -16,6 +16,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _COMMENT = re.compile(r"(^|(?<=[\s,;]))(#(?![A-Z][A-Z/0]+[!?A])|%(?=.*[^\s,;])|//).*|^\s*%.*")
 _OPENING = re.compile(r"^\s*(\w+\s*=\s*)?((np\.|numpy\.)?array\()?\s*\[")
+_INDEX_NAMES = ("", "index", "row", "r", "id", "no")
 
 
 class _Row(NamedTuple):
@@ -35,7 +36,12 @@ def parse_matrix(lines: list[str]) -> np.ndarray:
     texts = _without_brackets([(n, text) for n, text in texts if text.strip(' \t,;"')])
     delimiter = _delimiter(texts)
     rows = [_Row(number, _split(text, delimiter, number)) for number, text in texts]
-    rows = _without_labels(_without_margins(rows))
+    header, rows = _without_titles(_without_margins(rows))
+    if delimiter and len(header) > len(rows[0].cells) and not any(" " in name for name in header):
+        raise ValueError(
+            f"line {rows[0].line}: it has no entry under the heading {header[-1]!r:.40}"
+        )
+    rows = _without_labels(header, rows)
     width = len(rows[0].cells)
     check_size(len(rows), width)
     for row in rows:
@@ -105,46 +111,52 @@ def _without_margins(rows: list[_Row]) -> list[_Row]:
     return [_Row(row.line, row.cells[margin:]) for row in rows]
 
 
-def _without_labels(rows: list[_Row]) -> list[_Row]:
-    """Drop titles, a header row and an index column."""
+def _without_titles(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """The line of text just above the numbers, if there is one, and the rows of numbers."""
     first = next((i for i, row in enumerate(rows) if _is_data(row.cells, rows[-1].cells)), None)
     if first is None:
-        cells = rows[-1].cells
-        cell = next((cell for cell in cells[1:] if not _is_number(cell)), cells[0])
-        raise ValueError(f"line {rows[-1].line}: {cell!r:.40} is not a number")
-    above, rows = rows[:first], rows[first:]
-    for row in above:  # a row of numbers with a slip in it is not a title
-        numbers = sum(map(_is_number, row.cells))
-        if len(row.cells) == len(rows[0].cells) and (
-            numbers or all(map(_starts_as_number, row.cells))
-        ):
-            cell = next(cell for cell in row.cells if not _is_number(cell))
-            raise ValueError(f"line {row.line}: {cell!r:.40} is not a number (# starts a comment)")
-    header = above[-1].cells if above else []
-    corner, *top = rows[0].cells
-    index = [row.cells[0] for row in rows]
-    numbered = len(rows) > 1 and _counts_up(top)
-    if numbered and not _is_number(corner) and (not corner or _counts_up(index[1:])):
+        raise ValueError(_not_a_number(rows[-1], start=len(rows[-1].cells) > 1))
+    for row in rows[:first]:  # a row of numbers with a slip in it is not a title
+        as_wide = len(row.cells) == len(rows[first].cells)
+        if all(map(_starts_as_number, row.cells)) or (as_wide and any(map(_is_number, row.cells))):
+            raise ValueError(f"{_not_a_number(row)} (start a title with #)")
+    return rows[first - 1].cells if first else [], rows[first:]
+
+
+def _not_a_number(row: _Row, start: int = 0) -> str:
+    cell = next((cell for cell in row.cells[start:] if not _is_number(cell)), row.cells[0])
+    problem = f"{cell!r:.40} is not a number" if cell else "an entry is empty; write 0 for zero"
+    return f"line {row.line}: {problem}"
+
+
+def _without_labels(header: list[str], rows: list[_Row]) -> list[_Row]:
+    """Drop a row of column numbers, and a column of row names or numbers."""
+    (corner, *top), index = rows[0].cells, [row.cells[0] for row in rows]
+    numbered = len(rows) > 1 and _counts_up(top) and not _is_number(corner)
+    if numbered and (not corner or _counts_up(index[1:])):
         header, rows, index = ["", *top], rows[1:], index[1:]  # as pandas writes both
-    elif not header and len(rows) > 1 and len(top) > 1 and _counts_up(rows[0].cells):
-        _refuse_as_ambiguous(rows[0].line, "this row", "column numbers")
+    elif not header:
+        _refuse_numbering(rows[0].cells, [row.cells for row in rows[1:]], rows[0].line, "this row")
     width = len(rows[0].cells)
     if width == 1:
         return rows
     named = not any(map(_starts_as_number, index)) and all(index)
-    announced = len(header) == width and header[0].lower() in ("", "index", "row", "r", "id", "no")
+    announced = len(header) == width and header[0].lower() in _INDEX_NAMES
     if named or (_counts_up(index) and (announced or len(header) == width - 1 > 1)):
         return [_Row(row.line, row.cells[1:]) for row in rows]
-    if len(rows) > 2 and _counts_up(index):
-        _refuse_as_ambiguous(rows[0].line, "the first column", "row numbers")
+    _refuse_numbering(index, [row.cells[1:] for row in rows], rows[0].line, "the first column")
     return rows
 
 
-def _refuse_as_ambiguous(line: int, what: str, labels: str) -> None:
-    raise ValueError(
-        f"line {line}: {what} counts up by one, so it could be {labels} or entries of W; "
-        "delete it, or write the entries with a decimal point, as in 1.0"
-    )
+def _refuse_numbering(cells: list[str], others: list[list[str]], line: int, what: str) -> None:
+    """Refuse cells that may well be labels. A small matrix of integers often counts up by chance."""
+    decimal = [not cell.isdigit() for row in others for cell in row]
+    likely = {1: False, 2: all(decimal), 3: any(decimal) or cells[0] == "0"}.get(len(cells), True)
+    if decimal and likely and _counts_up(cells):
+        raise ValueError(
+            f"line {line}: {what} counts up by one, so it could hold labels or entries of W; "
+            "delete it, or write the entries with a decimal point, as in 1.0"
+        )
 
 
 def _is_data(cells: list[str], last: list[str]) -> bool:
@@ -190,8 +202,7 @@ def _check_marks(rows: list[_Row], delimiter: str | None) -> None:
 
 def _entry(cell: str, line: int) -> float:
     if not _is_number(cell):
-        problem = f"{cell!r:.40} is not a number" if cell else "an entry is empty; write 0 for zero"
-        raise ValueError(f"line {line}: {problem}")
+        raise ValueError(_not_a_number(_Row(line, [cell])))
     value = float(cell.replace(",", "."))
     if not 0 <= value < np.inf:
         raise ValueError(f"line {line}: W must be finite and not negative, got {cell:.40}")

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from scjax import checks
 from scjax.code import Code
 from scjax.messages import checked_message, message_to_beta
+from scjax.numerics import squared
 
 
 class Errors(NamedTuple):
@@ -48,4 +49,4 @@ def nmse(code: Code, beta: ArrayLike, message: ArrayLike) -> Array:
     beta, truth = jnp.asarray(beta), message_to_beta(code, message)
     checks.shape("beta", beta, (*beta.shape[:-2], code.L, code.M), "..., L, M")
     error = beta.astype(truth.dtype) - jnp.broadcast_to(truth, beta.shape)
-    return (abs(error) ** 2).sum(axis=-1).reshape(*beta.shape[:-2], code.Lc, -1).mean(axis=-1)
+    return squared(error).sum(axis=-1).reshape(*beta.shape[:-2], code.Lc, -1).mean(axis=-1)

@@ -86,7 +86,7 @@ def _turns(at_one_bit: Recursion, budget: int | None) -> tuple[Array, Array]:
     return nu.min() / 2, turns
 
 
-# How a frame of finite length strays from state evolution; ``docs/methods.md`` has the fit.
+# How a frame of finite length strays from state evolution; ``docs/search.md`` has the fit.
 _COLUMN_SPREAD = 1.0  # of τ^(−1/2) in a column block, times the root of its number of sections
 _ROW_SPREAD = 0.5  # of ln φ in a row block, as a share of the sqrt(2/Mr) of a sample variance
 _RATE_PENALTY = 1.01
@@ -133,6 +133,7 @@ def finite_length_objective(
         return lax.scan(step, jnp.ones(Lc, dtype), length=iterations)[1]
 
     def measure(W: Array, key: Array, frames: int) -> Array:
+        checks.divides(W.shape[1], L)
         checks.memory("this objective", 64 * _FRAMES_IN_A_STEP * iterations * sum(W.shape))
         recursion = Recursion.checked(W, rate, noise_var, channel)
         nmse = jax.vmap(partial(frame, recursion))(jax.random.split(key, frames))

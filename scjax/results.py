@@ -46,7 +46,7 @@ def count(outcomes: Outcome, seconds: float) -> Counts:
         value_errors=sum(values),
         iterations=sum(outcomes.iterations.astype(object)),
         unconverged=int(np.sum(outcomes.status != Status.CONVERGED)),
-        seconds=seconds,
+        seconds=round(seconds, 4),
     )
 
 

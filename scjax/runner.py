@@ -4,8 +4,9 @@ import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import jax
@@ -93,19 +94,15 @@ class Runner:
             return take(jax.device_get(program(self._indices(first))), 0, trials.stop - first)
 
         pool = ThreadPoolExecutor(len(self._workers))
-        pending: deque[Future[Outcome]] = deque()
+        submitted = (pool.submit(work, *batch) for batch in enumerate(trials[:: self.batch]))
+        # Looking well ahead keeps the other workers busy while one has a slow trial.
+        pending = deque(islice(submitted, 4 * len(self._workers)))
         try:
-            for turn, first in enumerate(trials[:: self.batch]):
-                pending.append(pool.submit(work, turn, first))
-                # Looking well ahead keeps the other workers busy while one has a slow trial.
-                if len(pending) >= 4 * len(self._workers):
-                    yield pending.popleft().result()
-                    if time.monotonic() > deadline:
-                        return
             while pending:
                 yield pending.popleft().result()
                 if time.monotonic() > deadline:
                     return
+                pending.extend(islice(submitted, 1))
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -48,11 +48,6 @@ def _precision(tau: ArrayLike) -> Array:
 
 def evaluate(integral: Integral, precision: Array, M: int, K: int) -> Array:
     """An integral of `scjax.quadrature` at 1/τ = ``precision``."""
-    return jnp.exp(log_evaluate(integral, precision, M, K))
-
-
-def log_evaluate(integral: Integral, precision: Array, M: int, K: int) -> Array:
-    """The logarithm of `evaluate`, which does not underflow."""
     prior = SectionPrior(M, checks.power_of_two("K", K, 1, MAX_K), "complex")
     coefficients, last, exponent = _spline(integral, prior.M, prior.K)
     inside = jnp.clip(precision, 1e-20, last)
@@ -60,7 +55,7 @@ def log_evaluate(integral: Integral, precision: Array, M: int, K: int) -> Array:
     knot = jnp.clip(u.astype(jnp.int32), 0, len(coefficients) - 1)
     cubic, t = jnp.asarray(coefficients, u.dtype)[knot], u - knot.astype(u.dtype)
     logarithm = ((cubic[..., 0] * t + cubic[..., 1]) * t + cubic[..., 2]) * t + cubic[..., 3]
-    return logarithm - exponent * (precision - inside)
+    return jnp.exp(logarithm - exponent * (precision - inside))
 
 
 @cache

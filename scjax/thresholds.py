@@ -15,11 +15,13 @@ from scjax.numerics import PRECISION
 from scjax.prior import SectionPrior
 from scjax.units import Channel
 
+Family = Callable[[Recursion, Array], Recursion]
+
 DECODED = 0.01  # the largest ψ that counts as decoded
 _MOST_ITERATIONS = 50_000
 _BISECTIONS = 26
-_RATES = (1e-9, 1e3)  # bits
-_SNRS = (1e-9, 1e9)
+_RATES = (1e-9, 1e3)  # bits, from easy to hard
+_SNRS = (1e9, 1e-9)
 
 
 def threshold(
@@ -70,48 +72,51 @@ def _budget(iterations: int | None) -> int | None:
 @partial(jax.jit, static_argnames=("prior", "budget"))
 def rate_threshold(at_one_bit: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
     """`threshold`, for the recursion at a rate of one bit."""
-    rate, _ = _edge(
-        lambda r, rate: replace(r, nats=r.nats * rate), at_one_bit, _RATES, prior, budget
-    )
-    return rate
+    return _edge(lambda r, x: replace(r, nats=r.nats * x), _RATES, prior, budget, at_one_bit)[0]
 
 
 @partial(jax.jit, static_argnames=("prior", "budget"))
 def _snr_threshold(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
-    def at(r: Recursion, snr: Array) -> Recursion:
-        return replace(r, noise_var=r.W.mean() / snr)
-
-    snr, found = _edge(at, recursion, _SNRS[::-1], prior, budget)
-    return jnp.where(found | jnp.isnan(snr), snr, jnp.inf)
+    ends = _edge(lambda r, x: replace(r, noise_var=r.W.mean() / x), _SNRS, prior, budget, recursion)
+    return jnp.where(ends[0] == _SNRS[0], jnp.inf, ends[0])
 
 
+@partial(jax.custom_jvp, nondiff_argnums=range(4))
 def _edge(
-    at: Callable[[Recursion, Array], Recursion],
-    recursion: Recursion,
+    at: Family,
     bracket: tuple[float, float],
     prior: SectionPrior | None,
     budget: int | None,
-) -> tuple[Array, Array]:
-    """The x at which ``at(recursion, x)`` stops decoding, and whether any x decoded.
-
-    Bisection finds it, from an (easy, hard) bracket. Its derivative is that of the root of
-    `_shortfall`, by the implicit function theorem.
-    """
-    fixed = lax.stop_gradient(recursion)
-    start = jnp.asarray(bracket, recursion.W.dtype)
+    recursion: Recursion,
+) -> Array:
+    """Narrow an (easy, hard) bracket to the x at which ``at(recursion, x)`` stops decoding."""
 
     def halve(_: int, ends: Array) -> Array:
         middle = jnp.sqrt(ends.prod())
-        failed = _end(at(fixed, middle), prior, budget).max() > DECODED
+        failed = _end(at(recursion, middle), prior, budget).max() > DECODED
         return ends.at[failed.astype(int)].set(middle)
 
-    easy, hard = lax.fori_loop(0, _BISECTIONS, halve, start)
-    shortfall = _shortfall(at(fixed, hard), prior, budget)
-    slope = jax.grad(lambda x: shortfall(at(fixed, x)))(hard)
-    change = shortfall(at(recursion, hard))
-    change = (change - lax.stop_gradient(change)) / jnp.where(abs(slope) > 0, slope, 1)
-    valid = jnp.isfinite(fixed.W.sum() + fixed.nats + fixed.noise_var)
-    return jnp.where(valid, easy - jnp.nan_to_num(change), jnp.nan), easy != start[0]
+    ends = lax.fori_loop(0, _BISECTIONS, halve, jnp.asarray(bracket, recursion.W.dtype))
+    valid = jnp.isfinite(recursion.W.sum() + recursion.nats + recursion.noise_var)
+    return jnp.where(valid, ends, jnp.nan)
+
+
+@_edge.defjvp
+def _edge_derivative(
+    at: Family,
+    bracket: tuple[float, float],
+    prior: SectionPrior | None,
+    budget: int | None,
+    primals: tuple[Recursion],
+    tangents: tuple[Recursion],
+) -> tuple[Array, Array]:
+    """`_shortfall` stays constant along the edge, so the implicit function theorem applies."""
+    (recursion,) = primals
+    ends = _edge(at, bracket, prior, budget, recursion)
+    shortfall = _shortfall(at(recursion, ends[1]), prior, budget)
+    slope = jax.grad(lambda x: shortfall(at(recursion, x)))(ends[1])
+    _, change = jax.jvp(lambda r: shortfall(at(r, ends[1])), primals, tangents)
+    return ends, jnp.full(2, -change / jnp.where(slope == 0, 1, slope))
 
 
 def _step(recursion: Recursion, prior: SectionPrior | None, psi: Array) -> Array:
@@ -138,10 +143,10 @@ def _shortfall(
     stuck: Recursion, prior: SectionPrior | None, budget: int | None
 ) -> Callable[[Recursion], Array]:
     """A smooth function that is constant along the threshold, near a recursion just past it."""
-    if prior is None:  # the column that comes nearest to decoding, and would in the easier case
-        psi = _end(stuck, prior, budget)
-        path = psi[None]
-        if budget is not None:
+    if prior is None:  # the ν of the column that comes nearest to decoding without doing so
+        if budget is None:
+            path = _end(stuck, None, None)[None]
+        else:
             path = stuck.run(partial(asymptotic_update, temperature=0.0), budget)[0][:-1]
 
         def nearest(recursion: Recursion) -> Array:

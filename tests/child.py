@@ -1,6 +1,7 @@
 """``child.py TRIALS [FILE [PORT RANK]]``: a simulation for the tests that need other processes."""
 
 import json
+import signal
 import sys
 from dataclasses import asdict
 from functools import partial
@@ -13,6 +14,7 @@ import scjax
 
 
 def main(trials, out=None, port=None, rank=None):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     if port:
         address = f"127.0.0.1:{port}"
         # The collectives would otherwise listen on whatever address the host's name has.

@@ -71,17 +71,17 @@ def test_bad_words_are_refused_by_name(call, cause, sent):
 
 
 def test_under_jit_everything_bad_gets_a_status(sent):
-    A, message, _ = sent
+    code, message = sent[0].code, sent[1]
 
     @jax.jit
     def link(W, message, extra, noise_var, log_prior):
-        A = scjax.hadamard_design(jax.random.key(0), small_code().with_values(W))
+        A = scjax.hadamard_design(jax.random.key(0), code.with_values(W))
         return scjax.decode(A, scjax.encode(A, message) + extra, noise_var, log_prior=log_prior)
 
     def link_with(**changes):
         return link(**good | changes)
 
-    W, zeros, flat = A.code.W, jnp.zeros(200), jnp.zeros((32, 16))
+    W, zeros, flat = code.W, jnp.zeros(200), jnp.zeros((32, 16))
     good = {"W": W, "message": message, "extra": zeros, "noise_var": 1.0, "log_prior": flat}
     assert link_with().status == scjax.Status.CONVERGED
     for out in [

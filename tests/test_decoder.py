@@ -114,7 +114,7 @@ def test_the_accelerators_form_of_the_loop_gives_the_cpus_result(schedule, x64):
     noisier = scjax.awgn(jax.random.key(5), y, 20.0)
 
     def run(y, lockstep, skip=True):
-        problem = amp.Problem(A, code.to_blocks(y), jnp.ones(()))
+        problem = amp.Problem(A, code.to_blocks(y))
         end = stopping.loop(
             problem, 20, jnp.asarray(1e-6), schedule=schedule, skip=skip, lockstep=lockstep
         )

@@ -80,7 +80,8 @@ def test_text_as_people_have_it(load, data):
         ("1,234;5\n2;7\n", "line 1: the comma in '1,234' could mark decimals or thousands"),
         ("1,5\n2,05\n", "line 2: the commas could mark decimals"),
         ("0,1,2\n" + PLAIN, "line 1: this row counts up"),
-        ("1,5,6\n2,7,8\n3,9,4\n", "line 1: the first column counts up"),
+        ("a,b,c\n5,6,\n7,8,\n", "line 2: it has no entry under the heading 'c'"),
+        ("1,5.5,6\n2,7,8\n3,9,4\n", "line 1: the first column counts up"),
         ("W =\n   1.0e+03 *\n 1.5 2.5\n 3.5 4.5\n", "line 2"),
         ("[[5 2]\n [3 4]\n", "brackets"),
         (b"PK\x03\x04", "zip archive"),
@@ -93,6 +94,10 @@ def test_text_as_people_have_it(load, data):
 def test_what_is_wrong_or_ambiguous_is_refused(load, data, cause):
     with pytest.raises(ValueError, match=cause):
         load(data)
+
+
+def test_a_small_matrix_of_integers_may_count_up(load):
+    assert load("1 2 3\n2 5 6\n3 8 9").tolist() == [[1, 2, 3], [2, 5, 6], [3, 8, 9]]
 
 
 @given(st.lists(st.text('0123456789.,; \t"[]#e-x', max_size=12), max_size=4))

@@ -85,7 +85,6 @@ def test_kill_and_ctrl_c_lose_nothing(path, wait_for_records):
         child = subprocess.Popen(
             [sys.executable, CHILD, str(10**9), path],
             stderr=subprocess.DEVNULL,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
         )
         try:
             wait_for_records(path, records + 1, child)

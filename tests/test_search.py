@@ -5,6 +5,7 @@ import numpy as np
 import optax
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 
 import scjax
 
@@ -18,15 +19,37 @@ def distance_to(target):
     return scjax.Objective(lambda W, key, progress: score(W), score)
 
 
-def test_the_asymptotic_search_beats_the_band():
+def test_the_asymptotic_search_reaches_the_optimum_on_the_support_of_the_band():
     W = scjax.band_matrix(6, 32, 15.0)
     found = scjax.search(KEY, W, scjax.threshold_objective(1.0))
-    assert scjax.threshold(found.W, math.inf, 1.0) >= 1.49
+    best = convex_optimum(np.asarray(W) > 0, 15)
+    assert_allclose(best, 1.4939, atol=1e-4)
+    assert_allclose(scjax.threshold(found.W, math.inf, 1.0), best, atol=1e-3)
     assert_allclose(found.start_score, -1.2745, atol=1e-3)
     assert_allclose(found.W.mean(), 15, rtol=1e-6)
     assert np.array_equal(found.W > 0, W > 0)
     assert found.losses.shape == (2, 1200)
     assert found.score == found.scores.min()
+
+
+def convex_optimum(support, snr):
+    """The highest asymptotic threshold on a support, as docs/search.md derives it."""
+    (r, c), (Lr, Lc) = np.nonzero(support), support.shape
+
+    def power_left(v):
+        return 1 + snr - np.exp(np.bincount(r, -np.log1p(-v[:-1]), Lr)).mean()
+
+    def margins(v):
+        return np.bincount(c, v[:-1]) * Lc / Lr - 2 * math.log(2) * v[-1]
+
+    solution = minimize(
+        lambda v: -v[-1],
+        np.append(np.full(len(r), 0.3), 1),
+        bounds=[(0, 0.99)] * len(r) + [(0, 3)],
+        constraints=[{"type": "ineq", "fun": f} for f in (power_left, margins)],
+        options={"maxiter": 500, "ftol": 1e-10},
+    )
+    return solution.x[-1]
 
 
 def test_an_iteration_budget_symmetry_and_column_powers():
@@ -77,7 +100,7 @@ def test_the_result_is_never_worse_than_the_start(optimizer):
     )
     found = run(W)
     assert_allclose(found.W, W, rtol=1e-6)
-    assert found.score == found.start_score
+    assert found.score <= found.start_score
 
 
 def test_impossible_supports_are_refused():

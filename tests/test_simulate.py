@@ -145,13 +145,16 @@ def test_two_processes_give_the_same_counts(two_processes, tmp_path):
     assert scjax.read_results(tmp_path / "r.csv")[0].trials == 300
 
 
+@pytest.mark.parametrize("victim", [0, 1])
 def test_when_a_process_dies_the_other_ends_with_an_error(
-    two_processes, tmp_path, wait_for_records
+    victim, two_processes, tmp_path, wait_for_records
 ):
-    first, second = two_processes(10**9)
-    wait_for_records(tmp_path / "r.csv", 1, first)
-    second.kill()
-    _, errors = first.communicate(timeout=200)
-    assert first.returncode != 0
-    assert "lost contact with another process" in errors
+    children = two_processes(10**9)
+    wait_for_records(tmp_path / "r.csv", 1, children[0])
+    children[victim].kill()
+    _, errors = children[1 - victim].communicate(timeout=200)
+    assert children[1 - victim].returncode != 0
+    # The first process is also the coordinator, whose loss JAX itself may notice first.
+    by_jax = victim == 0 and "Terminating process because the JAX distributed service" in errors
+    assert by_jax or "lost contact with another process" in errors, errors
     assert scjax.read_results(tmp_path / "r.csv")[0].trials > 0
