@@ -79,7 +79,7 @@ def whole_trials(plan: Plan) -> None:
     families: list[tuple[str, Any, dict[str, Any], tuple[str, ...]]] = [
         ("band (6, 32)", None, {"band": (6, 32)}, ("sweep", "parallel")),
         ("flat", scjax.flat_matrix(SNR), {}, ("parallel",)),
-        ("power allocation, 32 blocks", allocation(32), {"blocks": 32}, ("parallel",)),
+        ("power allocation, 32 blocks", allocation(32), {"blocks": 32}, ("sweep", "parallel")),
     ]
     for name, W, family, schedules in families:
         code, theirs, ours = plan.code(W), 0.0, dict.fromkeys(schedules, 0.0)

@@ -38,9 +38,7 @@ def parse_matrix(lines: list[str]) -> np.ndarray:
     rows = [_Row(number, _split(text, delimiter, number)) for number, text in texts]
     header, rows = _without_titles(_without_margins(rows))
     if delimiter and len(header) > len(rows[0].cells) and not any(" " in name for name in header):
-        raise ValueError(
-            f"line {rows[0].line}: it has no entry under the heading {header[-1]!r:.40}"
-        )
+        raise ValueError(f"line {rows[0].line}: no entry under the heading {header[-1]!r:.40}")
     rows = _without_labels(header, rows)
     width = len(rows[0].cells)
     check_size(len(rows), width)

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -19,6 +20,11 @@ from scjax.trials import Outcome, Task, run_trial
 _CPU_BATCH_ENTRIES = 2**21  # enough work to hide the cost of a call, and to stop promptly
 _LARGEST_BATCH = 256
 _BATCHES_IN_A_ROUND = 8  # for each worker, between two meetings of the hosts
+# With these a band decodes about a quarter faster than with XLA's defaults, and compiles sooner.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,
+}
 
 
 @partial(jax.jit, static_argnames="lockstep")
@@ -26,6 +32,14 @@ def run_batch(task: Task, indices: Array, lockstep: bool) -> Outcome:
     """Trials as one program: in lockstep under ``vmap`` for an accelerator, else in turn."""
     trial = partial(run_trial, task)
     return jax.vmap(trial)(indices) if lockstep else lax.map(trial, indices)
+
+
+def _compile(task: Task, indices: np.ndarray, platform: str) -> jax.stages.Compiled:
+    lowered = run_batch.lower(task, indices, lockstep=platform != "cpu")
+    if platform == "cpu":
+        with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
+            return lowered.compile(_CPU_OPTIONS)
+    return lowered.compile()
 
 
 def cores() -> int:
@@ -68,8 +82,7 @@ class Runner:
         programs = {}
         for device in set(devices):
             placed = jax.device_put(task, device)
-            lowered = run_batch.lower(placed, self._indices(0), lockstep=device.platform != "cpu")
-            programs[device] = partial(lowered.compile(), placed)
+            programs[device] = partial(_compile(placed, self._indices(0), device.platform), placed)
         self._workers = [programs[device] for device in devices]
 
     def run(self, trials: range, seconds: float) -> Generator[Outcome, None, None]:

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from scjax import checks, quadrature
 from scjax.prior import SectionPrior
@@ -61,6 +60,8 @@ def evaluate(integral: Integral, precision: Array, M: int, K: int) -> Array:
 @cache
 def _spline(integral: Integral, M: int, K: int) -> tuple[np.ndarray, float, float]:
     """The cubics, the 1/τ of the last knot, and the rate of decay in 1/τ beyond it."""
+    from scipy.interpolate import CubicSpline  # slow to import, and decoding does not need it
+
     exponent = 1 / 4 if K <= 4 else float(np.sin(np.pi / K) ** 2 / 2)  # the nearest symbol's d²/8
     knots = np.arange(np.arcsinh(np.sqrt((48 + np.log(M)) / exponent) / _SCALE) // _KNOT_STEP + 2)
     amplitudes = _SCALE * np.sinh(knots * _KNOT_STEP)
