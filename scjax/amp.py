@@ -82,9 +82,8 @@ class Problem:
 def _argmax(posterior: Array) -> Array:
     """Along the first axis. Two plain maxima vectorise; ``jnp.argmax`` is ten times slower."""
     symbol = jnp.arange(len(posterior), dtype=jnp.int32)[:, None]
-    return jnp.where(posterior == unfused(posterior.max(axis=0, keepdims=True)), symbol, 0).max(
-        axis=0
-    )
+    largest = unfused(posterior.max(axis=0, keepdims=True))
+    return jnp.where(posterior == largest, symbol, 0).max(axis=0)
 
 
 def start(A: Design, y: Array) -> AMPState:
@@ -114,7 +113,8 @@ def variance(problem: Problem, state: AMPState, rows: Array | slice = slice(None
     else:
         phi = problem.noise_var + state.gamma[rows]
     # ψ is known to one rounding error, so no smaller φ means anything; and without noise φ → 0.
-    return jnp.maximum(phi, jnp.finfo(phi.dtype).eps * problem.A.section_power.sum() / code.Lr)
+    power = problem.A.section_power.sum() / code.Lr
+    return jnp.maximum(phi, jnp.finfo(phi.dtype).eps * power)
 
 
 def weighted(z: Array, phi: Array) -> Array:

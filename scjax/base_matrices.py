@@ -1,5 +1,6 @@
 """Base matrices. Each is an ``(Lr, Lc)`` array whose mean is the power P."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -47,13 +48,14 @@ def band_matrix(
     [[2.0, 0.0, 0.0], [2.0, 2.0, 0.0], [0.0, 2.0, 2.0], [0.0, 0.0, 2.0]]
     """
     Lr, Lc = band_shape(omega, Lambda)
-    shares = jnp.ones((1, 1)) if allocation is None else scale_to_power(allocation, power=1.0)
-    if shares.shape[0] != 1:
-        raise ValueError(f"allocation must be one row of powers, got shape {shares.shape}")
-    check_size(Lr, Lc * shares.size)
-    offset = np.arange(Lr, dtype=np.int32)[:, None] - np.arange(Lc, dtype=np.int32)
-    height = checks.scalar("power", power, shares.dtype) * Lr / omega
-    return jnp.kron(jnp.where((offset >= 0) & (offset < omega), height, 0), shares)
+    with jax.ensure_compile_time_eval():  # so that `Code` can see the zeros, also under jit
+        shares = jnp.ones((1, 1)) if allocation is None else scale_to_power(allocation, power=1.0)
+        if shares.shape[0] != 1:
+            raise ValueError(f"allocation must be one row of powers, got shape {shares.shape}")
+        check_size(Lr, Lc * shares.size)
+        offset = np.arange(Lr, dtype=np.int32)[:, None] - np.arange(Lc, dtype=np.int32)
+        height = checks.scalar("power", power, shares.dtype) * Lr / omega
+        return jnp.kron(jnp.where((offset >= 0) & (offset < omega), height, 0), shares)
 
 
 def exponential_allocation(blocks: int, power: ArrayLike, *, noise_var: ArrayLike) -> Array:

@@ -81,7 +81,7 @@ def simulate(
         skip=bool(skip),
     )
     task.check()
-    plan(task, batch)
+    plan(task, batch)  # refuses a bad batch before a file is made
     trials = checks.integer("trials", trials, most=MAX_TRIALS)
     most_errors = 2**62 if frame_errors is None else frame_errors
     most_errors = checks.integer("frame_errors", most_errors, most=2**62)
@@ -92,22 +92,21 @@ def simulate(
     store = ResultFile(out) if out is not None and hosts.is_first() else Store()
     point = _Point(store, label, setting, int(task.seed))
 
-    runner, (counts, gap) = None, point.standing(trials)
+    counts, gap = point.standing(trials)
     hidden = not (progress and gap and hosts.is_first())
     name = f"{label}, rate {setting.rate:.4g}, snr {setting.snr:.4g}"
     with tqdm(
         desc=name, total=trials, initial=counts.trials, unit=" trials", leave=False, disable=hidden
     ) as bar:
-        late = False
-        while (
-            gap and counts.frame_errors < most_errors and counts.seconds < most_seconds and not late
-        ):
-            runner = runner or Runner(task, batch)
-            bar.unpause()
+        while gap and counts.frame_errors < most_errors and counts.seconds < most_seconds:
+            runner = Runner(task, batch)
+            bar.unpause()  # so that the throughput leaves out compilation
             with closing(runner.run(gap, most_seconds - counts.seconds)) as batches:
                 wanted = _until_errors(batches, counts.frame_errors, most_errors, bar)
-                late = point.keep(gap.start, wanted) < gap.stop
+                stopped_early = point.keep(gap.start, wanted) < gap.stop
             counts, gap = point.standing(trials)
+            if stopped_early:
+                break
     return results.result(label, setting, counts)
 
 

@@ -38,7 +38,7 @@ def parse_matrix(lines: list[str]) -> np.ndarray:
     rows = [_Row(number, _split(text, delimiter, number)) for number, text in texts]
     header, rows = _without_titles(_without_margins(rows))
     if delimiter and len(header) > len(rows[0].cells) and not any(" " in name for name in header):
-        raise ValueError(f"line {rows[0].line}: no entry under the heading {header[-1]!r:.40}")
+        raise ValueError(f"line {rows[0].line}: nothing under the heading {header[-1]!r:.40}")
     rows = _without_labels(header, rows)
     width = len(rows[0].cells)
     check_size(len(rows), width)
@@ -147,7 +147,7 @@ def _without_labels(header: list[str], rows: list[_Row]) -> list[_Row]:
 
 
 def _refuse_numbering(cells: list[str], others: list[list[str]], line: int, what: str) -> None:
-    """Refuse cells that may well be labels. A small matrix of integers often counts up by chance."""
+    """Refuse cells that may well be labels. A small integer matrix often counts up by chance."""
     decimal = [not cell.isdigit() for row in others for cell in row]
     likely = {1: False, 2: all(decimal), 3: any(decimal) or cells[0] == "0"}.get(len(cells), True)
     if decimal and likely and _counts_up(cells):

@@ -26,7 +26,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_simulate_gives_the_librarys_counts_and_resumes(run):
     run(f"{SMALL} --rate 1.28 --snr 15 --trials 20 --out r.csv")
-    assert "trials/s" in run.errors or "trials" in run.errors
+    assert " trials/s" in run.errors
     (point,) = run(f"{SMALL} -n 100 --snr 15 --trials 60 --out r.csv --json")
     expected = simulate(60)
     for name in ("n", "rate", "snr", "trials", "section_errors", "bit_errors", "ser", "fer", "ber"):

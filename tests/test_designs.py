@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import IRREGULAR, transmit, z_score
+from reference import IRREGULAR, small_code, transmit, z_score
 from scipy.linalg import hadamard
 
 import scjax
@@ -45,6 +45,12 @@ def test_forward_and_adjoint_agree_with_the_dense_form(name, design, x64):
     assert np.array_equal(dense != 0, variance != 0)
     if design is scjax.hadamard_design:
         assert_allclose(abs(dense) ** 2, variance / code.L, rtol=1e-12)
+
+
+def test_a_band_built_under_jit_gets_the_same_design():
+    assert_allclose(
+        jax.jit(lambda: transmit(small_code())[2])(), transmit(small_code())[2], atol=1e-5
+    )
 
 
 def test_row_blocks_differ_by_at_most_one_row():

@@ -80,7 +80,7 @@ def test_text_as_people_have_it(load, data):
         ("1,234;5\n2;7\n", "line 1: the comma in '1,234' could mark decimals or thousands"),
         ("1,5\n2,05\n", "line 2: the commas could mark decimals"),
         ("0,1,2\n" + PLAIN, "line 1: this row counts up"),
-        ("a,b,c\n5,6,\n7,8,\n", "line 2: no entry under the heading 'c'"),
+        ("a,b,c\n5,6,\n7,8,\n", "line 2: nothing under the heading 'c'"),
         ("1,5.5,6\n2,7,8\n3,9,4\n", "line 1: the first column counts up"),
         ("W =\n   1.0e+03 *\n 1.5 2.5\n 3.5 4.5\n", "line 2"),
         ("[[5 2]\n [3 4]\n", "brackets"),

@@ -39,6 +39,14 @@ def test_the_accelerators_batches_give_the_same_counts(monkeypatch):
     assert simulate(batch=16).frame_errors == expected.frame_errors
 
 
+def test_a_code_is_simulated_in_its_own_precision(x64):
+    assert simulate(4).precision == "float64"
+    single = scjax.Code(np.asarray(small_code().W, np.float32), 32, 16, 100)
+    result = scjax.simulate(single, 1.0, 60, 0)
+    with jax.enable_x64(False):
+        assert replace(result, seconds=0) == simulate()
+
+
 def test_a_point_stops_at_the_very_trial_of_the_last_error():
     result = simulate(10**6, frame_errors=10)
     assert result.frame_errors == 10
