@@ -16,19 +16,25 @@ import scjax
 
 ITERATIONS = 50
 # Each n is a multiple of Lr, which the authors' code needs. Both snr are in the waterfall.
-SETTINGS: dict[str, tuple[dict[str, Any], int, tuple[float, ...]]] = {
-    "complex, coupled": ({"channel": "complex", "band": (2, 4)}, 250, (8.0, 9.0)),
-    "real BPSK, coupled": ({"K": 2, "band": (2, 4)}, 600, (8.0, 9.0)),
-    "complex 4-PSK": ({"K": 4, "channel": "complex"}, 350, (8.0, 10.0)),
-    "complex 8-PSK": ({"K": 8, "channel": "complex"}, 400, (8.0, 10.0)),
-    "coupled, power allocation": ({"band": (2, 4), "blocks": 4}, 500, (12.0, 14.0)),
-}
-L, M = 128, 32
+SETTINGS: list[tuple[str, dict[str, Any], int, tuple[float, float]]] = [
+    ("complex, coupled", {"channel": "complex", "band": (2, 4)}, 250, (8.0, 9.0)),
+    ("real BPSK, coupled", {"K": 2, "band": (2, 4)}, 600, (8.0, 9.0)),
+    ("complex 4-PSK", {"K": 4, "channel": "complex"}, 350, (8.0, 10.0)),
+    (
+        "complex 4-PSK, L = 64, M = 256",
+        {"K": 4, "channel": "complex", "L": 64, "M": 256},
+        270,
+        (8.0, 10.0),
+    ),
+    ("complex 8-PSK", {"K": 8, "channel": "complex"}, 400, (8.0, 10.0)),
+    ("coupled, power allocation", {"band": (2, 4), "blocks": 4}, 500, (12.0, 14.0)),
+]
+SIZES = {"L": 128, "M": 32}
 
 
 def our_code(family: dict[str, Any], n: int, snr: float) -> scjax.Code:
-    options = {name: family[name] for name in ("K", "channel") if name in family}
-    code = scjax.Code(scjax.flat_matrix(snr), L, M, n, **options)
+    options = {name: family[name] for name in ("L", "M", "K", "channel") if name in family}
+    code = scjax.Code(scjax.flat_matrix(snr), n=n, **options)
     if "band" not in family:
         return code
     shares = None
@@ -37,7 +43,7 @@ def our_code(family: dict[str, Any], n: int, snr: float) -> scjax.Code:
             family["blocks"], snr, design_rate=code.rate, noise_var=1.0
         )
     omega, Lambda = family["band"]
-    return scjax.Code(scjax.band_matrix(omega, Lambda, snr, allocation=shares), L, M, n, **options)
+    return scjax.Code(scjax.band_matrix(omega, Lambda, snr, allocation=shares), n=n, **options)
 
 
 def compare(theirs: np.ndarray, mean: float, mean_square: float, trials: int) -> str:
@@ -57,10 +63,11 @@ def main() -> None:
     print(
         "| code | n | snr | FER, theirs | ours | z | SER, theirs | ours | z |\n" + "|---" * 9 + "|"
     )
-    for name, (family, n, snrs) in SETTINGS.items():
+    for name, own, n, snrs in SETTINGS:
+        family = SIZES | own
         for snr in snrs:
             code = our_code(family, n, snr)
-            described = peer.parameters(snr=snr, rate=code.rate, L=L, M=M, **family)
+            described = peer.parameters(snr=snr, rate=code.rate, **family)
             ser = np.array(
                 [peer.trial(args.peer, described, i, ITERATIONS)["ser"] for i in range(args.trials)]
             )
@@ -68,7 +75,7 @@ def main() -> None:
                 code, 1.0, 5 * args.trials, 0, max_iterations=ITERATIONS, progress=False
             )
             frames = compare((ser > 0) * 1.0, r.fer, r.fer, r.trials)
-            sections = compare(ser, r.ser, r.section_errors_squared / (r.trials * L**2), r.trials)
+            sections = compare(ser, r.ser, r.section_errors_squared / (r.trials * r.L**2), r.trials)
             print(f"| {name} | {n} | {snr:g} | {frames} | {sections} |", flush=True)
 
 

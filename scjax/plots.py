@@ -22,6 +22,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^Pp"
 ABSCISSAS = {"rate": "Rate (bits per channel use)", "snr": "snr (dB)", "ebn0": "$E_b/N_0$ (dB)"}
 METRICS = {"ser": "Section error rate", "ber": "Bit error rate", "fer": "Frame error rate"}
+_NOTES = _BOUND, _CAPACITY = "no errors: upper bound", "capacity"
 _CURVE_SETTINGS = (
     *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
     *("max_iterations", "tolerance", "skip", "precision", "stream"),
@@ -79,7 +80,7 @@ def plot_error_rates(
         ax.vlines(place_, 1e-300, high_, colors=colour, linestyles=":", linewidth=1.2)
     ax.set_ylim(bottom, min(top, 1.5))
     if bounds:
-        ax.plot([], [], "v:", color="0.3", markerfacecolor="none", label="no errors: upper bound")
+        ax.plot([], [], "v:", color="0.3", markerfacecolor="none", label=_BOUND)
     if capacity:
         limits = {round(_limit(r, x), 6) for r in results if np.isfinite(r.snr)}
         for number, limit in enumerate(sorted(limits)):
@@ -88,10 +89,14 @@ def plot_error_rates(
                 color="0.3",
                 linestyle="--",
                 linewidth=1,
-                label=None if number else "capacity",
+                label=None if number else _CAPACITY,
             )
     ax.grid(alpha=0.25)
-    ax.legend(fontsize="small")
+    entries = sorted(
+        zip(*ax.get_legend_handles_labels(), strict=True), key=lambda e: e[1] in _NOTES
+    )
+    corner: Any = "lower right" if x == "rate" else "lower left"
+    ax.legend(*zip(*entries, strict=True), fontsize="small", loc=corner, framealpha=0.95)
     return ax
 
 
