@@ -61,13 +61,15 @@ def main() -> None:
         results += run.curve(
             "searched_codes.csv", label, codes, trials, seed=SEED, frame_errors=errors
         )
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10.5, 4.2))
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10.5, 4.8))
     scjax.plot_error_rates(results, left, x="rate", y="ser").set_title(run.title)
     scjax.plot_error_rates(results, right, x="rate", y="fer").set_title(run.title)
     limits = right.get_ylim()
     draw_references(right)
     right.set_ylim(limits)
-    right.legend(fontsize="small", loc="lower right", bbox_to_anchor=(0.86, 0))
+    for ax in (left, right):
+        ax.legend().remove()
+    figure.legend(*right.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     run.save(figure, "searched_codes", f"{trials} trials a point, or until {errors} frame errors")
 
 
