@@ -185,10 +185,10 @@ def throughput(plan: Plan) -> float:
     return result.trials / result.seconds
 
 
-def process(cores: int) -> ProcessPoolExecutor:
-    """A fresh process on this many cores."""
+def process(*cores: int) -> ProcessPoolExecutor:
+    """A fresh process on these of the available cores."""
     everywhere = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(everywhere)[:cores])
+    os.sched_setaffinity(0, [sorted(everywhere)[core % len(everywhere)] for core in cores])
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
     pool.submit(int).result()
     os.sched_setaffinity(0, everywhere)
@@ -199,7 +199,7 @@ def cold_starts(plan: Plan) -> None:
     """Start-up, compilation and peak memory."""
     for sizes in ({}, {"L": 16 * plan.L, "M": 2 * plan.M}):
         start = time.perf_counter()
-        with process(1) as pool:
+        with process(0) as pool:
             r, peak = pool.submit(first_result, plan, **sizes).result()
             total = time.perf_counter() - start
         report(
@@ -210,15 +210,20 @@ def cold_starts(plan: Plan) -> None:
 
 
 def two_cores(plan: Plan) -> None:
-    with process(1) as one, process(2) as two:
+    """One process on two cores; and, for what the machine can give, one process on each."""
+    with process(0) as first, process(1) as second, process(0, 1) as both:
+
+        def together(*pools: ProcessPoolExecutor) -> float:
+            return sum(job.result() for job in [pool.submit(throughput, plan) for pool in pools])
+
+        together(first, second, both)  # to compile
         rates = [
-            [pool.submit(throughput, plan).result() for pool in (one, two)]
-            for _ in range(plan.rounds)
+            (together(first), together(both), together(first, second))
+            for _ in range(2 * plan.rounds)
         ]
-    slow, fast = np.median(rates, axis=0)
+    one, two, ceiling = np.mean(rates, axis=0)
     report(
-        "two cores against one",
-        f"{fast:.0f} and {slow:.0f} trials a second: {fast / slow:.2f} times",
+        "two cores against one", f"{two / one:.2f} times; two processes give {ceiling / one:.2f}"
     )
 
 
@@ -239,7 +244,7 @@ def main() -> None:
         if groups[name] in (cold_starts, two_cores):
             groups[name](plan)
         else:
-            with process(1) as pool:
+            with process(0) as pool:
                 pool.submit(groups[name], plan).result()
 
 

@@ -28,6 +28,7 @@ def searched(n: int) -> Array:
 
 def draw_references(ax: Axes) -> None:
     fer = np.geomspace(1e-4, 0.9, 40)
+    ax.plot([], [], "v", color="0.3", markerfacecolor="none", label="no errors: upper bound")
     limit = scjax.normal_approximation(common.SNR, n=4700, fer=fer)  # 9216 bits at 1.96 bits a use
     ax.plot(limit, fer, "-.", color="0.3", linewidth=1, label="normal approximation")
     for (qam, points), colour, marker in zip(
@@ -52,8 +53,8 @@ def main() -> None:
     lengths = run.pick(tiny=common.LENGTHS[:1], quick=common.LENGTHS[::2], paper=common.LENGTHS)
     families = {
         "searched": searched,
-        "band (6, 32)": lambda n: common.band(6),
         "power allocation": lambda n: common.tuned_allocation(common.BITS / n),
+        "band (6, 32)": lambda n: common.band(6),
     }
     results = []
     for label, family in families.items():
@@ -69,7 +70,9 @@ def main() -> None:
     right.set_ylim(limits)
     for ax in (left, right):
         ax.legend().remove()
-    figure.legend(*right.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    handles, labels = right.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))  # each label once
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=4)
     run.save(figure, "searched_codes", f"{trials} trials a point, or until {errors} frame errors")
 
 
