@@ -29,7 +29,7 @@ SETTINGS: list[tuple[str, dict[str, Any], int, tuple[float, float]]] = [
     ("complex 8-PSK", {"K": 8, "channel": "complex"}, 400, (8.0, 10.0)),
     ("coupled, power allocation", {"band": (2, 4), "blocks": 4}, 500, (12.0, 14.0)),
 ]
-SIZES = {"L": 128, "M": 32}
+SIZES: dict[str, Any] = {"L": 128, "M": 32}
 
 
 def our_code(family: dict[str, Any], n: int, snr: float) -> scjax.Code:

@@ -36,7 +36,7 @@ def find(run: common.Run, name: str, W: Array, objective: scjax.Objective, dense
 
 def draw(run: common.Run, starts: tuple[Array, Array], lengths: tuple[int, ...]) -> Figure:
     figure = plt.figure(figsize=(12, 6))
-    upper, lower = figure.subfigures(2)
+    upper, lower = figure.subfigures(2, squeeze=False).flat
     *top, asymptotic, finite = upper.subplots(1, 4)
     bottom = lower.subplots(1, 4)
     bits = run.code(starts[1], 1.0).bits
