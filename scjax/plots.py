@@ -60,7 +60,7 @@ def plot_error_rates(
     ax = _axes(ax)
     ax.set(yscale="log", xlabel=ABSCISSAS[x], ylabel=METRICS[y])
     styles = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
-    bounds = []
+    bounds: list[tuple[float, float, str]] = []
     for (name, curve), (colour, marker) in zip(_curves(results, x), styles, strict=False):
         place = np.array([_position(r.snr, r, x) for r in curve])
         rate = np.array([getattr(r, y) for r in curve])
@@ -72,8 +72,11 @@ def plot_error_rates(
         ax.errorbar(
             place[seen], rate[seen], bars[:, seen], marker=marker, capsize=2, label=label, **style
         )
-        ax.plot(place[~seen], high[~seen], "v", color=colour, markerfacecolor="none")
-        bounds += [(a, b, colour) for a, b in zip(place[~seen], high[~seen], strict=True)]
+        # Curves with equal trials have equal bounds, so a triangle encloses those drawn before it.
+        for a, b in zip(place[~seen], high[~seen], strict=True):
+            size = 6 + 5 * sum((a, b) == bound[:2] for bound in bounds)
+            ax.plot(a, b, "v", color=colour, markerfacecolor="none", markersize=size)
+            bounds.append((a, b, colour))
     bottom, top = ax.get_ylim()
     bottom = min([bottom, *(high / 30 for _, high, _ in bounds)])
     for place_, high_, colour in bounds:
