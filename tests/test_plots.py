@@ -11,7 +11,7 @@ import scjax
 
 @pytest.fixture
 def point():
-    return scjax.read_results(Path(__file__).with_name("results_version_1.csv"))[0]
+    return scjax.read_results(Path(__file__).parent / "release/data/results_version_1.csv")[0]
 
 
 def draw(results, **options):

@@ -22,7 +22,7 @@ from scjax import ledger
 from scjax.result_files import ResultFile
 from scjax.results import Counts
 
-VERSION_1 = Path(__file__).with_name("results_version_1.csv")
+VERSION_1 = Path(__file__).parent / "release/data/results_version_1.csv"
 
 
 @pytest.fixture
