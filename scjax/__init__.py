@@ -4,45 +4,8 @@ Rates are bits per channel use, and the mean of a base matrix W is the power P. 
 ``__all__`` are the public interface.
 """
 
-from scjax.amp import AMPState
-from scjax.band_theory import BandBounds, band_bounds, band_state_evolution, choose_band, ser_bound
-from scjax.base_matrices import (
-    band_matrix,
-    exponential_allocation,
-    flat_matrix,
-    iterative_allocation,
-    scale_to_power,
-)
-from scjax.campaign import simulate, simulate_curve
-from scjax.code import Code
-from scjax.decoder import Decoded, StepInfo, Trajectory, decode, decode_trajectory, init, step
-from scjax.design import Design, gaussian_design
-from scjax.evolution import (
-    AsymptoticEvolution,
-    Evolution,
-    asymptotic_state_evolution,
-    state_evolution,
-)
-from scjax.hadamard import hadamard_design
-from scjax.matrix_files import load_matrix, save_matrix
-from scjax.messages import (
-    bit_llrs,
-    bits_to_message,
-    message_to_beta,
-    message_to_bits,
-    random_message,
-)
-from scjax.metrics import Errors, count_errors, nmse
-from scjax.objectives import Objective, finite_length_objective, threshold_objective
-from scjax.optimise import SearchResult, search
-from scjax.plots import plot_base_matrix, plot_error_rates
-from scjax.result_files import merge_results, read_results
-from scjax.results import Result
-from scjax.section import section_error_rate, section_mmse
-from scjax.stopping import Status
-from scjax.thresholds import snr_threshold, threshold
-from scjax.transmission import awgn, encode
-from scjax.units import (
+from scjax import _old_paths
+from scjax._support.units import (
     capacity,
     db_to_snr,
     ebn0_db_to_snr,
@@ -50,6 +13,62 @@ from scjax.units import (
     normal_approximation,
     snr_to_db,
     snr_to_ebn0_db,
+)
+from scjax.codec import (
+    AMPState,
+    Decoded,
+    Errors,
+    Status,
+    StepInfo,
+    Trajectory,
+    awgn,
+    count_errors,
+    decode,
+    decode_trajectory,
+    encode,
+    init,
+    nmse,
+    step,
+)
+from scjax.codes import (
+    Code,
+    band_matrix,
+    bit_llrs,
+    bits_to_message,
+    exponential_allocation,
+    flat_matrix,
+    iterative_allocation,
+    message_to_beta,
+    message_to_bits,
+    random_message,
+    scale_to_power,
+)
+from scjax.designs import Design, gaussian_design, hadamard_design
+from scjax.matrix_io import load_matrix, save_matrix
+from scjax.optimisation import (
+    Objective,
+    SearchResult,
+    finite_length_objective,
+    search,
+    threshold_objective,
+)
+from scjax.plots import plot_base_matrix, plot_error_rates
+from scjax.results import Result, merge_results, read_results
+from scjax.simulation import simulate, simulate_curve
+from scjax.theory import (
+    AsymptoticEvolution,
+    BandBounds,
+    Evolution,
+    asymptotic_state_evolution,
+    band_bounds,
+    band_state_evolution,
+    choose_band,
+    section_error_rate,
+    section_mmse,
+    ser_bound,
+    snr_threshold,
+    state_evolution,
+    threshold,
 )
 
 __all__ = [
@@ -116,3 +135,5 @@ __all__ = [
     "threshold",
     "threshold_objective",
 ]
+
+_old_paths.install()

@@ -11,6 +11,18 @@ from jax._src.lib import _jax
 from reference import small_code
 
 import scjax
+from scjax.simulation.runner import Runner
+
+
+def reporting(run):
+    """Print the size of each batch once the simulation has taken it."""
+
+    def wrapped(*arguments):
+        for outcomes in run(*arguments):
+            yield outcomes
+            print("finished", len(outcomes.status), flush=True)
+
+    return wrapped
 
 
 def main(trials, out=None, port=None, rank=None):
@@ -29,6 +41,7 @@ def main(trials, out=None, port=None, rank=None):
             coordinator_bind_address=address,
             heartbeat_timeout_seconds=10,
         )
+    Runner.run = reporting(Runner.run)
     print(jax.device_count(), "devices")
     result = scjax.simulate(small_code(100), 1.0, int(trials), 0, out=out, progress=False)
     print(json.dumps(asdict(result)))

@@ -2,10 +2,14 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from unittest import mock
 
 import jax
 import pytest
 from hypothesis import settings
+
+from scjax.simulation import runner
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -13,9 +17,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compilation_cache(tmp_path_factory):
-    """Child processes compile the same few programs again and again; let them share the work."""
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path_factory.mktemp("compiled"))
+def compilation_cache(tmp_path_factory, worker_id):
+    """Workers and child processes compile the same few programs again and again; let them share."""
+    shared = tmp_path_factory.getbasetemp().parent if worker_id != "master" else None
+    folder = (shared or tmp_path_factory.getbasetemp()) / "compiled"
+    jax.config.update(
+        "jax_compilation_cache_dir", os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+    )
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
     os.environ["MPLBACKEND"] = "agg"
 
@@ -30,6 +39,23 @@ def x64():
 def either_precision(request):
     with jax.enable_x64(request.param):
         yield request.param
+
+
+@pytest.fixture
+def as_accelerator():
+    """A context in which the CPU runs the branches that a GPU or TPU would."""
+
+    @contextmanager
+    def context():
+        with (
+            mock.patch.object(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x)),
+            mock.patch.object(runner, "in_lockstep", lambda platform: True),
+        ):
+            jax.clear_caches()
+            yield
+        jax.clear_caches()
+
+    return context
 
 
 @pytest.fixture

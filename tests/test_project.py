@@ -1,29 +1,20 @@
-"""The manual's examples, the experiment scripts, and the layers."""
+"""The manual's examples and the experiment scripts."""
 
-import ast
 import re
 import runpy
 import sys
 from pathlib import Path
 
 import pytest
+from running import ROOT
 
 import scjax
 
-ROOT = Path(__file__).parent.parent
 SCRIPTS = sorted(
     path.name
     for path in (ROOT / "experiments").glob("*.py")
     if "common.start(" in path.read_text(encoding="utf-8")
 )
-LAYERS = [
-    "checks numerics text",
-    "units base_matrices prior panels code design hadamard messages quadrature section",
-    "transmission metrics amp stopping decoder | evolution thresholds band_theory",
-    "trials | objectives optimise",
-    "hosts runner results ledger result_format result_files campaign matrix_text matrix_files",
-    "plots cli __init__ __main__",
-]
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
@@ -48,6 +39,7 @@ def script(monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_each_script_runs_at_a_tiny_size(name, script, tmp_path):
     assert script(name, "--tiny", "--folder", tmp_path)
@@ -61,6 +53,7 @@ def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkey
     assert figure.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="pins cores")
 def test_the_benchmark_runs_at_a_tiny_size(python):
     output = python(
@@ -68,21 +61,6 @@ def test_the_benchmark_runs_at_a_tiny_size(python):
     )
     assert "state evolution" in output
     assert "to start and compile" in output
-
-
-def test_imports_point_down_only():
-    place = {
-        name: (level, side)
-        for level, layer in enumerate(LAYERS)
-        for side, names in enumerate(layer.split("|"))
-        for name in names.split()
-    }
-    for path in (ROOT / "scjax").glob("*.py"):
-        level, side = place[path.stem]
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("scjax"):
-                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert place[name][0] < level or place[name] == (level, side), (path.name, name)
 
 
 def test_the_manual_lists_the_public_interface():

@@ -6,7 +6,7 @@ from pathlib import Path
 from jax import Array
 
 import scjax
-from scjax.units import Channel
+from scjax._support.units import Channel
 
 Builder = Callable[[float, float | None], Array]
 

@@ -3,12 +3,15 @@
 import json
 import math
 import sys
+import tempfile
+from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scjax import hosts
 from scjax.results import Result
+from scjax.simulation import hosts
 
 _COLUMNS = (
     f"{'n':>7} {'rate':>7} {'snr':>8} {'trials':>9} {'errors':>7} "
@@ -58,3 +61,22 @@ class Table:
             f"{r.mean_iterations:6.1f} {r.trials / max(r.seconds, 1e-4):9.1f}  {r.label}",
             flush=True,
         )
+
+
+def show(args: Namespace, **values: float | str) -> None:
+    """Named values, a line each, or as JSON."""
+    if args.json:
+        print_json(**values)
+        return
+    for name, value in values.items():
+        print(f"{name:<16} {value if isinstance(value, str) else format(value, '.5g')}")
+
+
+def check_writable(path: str) -> None:
+    """Refuse a place that cannot take a file, before the work is done."""
+    if Path(path).is_dir():
+        raise ValueError(f"{path} is a folder")
+    try:
+        tempfile.TemporaryFile(dir=Path(path).parent).close()
+    except OSError as error:
+        raise ValueError(f"{path} cannot be written: {error.strerror}") from None

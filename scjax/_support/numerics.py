@@ -1,0 +1,50 @@
+"""Small numerical helpers that several layers share."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+# GPUs and TPUs round float32 products unless told otherwise.
+PRECISION = lax.Precision.HIGHEST
+
+
+def unfused(x: Array) -> Array:
+    """x, with infinities made finite, behind an operation that XLA's CPU reductions do not absorb.
+
+    XLA fuses what leads up to a sum or maximum into one library kernel, which is several times
+    slower than separate loops when it includes a broadcast. ``optimization_barrier`` is dropped
+    before that happens; a clamp is not.
+    """
+    largest = jnp.finfo(x.dtype).max
+    return lax.clamp(-largest, x, largest)
+
+
+def squared(x: Array) -> Array:
+    """|x|², with no square root."""
+    return x.real**2 + x.imag**2 if jnp.iscomplexobj(x) else x**2
+
+
+def energy(blocks: Array) -> Array:
+    """‖·‖² along the last axis."""
+    return unfused(squared(blocks)).sum(axis=-1)
+
+
+def first_axis_argmax(x: Array) -> Array:
+    """Of a matrix. Two plain maxima vectorise; ``jnp.argmax`` is ten times slower."""
+    index = jnp.arange(len(x), dtype=jnp.int32)[:, None]
+    largest = unfused(x.max(axis=0, keepdims=True))
+    return jnp.where(x == largest, index, 0).max(axis=0)
+
+
+def safe_sqrt(x: Array) -> Array:
+    """A square root whose gradient at 0 is 0."""
+    return jnp.where(x == 0, 0, jnp.sqrt(jnp.where(x == 0, 1, x)))
+
+
+def map_panels(function: Callable[[Array], Array], panels: Array) -> Array:
+    """Map over the first axis: in turn on a CPU, to stay in its cache, and elsewhere at once."""
+    return lax.platform_dependent(
+        panels, cpu=lambda panels: lax.map(function, panels), default=jax.vmap(function)
+    )

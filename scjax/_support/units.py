@@ -1,0 +1,75 @@
+"""Capacity, rates and signal-to-noise ratios. Rates are bits per channel use; snr is P/σ²."""
+
+import math
+from typing import Literal
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+
+Channel = Literal["real", "complex"]
+LN2 = math.log(2)
+
+
+def dimensions(channel: Channel) -> int:
+    """Real dimensions in one use of the channel."""
+    checks.one_of("channel", channel, ("real", "complex"))
+    return 1 if channel == "real" else 2
+
+
+def capacity(snr: ArrayLike, *, channel: Channel = "real") -> Array:
+    """Shannon capacity: ½·log2(1 + snr) for each real dimension.
+
+    >>> print(f"{capacity(15.0):.3f} {capacity(15.0, channel='complex'):.3f}")
+    2.000 4.000
+    """
+    return dimensions(channel) * jnp.log1p(checks.positive("snr", snr, zero=True)) / (2 * LN2)
+
+
+def normal_approximation(
+    snr: ArrayLike, *, n: ArrayLike, fer: ArrayLike, channel: Channel = "real"
+) -> Array:
+    """About the highest rate of any code of length n with this frame error rate.
+
+    For N real dimensions, N·C − sqrt(N·V)·Q⁻¹(fer) + ½·ln N nats, with dispersion
+    V = ½·(1 − (1 + snr)⁻²) (Polyanskiy, Poor and Verdú, 2010).
+    """
+    snr, n = checks.positive("snr", snr), checks.positive("n", n)
+    checks.every("fer", fer, lambda p: (p > 0) & (p < 1), "between 0 and 1")
+    N = dimensions(channel) * n
+    dispersion = (1 - (1 + snr) ** -2) / 2
+    backoff = -jnp.sqrt(N * dispersion) * ndtri(fer) - jnp.log(N) / 2
+    return capacity(snr, channel=channel) - backoff / (n * LN2)
+
+
+def inner_rate(W: ArrayLike, *, rate: ArrayLike) -> Array:
+    """The rate of one block, R·Lr/Lc: for a band, R·(Λ + ω − 1)/Λ."""
+    Lr, Lc = checks.base_matrix(W).shape
+    return checks.positive("rate", rate) * Lr / Lc
+
+
+def snr_to_db(snr: ArrayLike) -> Array:
+    """10·log10(snr)."""
+    return 10 * jnp.log10(checks.positive("snr", snr))
+
+
+def db_to_snr(snr_db: ArrayLike) -> Array:
+    """The inverse of `snr_to_db`."""
+    return 10 ** (checks.floating("snr_db", snr_db) / 10)
+
+
+def snr_to_ebn0_db(snr: ArrayLike, *, rate: ArrayLike, channel: Channel = "real") -> Array:
+    """Eb/N0 in dB: snr/(2R) on the real channel, snr/R on the complex one.
+
+    >>> print(f"{snr_to_ebn0_db(15.0, rate=1.5):.2f}")
+    6.99
+    """
+    return snr_to_db(snr) - snr_to_db(2 * checks.positive("rate", rate) / dimensions(channel))
+
+
+def ebn0_db_to_snr(ebn0_db: ArrayLike, *, rate: ArrayLike, channel: Channel = "real") -> Array:
+    """The inverse of `snr_to_ebn0_db`."""
+    return db_to_snr(ebn0_db) * 2 * checks.positive("rate", rate) / dimensions(channel)

@@ -1,0 +1,25 @@
+"""Join result files, counting no trial twice."""
+
+from argparse import ArgumentParser, Namespace
+
+import scjax
+from scjax.cli.options import (
+    add_json,
+)
+from scjax.cli.output import Table
+
+EXAMPLE = "job*.csv --out all.csv"
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="result files")
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="a new result file, or one to add to"
+    )
+    add_json(parser)
+
+
+def run(args: Namespace) -> None:
+    table = Table(args.json)
+    for result in scjax.merge_results(*args.files, out=args.out):
+        table.add(result)

@@ -1,0 +1,93 @@
+"""Search for a better base matrix."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import scjax
+from scjax._support import checks
+from scjax.cli.options import (
+    COUNT,
+    NATURAL,
+    add_code,
+    add_rate,
+    matrix,
+    warn_above_capacity,
+)
+from scjax.cli.output import check_writable, show
+from scjax.matrix_io import check_suffix
+from scjax.theory import optional_prior
+
+EXAMPLE = "--base band:6,32 -M 512 --snr 15 -L 1024 --rate 1.66 --out W.npy"
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_code(parser, sweep=False)
+    add = parser.add_argument
+    add("-L", type=COUNT, help="sections; with --rate, needed for a finite M")
+    add_rate(add)
+    add("--out", required=True, metavar="W.npy", help="where to write it: .npy, .mat, .txt or .csv")
+    add(
+        "--dense",
+        action="store_true",
+        help="let every entry be positive, not only those of the base",
+    )
+    add("--symmetric", action="store_true", help="keep the matrix equal to its mirror image")
+    add("--columns-only", action="store_true", help="change only the power of each column")
+    add(
+        "--iterations",
+        type=COUNT,
+        metavar="T",
+        help="the iterations in which the code must decode",
+    )
+    add("--steps", type=COUNT, metavar="N", help="steps of the optimiser")
+    add("--restarts", type=COUNT, metavar="N", help="searches run side by side")
+    add("--seed", type=NATURAL, default=0, help="(default 0)")
+
+
+def run(args: Namespace) -> None:
+    check_suffix(args.out)
+    check_writable(args.out)
+    if Path(args.out).exists():
+        _check_replaceable(args)
+    W, snr = matrix(args)
+    budget = {} if args.iterations is None else {"iterations": args.iterations}
+    if optional_prior(args.M, args.K, args.channel) is None:
+        objective = scjax.threshold_objective(1.0, channel=args.channel, **budget)
+    elif args.L is None or args.rate is None:
+        raise ValueError("a search at a finite M needs -L and --rate")
+    else:
+        scjax.Code.at_rate(W, args.L, args.M, args.rate, K=args.K, channel=args.channel)
+        warn_above_capacity(args.rate, snr, args)
+        objective = scjax.finite_length_objective(
+            args.L, args.M, args.rate, 1.0, K=args.K, channel=args.channel, **budget
+        )
+    key = jax.random.key(checks.seed(args.seed))
+    names = ("steps", "restarts", "symmetric", "columns_only")
+    options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    found = scjax.search(
+        key, W, objective, support=np.ones(W.shape) if args.dense else None, **options
+    )
+    print("searching...", file=sys.stderr)
+    scjax.save_matrix(args.out, found.W)
+    start_rate, rate = (
+        float(scjax.threshold(candidate, args.M, 1.0, K=args.K, channel=args.channel))
+        for candidate in (W, found.W)
+    )
+    scores = {"start_score": float(found.start_score), "score": float(found.score)}
+    show(args, **scores, start_threshold=start_rate, threshold=rate, out=args.out)
+
+
+def _check_replaceable(args: Namespace) -> None:
+    """A search may replace an earlier matrix, but not its own start, nor any other kind of file."""
+    if Path(args.base).exists() and Path(args.base).samefile(args.out):
+        raise ValueError(f"{args.out} is the start of the search; choose another name")
+    try:
+        scjax.load_matrix(args.out)
+    except ValueError:
+        raise ValueError(
+            f"{args.out} exists and is not a base matrix; choose another name"
+        ) from None

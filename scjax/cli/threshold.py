@@ -1,0 +1,39 @@
+"""Find the highest rate at which state evolution decodes."""
+
+from argparse import ArgumentParser, Namespace
+from functools import partial
+
+import scjax
+from scjax.cli.bases import base_builder
+from scjax.cli.options import (
+    add_code,
+    add_rate,
+    level_of,
+    matrix,
+    snr_of,
+)
+from scjax.cli.output import show
+from scjax.theory import matched_threshold
+
+EXAMPLE = "--base band:6,32 -M 512 --snr 15"
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_code(parser, sweep=False)
+    add_rate(
+        parser.add_argument, "; adds the lowest snr for it, and fixes the design of a power: base"
+    )
+
+
+def run(args: Namespace) -> None:
+    family = {"K": args.K, "channel": args.channel}
+    if args.base.startswith("power:") and args.rate is None:
+        snr = snr_of(args, level_of(args), None)
+        design = partial(base_builder(args.base, args.channel), snr)
+        found = {"snr": snr, "rate": matched_threshold(design, args.M, snr, **family)}
+    else:
+        W, snr = matrix(args)
+        found = {"snr": snr, "rate": float(scjax.threshold(W, args.M, 1.0, **family))}
+        if args.rate is not None:
+            found["snr_threshold"] = float(scjax.snr_threshold(W, args.M, args.rate, **family))
+    show(args, capacity=float(scjax.capacity(snr, channel=args.channel)), **found)

@@ -1,0 +1,51 @@
+"""How far an estimate is from the message that was sent."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax._support.numerics import squared
+from scjax.codes import Code, checked_message, message_to_beta
+
+
+class Errors(NamedTuple):
+    """The errors in one frame.
+
+    Attributes:
+        sections: sections with a wrong symbol; over L, this is the paper's section error rate.
+        bits: wrong bits.
+        frame: 1 if any section is wrong, else 0.
+        locations: sections whose non-zero entry is in the wrong place.
+        values: sections with the wrong PSK value, wherever it is placed.
+    """
+
+    sections: Array
+    bits: Array
+    frame: Array
+    locations: Array
+    values: Array
+
+
+def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
+    """Compare two messages. Under ``jit`` a symbol out of range makes everything count as wrong."""
+    sent, sent_valid = checked_message(code, sent, "sent")
+    decoded, decoded_valid = checked_message(code, decoded, "decoded")
+    flips = jnp.where(sent_valid & decoded_valid, sent ^ decoded, code.prior.symbols - 1)
+    return Errors(
+        sections=jnp.sum(flips != 0, dtype=jnp.int32),
+        bits=jnp.sum(lax.population_count(flips), dtype=jnp.int32),
+        frame=jnp.any(flips != 0).astype(jnp.int32),
+        locations=jnp.sum(flips // code.K != 0, dtype=jnp.int32),
+        values=jnp.sum(flips % code.K != 0, dtype=jnp.int32),
+    )
+
+
+def nmse(code: Code, beta: ArrayLike, message: ArrayLike) -> Array:
+    """‖β^t_c − β_c‖²/(L/Lc) for each column block: ``(..., L, M)`` to ``(..., Lc)``."""
+    beta, truth = jnp.asarray(beta), message_to_beta(code, message)
+    checks.shape("beta", beta, (*beta.shape[:-2], code.L, code.M), "..., L, M")
+    error = beta.astype(truth.dtype) - jnp.broadcast_to(truth, beta.shape)
+    return squared(error).sum(axis=-1).reshape(*beta.shape[:-2], code.Lc, -1).mean(axis=-1)

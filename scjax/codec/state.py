@@ -1,0 +1,70 @@
+"""What the decoder is given, and what it carries from one iteration to the next."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from scjax._support.numerics import first_axis_argmax, map_panels, squared
+from scjax.codes import INVALID, SectionPrior
+from scjax.designs import Design
+
+
+class Belief(NamedTuple):
+    """What the decoder holds for a panel; stacked, for all of them."""
+
+    posterior: Array  # (K·M, sections)
+    psi: Array  # (sections,): 1 − ‖β‖², the expected squared error
+    gamma: Array  # (depth,): W_rc·ψ_c/Lc, the interference that it causes
+    u: Array  # (depth, rows): its contribution to z
+    g: Array  # (depth, rows): the z/φ that it last saw
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class AMPState:
+    """What AMP carries between iterations. A pytree, read through its properties."""
+
+    beliefs: Belief
+    z: Array  # (Lr, rows)
+    gamma: Array  # (Lr,): the interference in each row block
+    prior: SectionPrior = field(metadata={"static": True})
+
+    @property
+    def posterior(self) -> Array:
+        """The probability of each symbol, ``(L, K·M)``; all zero before the first step."""
+        panels = self.beliefs.posterior
+        return panels.swapaxes(-1, -2).reshape(*panels.shape[:-3], -1, self.prior.symbols)
+
+    @property
+    def beta(self) -> Array:
+        """The estimate β^t, ``(L, M)``."""
+        return jnp.moveaxis(self.prior.mean(jnp.moveaxis(self.posterior, -1, 0)), 0, -1)
+
+    @property
+    @jax.jit
+    def message(self) -> Array:
+        """The likeliest symbol of each section, ``(L,)``; −1 after bad input."""
+        panels = self.beliefs.posterior
+        best = map_panels(first_axis_argmax, panels.reshape(-1, *panels.shape[-2:]))
+        return jnp.where(self.finite[..., None], best.reshape(*panels.shape[:-3], -1), INVALID)
+
+    @property
+    def finite(self) -> Array:
+        """Whether the residual is free of NaN and inf, and small enough to square."""
+        return jnp.isfinite(squared(self.z)).all(axis=(-2, -1))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What stays fixed while a word is decoded."""
+
+    A: Design
+    y: Array  # (Lr, rows)
+    noise_var: Array | None = None  # None: measure φ from the residual
+    log_prior: Array | None = None  # (panels, K·M, sections)
+    denoiser: Callable[[Array], Array] | None = field(default=None, metadata={"static": True})

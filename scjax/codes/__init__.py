@@ -1,0 +1,54 @@
+"""What a code is: its base matrix, its sizes, the alphabet of a section, and its messages.
+
+`layout` says how its vectors are arranged for computing.
+"""
+
+from scjax.codes import layout
+from scjax.codes.base_matrices import (
+    band_matrix,
+    band_shape,
+    check_size,
+    exponential_allocation,
+    flat_matrix,
+    iterative_allocation,
+    scale_to_power,
+)
+from scjax.codes.geometry import Code, length_at_rate, message_bits
+from scjax.codes.messages import (
+    INVALID,
+    bit_llrs,
+    bits_to_message,
+    checked_message,
+    message_to_beta,
+    message_to_bits,
+    random_message,
+    section_vectors,
+)
+from scjax.codes.panels import LANES
+from scjax.codes.prior import SectionPrior, check_modulation, softmax
+
+__all__ = [
+    "INVALID",
+    "LANES",
+    "Code",
+    "SectionPrior",
+    "band_matrix",
+    "band_shape",
+    "bit_llrs",
+    "bits_to_message",
+    "check_modulation",
+    "check_size",
+    "checked_message",
+    "exponential_allocation",
+    "flat_matrix",
+    "iterative_allocation",
+    "layout",
+    "length_at_rate",
+    "message_bits",
+    "message_to_beta",
+    "message_to_bits",
+    "random_message",
+    "scale_to_power",
+    "section_vectors",
+    "softmax",
+]

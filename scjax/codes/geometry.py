@@ -1,0 +1,167 @@
+"""The geometry of a code: its base matrix, its sizes, and which rows belong to which block."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax._support.units import Channel, dimensions
+from scjax.codes import layout
+from scjax.codes.panels import Panels, find_panels
+from scjax.codes.prior import SectionPrior
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Code:
+    """A SPARC with base matrix W, L sections of M columns, and n channel uses.
+
+    A pytree whose only leaf is W, in whose precision everything is computed. The sizes and the
+    support of W are static, so codes that differ in the values of W share a compiled program.
+
+    Args:
+        W: ``(Lr, Lc)`` non-negative entries whose mean is the power P. Lc must divide L.
+        L: sections.
+        M: columns in a section, a power of two.
+        n: channel uses, at least Lr. Row blocks differ in size by at most one row.
+        K: PSK points for the non-zero entries; 1 is unmodulated, and above 2 is complex.
+        channel: ``"real"`` or ``"complex"``.
+
+    >>> code = Code.at_rate([[15.0]], L=1024, M=512, rate=1.5)
+    >>> code.n, code.bits
+    (6144, 9216)
+    """
+
+    W: Array
+    L: int
+    n: int
+    prior: SectionPrior
+    panels: Panels
+
+    def __init__(
+        self, W: ArrayLike, L: int, M: int, n: int, *, K: int = 1, channel: Channel = "real"
+    ) -> None:
+        prior = SectionPrior(M, K, channel)
+        L, n = checks.integer("L", L), checks.integer("n", n)
+        matrix, seen = checks.base_matrix(W), checks.concrete(W)
+        Lr, Lc = matrix.shape
+        checks.divides(Lc, L)
+        if n < Lr:
+            raise ValueError(f"n={n} must be at least Lr={Lr}, the number of rows of W")
+        what = f"a code with L={L}, M={M}, K={K} and n={n}"
+        checks.memory(what, layout.ARRAYS_IN_A_TRIAL * matrix.itemsize * (L * prior.symbols + n))
+        values = None if seen is None else np.atleast_2d(seen).astype(matrix.dtype)
+        panels = find_panels(values, (Lr, Lc), L, prior.M, dimensions(channel) * -(-n // Lr))
+        self.__dict__.update(W=matrix, L=L, n=n, prior=prior, panels=panels)
+        checks.memory(what, layout.working_bytes(self))
+
+    @classmethod
+    def at_rate(
+        cls, W: ArrayLike, L: int, M: int, rate: float, *, K: int = 1, channel: Channel = "real"
+    ) -> Self:
+        """The code whose length is nearest to L·log2(K·M)/rate, for a rate in bits."""
+        n = length_at_rate(L, M, rate, K=K, channel=channel)
+        return cls(W, L, M, n, K=K, channel=channel)
+
+    def with_values(self, W: ArrayLike) -> Self:
+        """This code with other values in W, which may be traced.
+
+        ``Code(W, ...)`` cannot see the zeros of a traced W, and so treats it as dense. Here they
+        are known. W must be zero where this code's is, and keep proportional neighbouring columns
+        proportional.
+        """
+        matrix = checks.base_matrix(W)
+        checks.shape("W", matrix, self.W.shape, "that of the code")
+        code = self.tree_unflatten(self.tree_flatten()[1], [matrix])
+        profile = checks.concrete(code.powers()[0])
+        if profile is not None and np.isnan(profile).any():
+            raise ValueError("W must keep the code's zeros and proportional columns")
+        return code
+
+    @property
+    def M(self) -> int:
+        """Columns in a section."""
+        return self.prior.M
+
+    @property
+    def K(self) -> int:
+        """PSK points."""
+        return self.prior.K
+
+    @property
+    def channel(self) -> Channel:
+        """``"real"`` or ``"complex"``."""
+        return self.prior.channel
+
+    @property
+    def Lr(self) -> int:
+        """Row blocks."""
+        return self.W.shape[-2]
+
+    @property
+    def Lc(self) -> int:
+        """Column blocks."""
+        return self.W.shape[-1]
+
+    @property
+    def bits(self) -> int:
+        """Bits in a message, L·log2(K·M)."""
+        return self.L * self.prior.bits
+
+    @property
+    def rate(self) -> float:
+        """Bits per channel use."""
+        return self.bits / self.n
+
+    @property
+    def power(self) -> Array:
+        """P, the mean of W."""
+        return self.W.mean(axis=(-2, -1))
+
+    @property
+    def block_rows(self) -> np.ndarray:
+        """Mr for each row block. The longer blocks are spread evenly among the shorter."""
+        return np.diff(np.arange(self.Lr + 1, dtype=np.int64) * self.n // self.Lr)
+
+    @property
+    def panel_rows(self) -> int:
+        """The real rows that a `Design` supplies for each panel."""
+        return dimensions(self.channel) * self.panels.depth * -(-self.n // self.Lr)
+
+    def powers(self) -> tuple[Array, Array]:
+        """The factors of W/L that a `Design` holds; see `layout.powers`."""
+        return layout.powers(self)
+
+    def tree_flatten(self) -> tuple[list[Array], tuple[Any, ...]]:
+        return [self.W], (self.L, self.n, self.prior, self.panels)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: list[Array]) -> Self:
+        code = object.__new__(cls)
+        code.__dict__.update(
+            zip(("W", "L", "n", "prior", "panels"), (*leaves, *static), strict=True)
+        )
+        return code
+
+    def __repr__(self) -> str:
+        return (
+            f"Code(W of shape {np.shape(self.W)}, L={self.L}, M={self.M}, n={self.n}, "
+            f"K={self.K}, channel={self.channel!r})"
+        )
+
+
+def message_bits(L: int, M: int, *, K: int = 1, channel: Channel = "real") -> int:
+    """`Code.bits`, for when W is still to be chosen."""
+    return checks.integer("L", L) * SectionPrior(M, K, channel).bits
+
+
+def length_at_rate(L: int, M: int, rate: float, **family: Any) -> int:
+    """The n of `Code.at_rate`."""
+    if checks.concrete(rate) is None:
+        raise ValueError("rate must be static, since it sets the length n")
+    checks.scalar("rate", rate)
+    return max(1, round(min(message_bits(L, M, **family) / float(rate), 2.0**62)))

@@ -1,0 +1,97 @@
+"""Messages as symbols, as bits and as vectors β; soft bits from a posterior."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax._support.numerics import PRECISION
+from scjax.codes import layout
+from scjax.codes.geometry import Code
+
+INVALID = -1  # stands for every symbol or bit of an answer to bad input under a transformation
+
+
+def random_message(key: Array, code: Code) -> Array:
+    """L independent uniform symbols in [0, K·M)."""
+    return jax.random.randint(key, (code.L,), 0, code.prior.symbols, jnp.int32)
+
+
+def checked(name: str, values: Any, length: int, bound: int) -> tuple[Array, Array]:
+    """``length`` integers in ``[0, bound)`` as int32, and whether they are in range."""
+    seen = checks.concrete(values)
+    values = jnp.asarray(values) if seen is None else seen
+    checks.shape(name, values, (length,), "one message")
+    if values.dtype.kind not in "iub":
+        raise ValueError(f"{name} must hold integers, got {values.dtype}")
+    if values.dtype.itemsize < 4:  # too narrow to compare with the bound
+        values = values.astype(np.int32)
+    valid = checks.every(name, values, lambda v: (v >= 0) & (v < bound), f"in [0, {bound})")
+    return jnp.asarray(values.astype(np.int32)), valid
+
+
+def checked_message(code: Code, message: ArrayLike, name: str = "message") -> tuple[Array, Array]:
+    """A message as int32, and whether every symbol is in [0, K·M)."""
+    return checked(f"the symbols of {name}", message, code.L, code.prior.symbols)
+
+
+def message_to_bits(code: Code, message: ArrayLike) -> Array:
+    """The ``code.bits`` bits of a message: for each section the location, then the PSK label.
+
+    The most significant bit comes first. Under ``jit`` a bad symbol makes every bit −1.
+
+    >>> message_to_bits(Code([[1.0]], L=2, M=4, n=8), [2, 1]).tolist()
+    [1, 0, 0, 1]
+    """
+    symbols, valid = checked_message(code, message)
+    return jnp.where(valid, _bits_of(symbols, code).reshape(-1), INVALID)
+
+
+def bits_to_message(code: Code, bits: ArrayLike) -> Array:
+    """The inverse of `message_to_bits`. Under ``jit`` a bad bit makes every symbol −1."""
+    digits, valid = checked("bits", bits, code.bits, 2)
+    symbols = (digits.reshape(code.L, -1) << _shifts(code)).sum(axis=1, dtype=jnp.int32)
+    return jnp.where(valid, symbols, INVALID)
+
+
+def message_to_beta(code: Code, message: ArrayLike) -> Array:
+    """The paper's message vector β, as ``(L, M)``. Under ``jit`` a bad symbol makes it NaN."""
+    symbols, valid = checked_message(code, message)
+    return jnp.where(valid, section_vectors(code, symbols).T, jnp.nan)
+
+
+def section_vectors(code: Code, symbols: Array) -> Array:
+    """β for some sections, ``(M, sections)``."""
+    dtype = layout.signal_dtype(code) if code.K > 2 else code.W.dtype
+    values = jnp.asarray(code.prior.constellation, dtype)[symbols % code.K]
+    entry = jnp.arange(code.M, dtype=symbols.dtype)
+    return jnp.where(entry[:, None] == symbols[None] // code.K, values[None], 0)
+
+
+def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
+    """ln(P(bit = 0)/P(bit = 1)) for each bit, in the order of `message_to_bits`.
+
+    Positive favours 0. The ratios include any prior given to the decoder, and saturate where a
+    probability underflows: at ±87 in float32 and ±708 in float64.
+    """
+    posterior = checks.floating("posterior", posterior)
+    checks.shape("posterior", posterior, (code.L, code.prior.symbols), "L, K*M")
+    ones = _bits_of(jnp.arange(code.prior.symbols, dtype=jnp.int32), code).astype(posterior.dtype)
+
+    def log_probability(indicator: Array) -> Array:
+        probability = jnp.matmul(posterior, indicator, precision=PRECISION)
+        return jnp.log(jnp.maximum(probability, jnp.finfo(posterior.dtype).tiny))
+
+    return (log_probability(1 - ones) - log_probability(ones)).reshape(-1)
+
+
+def _bits_of(symbols: Array, code: Code) -> Array:
+    return (symbols[:, None] >> _shifts(code)) & 1
+
+
+def _shifts(code: Code) -> np.ndarray:
+    return np.arange(code.prior.bits, dtype=np.int32)[None, ::-1]

@@ -1,0 +1,87 @@
+"""The section prior: one non-zero entry among M, whose value is one of K PSK points.
+
+A *symbol* in [0, K·M) is ``location·K + label``, where the label is the Gray code of the point's
+position on the circle. The methods here take the entries of a section along the first axis.
+"""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from scjax._support import checks
+from scjax._support.numerics import unfused
+from scjax._support.units import Channel, dimensions
+
+MAX_SYMBOLS = 2**30
+
+
+@dataclass(frozen=True)
+class SectionPrior:
+    """The alphabet of one section, and the channel that it is sent on."""
+
+    M: int
+    K: int = 1
+    channel: Channel = "real"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "M", checks.power_of_two("M", self.M, 2, MAX_SYMBOLS))
+        object.__setattr__(self, "K", checks.power_of_two("K", self.K, 1, MAX_SYMBOLS // self.M))
+        check_modulation(self.K, self.channel)
+
+    @property
+    def symbols(self) -> int:
+        """Hypotheses in a section, K·M."""
+        return self.K * self.M
+
+    @property
+    def bits(self) -> int:
+        """Bits in a section, log2(K·M)."""
+        return self.symbols.bit_length() - 1
+
+    @property
+    def constellation(self) -> np.ndarray:
+        """The K values, indexed by label. Real for K ≤ 2."""
+        position = np.arange(self.K)
+        points = np.empty(self.K, complex)
+        points[position ^ (position >> 1)] = np.exp(2j * np.pi * position / self.K)
+        return points if self.K > 2 else points.real
+
+    def log_likelihood(self, evidence: Array) -> Array:
+        """Re(conj(c_k)·s_j)/ς for each real dimension: ``(M, ...)`` of s/ς to ``(K·M, ...)``."""
+        evidence = evidence * dimensions(self.channel)
+        if self.K == 1:
+            return evidence
+        points = self._points(evidence)
+        scores = points.real * evidence.real[:, None]
+        if self.K > 2:
+            scores += points.imag * evidence.imag[:, None]
+        return scores.reshape(self.symbols, *evidence.shape[1:])
+
+    def mean(self, posterior: Array) -> Array:
+        """β, ``(M, ...)``, from the probabilities of the symbols, ``(K·M, ...)``."""
+        if self.K == 1:
+            return posterior
+        by_value = posterior.reshape(self.M, self.K, *posterior.shape[1:])
+        points = self._points(posterior)
+        real = (points.real * by_value).sum(axis=1)
+        return real if self.K == 2 else lax.complex(real, (points.imag * by_value).sum(axis=1))
+
+    def _points(self, like: Array) -> np.ndarray:
+        """The constellation in the precision of ``like``, laid out for ``(M, K, ...)``."""
+        dtype = np.result_type(like.dtype, np.complex64)
+        return self.constellation.astype(dtype).reshape(1, self.K, *[1] * (like.ndim - 1))
+
+
+def check_modulation(K: int, channel: Channel) -> None:
+    """Refuse a constellation that the channel cannot carry."""
+    if dimensions(channel) < 2 < K:
+        raise ValueError(f"K={K} needs the complex channel: the real one carries K=1 or K=2 only")
+
+
+def softmax(logits: Array) -> Array:
+    """The paper's denoiser η: Bayes' rule within each section (the first axis)."""
+    logits = unfused(logits)
+    weights = jnp.exp(unfused(logits - logits.max(axis=0, keepdims=True)))
+    return weights * (1 / weights.sum(axis=0, keepdims=True))

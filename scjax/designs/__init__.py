@@ -1,0 +1,19 @@
+"""The design matrix A, drawn from a key and applied a panel at a time.
+
+A design supplies entries of variance 1; `products` scales them by W.
+"""
+
+from scjax.designs import products
+from scjax.designs.design import Design
+from scjax.designs.gaussian import gaussian_bytes, gaussian_design
+from scjax.designs.hadamard import HadamardDesign, hadamard_bytes, hadamard_design
+
+__all__ = [
+    "Design",
+    "HadamardDesign",
+    "gaussian_bytes",
+    "gaussian_design",
+    "hadamard_bytes",
+    "hadamard_design",
+    "products",
+]

@@ -1,0 +1,74 @@
+"""The design matrix A as an operator."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax._support.numerics import map_panels
+from scjax.codes import Code, layout
+from scjax.designs import products
+
+
+@dataclass(frozen=True, eq=False)
+class Design(ABC):
+    """An ``n × M·L`` matrix whose entries have variance W_rc/L. A pytree.
+
+    A subclass supplies, for each panel, a real matrix with entries of variance 1. The scaling by W
+    and the complex channel (twice the rows: real parts, then imaginary parts) are added here.
+
+    Attributes:
+        code: the code that it belongs to.
+        row_power, section_power: the factors of W/L, from ``code.powers()``.
+    """
+
+    code: Code
+    row_power: Array
+    section_power: Array
+
+    @abstractmethod
+    def multiply(self, panel: Array, x: Array) -> Array:
+        """The panel's matrix times x: ``(M, sections)`` to ``(code.panel_rows,)``."""
+
+    @abstractmethod
+    def multiply_transposed(self, panel: Array, v: Array) -> Array:
+        """The transpose of `multiply`."""
+
+    @jax.jit
+    def forward(self, beta: ArrayLike) -> Array:
+        """A·β, ``(n,)``, for β of shape ``(L, M)`` or ``(L·M,)``."""
+        code, beta = self.code, jnp.asarray(beta)
+        if beta.shape != (code.L * code.M,):
+            checks.shape("beta", beta, (code.L, code.M), "L, M")
+        dtype = (
+            products.signal_dtype(code, "beta", beta) if jnp.iscomplexobj(beta) else code.W.dtype
+        )
+        panels = layout.to_panels(code, beta.astype(dtype))
+        return products.codeword(self, lambda p: panels[p])
+
+    @jax.jit
+    def adjoint(self, z: ArrayLike) -> Array:
+        """The conjugate transpose of A times z, ``(L, M)``."""
+        code, blocks = self.code, products.received(self.code, "z", z)
+        rows = jnp.asarray(code.panels.rows)
+        panels = map_panels(
+            lambda p: products.adjoint(self, p, blocks[rows[p]], real=code.channel == "real"),
+            jnp.arange(code.panels.count),
+        )
+        return panels.swapaxes(1, 2).reshape(code.L, code.M)
+
+    @jax.jit
+    def dense(self) -> Array:
+        """A itself, ``(n, L·M)``, for small codes."""
+        code = self.code
+        size = code.n * code.L * code.M * layout.signal_dtype(code).itemsize
+        checks.memory("the dense form of this design", 2 * size)
+
+        def row(i: Array) -> Array:
+            return self.adjoint(jax.nn.one_hot(i, code.n, dtype=code.W.dtype)).conj().reshape(-1)
+
+        return lax.map(row, jnp.arange(code.n))

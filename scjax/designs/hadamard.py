@@ -1,0 +1,138 @@
+"""The fast design: entries ±sqrt(W/L), applied by short Walsh-Hadamard transforms.
+
+The columns of a panel form groups of N, often one section each. With H the N×N Hadamard matrix,
+the entry of panel p in row i and column j of group g is
+
+    row_signs[p, i] · group_signs[h, m, g] · H[h, j] · column_signs[j, g],
+
+where row i is given a random place (h, m) of its own among N·k, and k = ⌈rows/N⌉. So a product is
+one transform of N points for each group, then k signed sums over the groups. The groups lie along
+the vector lanes, and only one number for each row is gathered.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.linalg import hadamard
+
+from scjax._support import checks
+from scjax._support.numerics import PRECISION
+from scjax.codes import LANES, Code
+from scjax.designs.design import Design
+
+# The columns of a group are nearly orthogonal, so a section meets less interference than in a
+# Gaussian design, by about the share of its interferers that are in its own group. Sections share
+# a group only while that share stays below one in this many.
+_LEAST_GROUPS = 256
+# Two columns of a group differ in one of only N − 1 patterns of rows. With M = 2 that would split
+# the code in two halves, so a section this small has each of its columns in another group.
+_LARGEST_SPREAD = 16
+_TRUSTED: dict[str, Any] = {
+    "mode": "promise_in_bounds",
+    "unique_indices": True,
+    "wrap_negative_indices": False,
+}
+
+
+def transform(x: Array) -> Array:
+    """H·x along the first axis, as Kronecker factors of 8 and 4 applied by matrix products."""
+    shape, batch = x.shape, len(x)
+    bits = batch.bit_length() - 1
+    stages = -(-bits // 3)
+    for stage in reversed(range(stages)):
+        size = 2 ** ((bits + stage) // stages)
+        batch //= size
+        factor = jnp.broadcast_to(hadamard(size, x.dtype), (batch, size, size))
+        x = jnp.matmul(factor, x.reshape(batch, size, -1), precision=PRECISION)
+    return x.reshape(shape)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class HadamardDesign(Design):
+    """The signs and places of the module's formula."""
+
+    row_signs: Array  # (panels, rows)
+    group_signs: Array  # (N, k, groups)
+    column_signs: Array  # (N, groups)
+    places: Array  # (panels, rows): h·k + m
+
+    def multiply(self, panel: Array, x: Array) -> Array:
+        N, groups = self.column_signs.shape
+        x = jnp.pad(x, ((0, 0), (0, N * groups // len(x) - x.shape[1])))
+        x = (x.T if len(x) <= _LARGEST_SPREAD else x).reshape(N, groups)
+        spectrum = transform(x * self.column_signs)
+        sums = jnp.einsum("hmg,hg->hm", self.group_signs, spectrum, precision=PRECISION)
+        return sums.reshape(-1).at[self.places[panel]].get(**_TRUSTED) * self.row_signs[panel]
+
+    def multiply_transposed(self, panel: Array, v: Array) -> Array:
+        N, k, _ = self.group_signs.shape
+        places = jnp.zeros(N * k, v.dtype).at[self.places[panel]]
+        sums = places.set(v * self.row_signs[panel], **_TRUSTED).reshape(N, k)
+        spectrum = jnp.einsum("hmg,hm->hg", self.group_signs, sums, precision=PRECISION)
+        x = transform(spectrum) * self.column_signs
+        M = self.code.M
+        x = x.reshape(-1, M).T if M <= _LARGEST_SPREAD else x.reshape(M, -1)
+        return x[:, : self.code.panels.sections]
+
+
+def _shape(code: Code) -> tuple[int, int, int]:
+    """``(N, k, groups)``, with as many sections in a group as accuracy and speed allow."""
+    panels = code.panels
+    interferers = panels.sections * int(np.bincount(panels.rows[panels.used]).max())
+    width = 1 if code.M <= _LARGEST_SPREAD else code.M  # columns that a section has in a group
+    spread = code.M // width
+    most = min(
+        interferers * spread // _LEAST_GROUPS,
+        panels.sections * spread // LANES,
+        code.panel_rows // width,
+    )
+    sections = 2 ** (max(most, 1).bit_length() - 1)
+    N = width * sections
+    return N, -(-code.panel_rows // N), spread * -(-panels.sections // sections)
+
+
+def hadamard_bytes(code: Code) -> int:
+    """Memory needed to draw and hold a Hadamard design."""
+    N, k, groups = _shape(code)
+    return 3 * code.W.dtype.itemsize * (N * (k + 1) * groups + code.panels.count * code.panel_rows)
+
+
+def hadamard_design(key: Array, code: Code) -> Design:
+    """A random design with entries ±sqrt(W/L), applied in O(M·L·log(M·L) + n) operations.
+
+    On the complex channel the entries are (±1 ± i)·sqrt(W/2L).
+    """
+    checks.memory("a Hadamard design for this code", hadamard_bytes(code))
+    return _draw(key, code)
+
+
+@jax.jit
+def _draw(key: Array, code: Code) -> Design:
+    N, k, groups = _shape(code)
+    count, rows = code.panels.count, code.panel_rows
+    sign_key, place_key, shift_key = jax.random.split(key, 3)
+    signs = _signs(sign_key, count * rows + N * (k + 1) * groups).astype(code.W.dtype)
+    row_signs, group_signs, column_signs = jnp.split(signs, [count * rows, len(signs) - N * groups])
+    # Sorting is slow, so the panels share one permutation, each with its own shift of h.
+    h, m = divmod(jax.random.permutation(place_key, jnp.arange(N * k, dtype=jnp.int32))[:rows], k)
+    shift = jax.random.randint(shift_key, (count, 1), 0, N, jnp.int32)
+    return HadamardDesign(
+        code,
+        *code.powers(),
+        row_signs=row_signs.reshape(count, rows),
+        group_signs=group_signs.reshape(N, k, groups),
+        column_signs=column_signs.reshape(N, groups),
+        places=(h[None] ^ shift) * k + m[None],
+    )
+
+
+def _signs(key: Array, size: int) -> Array:
+    """Random ±1, at the price of one random bit each."""
+    words = jax.random.bits(key, (-(-size // 32), 1), jnp.uint32)
+    bits = (words >> jnp.arange(32, dtype=jnp.uint32)[None]) & 1
+    return (1 - 2 * bits.astype(jnp.int8)).reshape(-1)[:size]

@@ -1,0 +1,6 @@
+"""The search for better base matrices: objectives built on state evolution, and descent."""
+
+from scjax.optimisation.descent import SearchResult, search
+from scjax.optimisation.objectives import Objective, finite_length_objective, threshold_objective
+
+__all__ = ["Objective", "SearchResult", "finite_length_objective", "search", "threshold_objective"]

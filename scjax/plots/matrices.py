@@ -1,0 +1,33 @@
+"""A picture of a base matrix."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax.plots.style import axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_base_matrix(W: ArrayLike, ax: "Axes | None" = None) -> "Axes":
+    """A heat map of W/P on a square-root scale, with zeros blank and blocks numbered from 1."""
+    from matplotlib.colors import PowerNorm
+
+    values = np.atleast_2d(np.asarray(W))
+    checks.base_matrix_values(values)
+    Lr, Lc = values.shape
+    ax = axes(ax)
+    ax.imshow(
+        np.ma.masked_equal(values / values.mean(), 0),
+        cmap="Blues",
+        norm=PowerNorm(0.5, vmin=0),
+        extent=(0.5, Lc + 0.5, Lr + 0.5, 0.5),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    ax.set(xlabel="Column block $c$", ylabel="Row block $r$")
+    ax.locator_params(integer=True, min_n_ticks=1)
+    return ax

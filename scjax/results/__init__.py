@@ -1,0 +1,25 @@
+"""What simulations found: exact counts, their intervals, and the files that keep them.
+
+`ledger` sees that no trial counts twice. Nothing here imports a decoder.
+"""
+
+from scjax.results import ledger
+from scjax.results.counts import Counts, Result, Setting, result
+from scjax.results.csv_format import LONGEST_LABEL, check_label
+from scjax.results.files import ResultFile, Store, merge_results, read_results
+from scjax.results.ledger import Record
+
+__all__ = [
+    "LONGEST_LABEL",
+    "Counts",
+    "Record",
+    "Result",
+    "ResultFile",
+    "Setting",
+    "Store",
+    "check_label",
+    "ledger",
+    "merge_results",
+    "read_results",
+    "result",
+]

@@ -1,0 +1,62 @@
+"""From a task and its outcomes to what a result file holds."""
+
+import hashlib
+import math
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from scjax.codec import Status
+from scjax.results import Counts, Setting
+from scjax.simulation.trials import STREAM_VERSION, Outcome, Task
+
+
+def count(outcomes: Outcome, seconds: float) -> Counts:
+    """Add up a batch of outcomes."""
+    sections, bits, frame, locations, values = (x.astype(object) for x in outcomes.errors)
+    return Counts(
+        trials=len(frame),
+        frame_errors=sum(frame),
+        section_errors=sum(sections),
+        section_errors_squared=sum(sections**2),
+        bit_errors=sum(bits),
+        bit_errors_squared=sum(bits**2),
+        location_errors=sum(locations),
+        value_errors=sum(values),
+        iterations=sum(outcomes.iterations.astype(object)),
+        unconverged=int(np.sum(outcomes.status != Status.CONVERGED)),
+        seconds=round(seconds, 4),
+    )
+
+
+def describe(task: Task) -> Setting:
+    """The setting of a task. Its seed is left out, unless it picks one fixed design."""
+    code, noise_var = task.code, float(task.noise_var)
+    W = np.asarray(code.W, "<f8") + 0.0  # so that −0 is 0
+    exact: dict[str, Any] = {
+        "W_digest": _digest("w", W.tobytes()),
+        "Lr": code.Lr,
+        "Lc": code.Lc,
+        "L": code.L,
+        "M": code.M,
+        "K": code.K,
+        "channel": code.channel,
+        "n": code.n,
+        "noise_var": noise_var,
+        "design": f"{task.design}:{int(task.seed)}" if task.fixed_design else task.design,
+        **task.options.as_dict(),
+        "precision": code.W.dtype.name,
+        "stream": STREAM_VERSION,
+    }
+    # The panels decide how the design is drawn, and `with_values` can inherit them.
+    digest = _digest("t", repr((exact, astuple(code.panels))).encode())
+    snr = math.fsum(W.flat) / W.size / noise_var if noise_var else math.inf
+    readable = {"snr": snr, "noise_var": noise_var, "tolerance": exact["tolerance"]}
+    readable = {name: float(f"{value:.6g}") for name, value in readable.items()}
+    return Setting(task=digest, rate=float(f"{code.rate:.8g}"), **exact | readable)
+
+
+def _digest(letter: str, data: bytes) -> str:
+    """The letter keeps a spreadsheet from reading it as a number."""
+    return letter + hashlib.sha256(data).hexdigest()[:16]

@@ -1,0 +1,185 @@
+"""The highest rate and the lowest snr at which state evolution decodes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax._support.numerics import PRECISION
+from scjax._support.units import Channel, capacity
+from scjax.codes import SectionPrior
+from scjax.theory.evolution import Recursion, asymptotic_update, finite_update, optional_prior
+
+Family = Callable[[Recursion, Array], Recursion]
+
+DECODED = 0.01  # the largest ψ that counts as decoded
+_MOST_ITERATIONS = 50_000
+_BISECTIONS = 26
+_RATES = (1e-9, 1e3)  # bits, from easy to hard
+_SNRS = (1e9, 1e-9)
+
+
+def threshold(
+    W: ArrayLike,
+    M: float | None,
+    noise_var: ArrayLike,
+    *,
+    K: int = 1,
+    channel: Channel = "real",
+    iterations: int | None = None,
+) -> Array:
+    """The highest rate, in bits, at which state evolution ends with every ψ_c ≤ 0.01.
+
+    ``M=math.inf`` (or None) gives the asymptotic threshold. The recursion runs to its fixed point,
+    or for at most ``iterations``. The result is differentiable in W and ``noise_var``.
+
+    >>> import math
+    >>> from scjax import band_matrix
+    >>> W = band_matrix(6, 32, 15.0)
+    >>> print(f"{threshold(W, 512, 1.0):.3f} {threshold(W, math.inf, 1.0):.3f}")
+    1.801 1.274
+    """
+    at_one_bit = Recursion.checked(W, 1.0, noise_var, channel)
+    return rate_threshold(at_one_bit, optional_prior(M, K, channel), _budget(iterations))
+
+
+def snr_threshold(
+    W: ArrayLike,
+    M: float | None,
+    rate: ArrayLike,
+    *,
+    K: int = 1,
+    channel: Channel = "real",
+    iterations: int | None = None,
+) -> Array:
+    """The lowest snr (not in dB) at which this rate decodes; inf if there is none below 90 dB.
+
+    It does not depend on the scale of W. Otherwise see `threshold`.
+    """
+    recursion = Recursion.checked(W, rate, 1.0, channel)
+    return _snr_threshold(recursion, optional_prior(M, K, channel), _budget(iterations))
+
+
+def matched_threshold(
+    design: Callable[[float], ArrayLike], M: float | None, snr: float, *, K: int, channel: Channel
+) -> float:
+    """The highest rate R at which ``design(R)``, a W of power ``snr``, decodes when σ² = 1."""
+
+    def decodes(rate: float) -> bool:
+        return bool(threshold(design(rate), M, 1.0, K=K, channel=channel) >= rate)
+
+    # Decoding need not be monotonic in the rate here, so walk down from above the capacity first.
+    step = float(capacity(snr, channel=channel)) / 32
+    low = next((k * step for k in range(36, 0, -1) if decodes(k * step)), 0.0)
+    for _ in range(12):
+        step /= 2
+        low += step * decodes(low + step)
+    return low
+
+
+def _budget(iterations: int | None) -> int | None:
+    return None if iterations is None else checks.integer("iterations", iterations, most=10**6)
+
+
+@partial(jax.jit, static_argnames=("prior", "budget"))
+def rate_threshold(at_one_bit: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
+    """`threshold`, for the recursion at a rate of one bit."""
+    return _edge(lambda r, x: replace(r, nats=r.nats * x), _RATES, prior, budget, at_one_bit)[0]
+
+
+@partial(jax.jit, static_argnames=("prior", "budget"))
+def _snr_threshold(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
+    ends = _edge(lambda r, x: replace(r, noise_var=r.W.mean() / x), _SNRS, prior, budget, recursion)
+    return jnp.where(ends[0] == _SNRS[0], jnp.inf, ends[0])
+
+
+@partial(jax.custom_jvp, nondiff_argnums=range(4))
+def _edge(
+    at: Family,
+    bracket: tuple[float, float],
+    prior: SectionPrior | None,
+    budget: int | None,
+    recursion: Recursion,
+) -> Array:
+    """Narrow an (easy, hard) bracket to the x at which ``at(recursion, x)`` stops decoding."""
+
+    def halve(_: int, ends: Array) -> Array:
+        middle = jnp.sqrt(ends.prod())
+        failed = _end(at(recursion, middle), prior, budget).max() > DECODED
+        return ends.at[failed.astype(int)].set(middle)
+
+    ends = lax.fori_loop(0, _BISECTIONS, halve, jnp.asarray(bracket, recursion.W.dtype))
+    valid = jnp.isfinite(recursion.W.sum() + recursion.nats + recursion.noise_var)
+    return jnp.where(valid, ends, jnp.nan)
+
+
+@_edge.defjvp
+def _edge_derivative(
+    at: Family,
+    bracket: tuple[float, float],
+    prior: SectionPrior | None,
+    budget: int | None,
+    primals: tuple[Recursion],
+    tangents: tuple[Recursion],
+) -> tuple[Array, Array]:
+    """`_shortfall` stays constant along the edge, so the implicit function theorem applies."""
+    (recursion,) = primals
+    ends = _edge(at, bracket, prior, budget, recursion)
+    shortfall = _shortfall(at(recursion, ends[1]), prior, budget)
+    slope = jax.grad(lambda x: shortfall(at(recursion, x)))(ends[1])
+    _, change = jax.jvp(lambda r: shortfall(at(r, ends[1])), primals, tangents)
+    return ends, jnp.full(2, -change / jnp.where(slope == 0, 1, slope))
+
+
+def _step(recursion: Recursion, prior: SectionPrior | None, psi: Array) -> Array:
+    nu = recursion.nu(recursion.phi(psi))
+    return asymptotic_update(nu, 0.0) if prior is None else finite_update(nu, prior)
+
+
+def _end(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
+    """ψ once it has decoded, stopped falling, or used its budget."""
+
+    def running(carry: tuple[Array, Array, Array]) -> Array:
+        t, before, psi = carry
+        return (t < (budget or _MOST_ITERATIONS)) & (psi.max() > DECODED) & jnp.any(psi < before)
+
+    def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        t, _, psi = carry
+        return t + 1, psi, jnp.minimum(psi, _step(recursion, prior, psi))  # rounding cannot cycle
+
+    ones = jnp.ones(recursion.W.shape[1], recursion.W.dtype)
+    return lax.while_loop(running, advance, (jnp.int32(0), 2 * ones, ones))[2]
+
+
+def _shortfall(
+    stuck: Recursion, prior: SectionPrior | None, budget: int | None
+) -> Callable[[Recursion], Array]:
+    """A smooth function that is constant along the threshold, near a recursion just past it."""
+    if prior is None:  # the ν of the column that comes nearest to decoding without doing so
+        if budget is None:
+            path = _end(stuck, None, None)[None]
+        else:
+            path = stuck.run(partial(asymptotic_update, temperature=0.0), budget)[0][:-1]
+
+        def nearest(recursion: Recursion) -> Array:
+            nu = jax.vmap(lambda p: recursion.nu(recursion.phi(p)))(path)
+            return jnp.where(jax.vmap(partial(_step, stuck, None))(path) > 0, nu, 0).max()
+
+        return nearest
+
+    def excess(psi: Array) -> Array:
+        return jnp.maximum(psi - DECODED, 0).sum()
+
+    if budget is not None:
+        return lambda r: excess(r.run(partial(finite_update, prior=prior), budget)[0][-1])
+    # The excess at the fixed point ψ = step(ψ), differentiated through (I − J)^(−1).
+    psi = _end(stuck, prior, None)
+    jacobian = jax.jacfwd(partial(_step, stuck, prior))(psi)
+    identity = jnp.eye(len(psi), dtype=psi.dtype)
+    weights = jnp.linalg.solve((identity - jacobian).T, jax.grad(excess)(psi))
+    return lambda r: jnp.dot(weights, _step(r, prior, psi), precision=PRECISION)

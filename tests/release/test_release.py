@@ -1,0 +1,99 @@
+"""Programs, keys and files of release d88bf44 keep working; ``record.py`` made the fixtures."""
+
+import importlib
+import json
+import pickle
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+import record
+from numpy.testing import assert_allclose
+from record import DATA
+
+import scjax
+from scjax.codec import Options
+from scjax.simulation.trials import Task, draw_trial
+
+THEN = json.loads((DATA / "interface.json").read_text())
+DRAWS = dict(np.load(DATA / "draws.npz"))
+
+
+def test_every_call_that_worked_still_binds_the_same_way():
+    assert set(THEN["names"]) <= set(scjax.__all__)
+    today = record.signatures()
+    for name, then in THEN["signatures"].items():
+        positional = [p for p in then if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert today[name][: len(positional)] == positional, name
+        assert all(p in today[name] for p in then), name
+        added = [p for p in today[name] if p not in then]
+        assert all(default is not None or "VAR" in kind for _, kind, default in added), name
+
+
+def test_named_tuples_and_statuses_are_unchanged():
+    assert THEN["tuples"].items() <= record.tuples().items()
+    assert [scjax.Status(i).name for i in range(3)] == ["CONVERGED", "MAX_ITERATIONS", "BAD_INPUT"]
+
+
+@pytest.mark.parametrize("command", THEN["flags"])
+def test_every_flag_is_still_taken(command):
+    then, today = THEN["flags"][command], record.flags()[command]
+    for flag, (default, count, choices, required) in then.items():
+        assert today[flag][:2] == [default, count], flag
+        assert set(choices) <= set(today[flag][2])
+        assert today[flag][3] <= required
+    assert not any(today[flag][3] for flag in today.keys() - then.keys())
+
+
+@pytest.mark.parametrize("module", THEN["modules"])
+def test_old_module_paths(module):
+    old = importlib.import_module(f"scjax.{module}")
+    assert [name for name in THEN["modules"][module] if not hasattr(old, name)] == []
+    assert "." in module or getattr(scjax, module) is old
+    assert not hasattr(old, "never_there")
+
+
+@pytest.mark.parametrize("design", record.DESIGNS)
+@pytest.mark.parametrize("family", record.FAMILIES)
+def test_a_key_is_the_same_codebook(family, design):
+    assert_allclose(record.codeword(family, design), DRAWS[f"{family}; {design}"], atol=1e-4)
+
+
+@pytest.mark.parametrize("design", record.DESIGNS)
+@pytest.mark.parametrize("fixed", [False, True])
+def test_a_seed_draws_the_same_trial(design, fixed):
+    task = Task(record.FAMILIES["band"](), 0.5, 5, Options(), design, fixed)
+    A, message, y = draw_trial(task, 3)
+    for name, value in {
+        "A": A.forward(np.cos(np.arange(512.0))),
+        "message": message,
+        "y": y,
+    }.items():
+        assert_allclose(value, DRAWS[f"{design}; {fixed}; {name}"], atol=1e-3)
+
+
+def test_a_result_file_opens_whole():
+    results = {r.label: asdict(r) for r in scjax.read_results(DATA / "results.csv")}
+    assert results.keys() == THEN["results"].keys()
+    assert all(then.items() <= results[name].items() for name, then in THEN["results"].items())
+
+
+@pytest.mark.parametrize("name", record.RUNS)
+def test_a_simulation_loses_the_same_frames(name):
+    today, then = record.run(name, progress=False), THEN["results"][name]
+    assert (today.task, today.frame_errors) == (then["task"], then["frame_errors"])
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("matrix.*")), ids=lambda path: path.suffix)
+def test_matrix_files_open(path):
+    assert np.array_equal(scjax.load_matrix(path), np.array(record.IRREGULAR) / 8)
+
+
+def test_pickles_load_and_work():
+    objects = pickle.loads((DATA / "objects.pickle").read_bytes())
+    assert objects["result"].as_dict()["fer"] == THEN["results"]["default"]["frame_errors"] / 30
+    for design in record.DESIGNS:
+        A, y, state, decoded = objects[design]
+        assert_allclose(scjax.encode(A, np.arange(8) % 4), y, atol=1e-5)
+        assert np.array_equal(scjax.decode(A, y).message, decoded.message)
+        assert np.array_equal(scjax.step(A, y, state)[0].message, decoded.message)

@@ -1,0 +1,22 @@
+"""The small simulation that many tests share, and the files that they run or read."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from reference import small_code
+
+import scjax
+
+ROOT = Path(__file__).parent.parent
+CHILD = ROOT / "tests/child.py"
+VERSION_1 = ROOT / "tests/release/data/results_version_1.csv"
+
+
+def simulate(trials=60, seed=0, noise_var=1.0, **options):
+    """Without the time, which differs from run to run."""
+    result = scjax.simulate(small_code(100), noise_var, trials, seed, progress=False, **options)
+    return replace(result, seconds=0)
+
+
+def stored(path):
+    return [replace(result, seconds=0) for result in scjax.read_results(path)]
