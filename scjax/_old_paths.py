@@ -36,7 +36,7 @@ _MOVED = {
     "result_files": "results.files",
     "result_format": "results.csv_format",
     "results": "results.counts results.intervals simulation.records",
-    "runner": "simulation.runner",
+    "runner": "simulation.runner simulation.programs _support.workers",
     "section": "theory.section",
     "stopping": "codec.stopping",
     "text": "_support.text",

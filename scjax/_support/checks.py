@@ -7,13 +7,15 @@ arrays also return a traced verdict, which the caller turns into NaN or a status
 import operator
 import os
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+
+T = TypeVar("T")
 
 DEFAULT_MEMORY_LIMIT_GIB = 16.0
 
@@ -23,6 +25,21 @@ def concrete(value: Any) -> np.ndarray | None:
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
         return None
     return np.asarray(value)
+
+
+def array(value: Any) -> Array:
+    """A JAX array that shares no memory with the caller's.
+
+    JAX may read a NumPy array in place after a call has returned, when the caller has refilled it.
+    """
+    if isinstance(value, Array) or (seen := concrete(value)) is None:
+        return jnp.asarray(value)
+    return jnp.asarray(value if isinstance(value, int | float | complex) else seen.copy())
+
+
+def owned(tree: T) -> T:
+    """A pytree with `array` in place of any NumPy leaves."""
+    return jax.tree.map(lambda x: array(x) if isinstance(x, np.ndarray) else x, tree)
 
 
 def integer(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -> int:
@@ -87,10 +104,10 @@ def every(name: str, value: Any, holds: Callable[[Any], Any], requirement: str) 
 
 def floating(name: str, value: Any) -> Array:
     """A real array in floating point."""
-    array = jnp.asarray(value)
-    if jnp.iscomplexobj(array):
-        raise ValueError(f"{name} must be real, got {array.dtype}")
-    return array if array.dtype in (jnp.float32, jnp.float64) else array.astype(float)
+    x = array(value)
+    if jnp.iscomplexobj(x):
+        raise ValueError(f"{name} must be real, got {x.dtype}")
+    return x if x.dtype in (jnp.float32, jnp.float64) else x.astype(float)
 
 
 def positive(name: str, value: ArrayLike, *, zero: bool = False) -> Array:

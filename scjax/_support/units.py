@@ -41,7 +41,7 @@ def normal_approximation(
     checks.every("fer", fer, lambda p: (p > 0) & (p < 1), "between 0 and 1")
     N = dimensions(channel) * n
     dispersion = (1 - (1 + snr) ** -2) / 2
-    backoff = -jnp.sqrt(N * dispersion) * ndtri(fer) - jnp.log(N) / 2
+    backoff = -jnp.sqrt(N * dispersion) * ndtri(checks.floating("fer", fer)) - jnp.log(N) / 2
     return capacity(snr, channel=channel) - backoff / (n * LN2)
 
 

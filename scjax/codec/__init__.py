@@ -4,9 +4,21 @@ Read `amp` beside the paper. `schedules` orders its updates, `stopping` repeats 
 is their public face.
 """
 
-from scjax.codec.decoder import Decoded, StepInfo, Trajectory, decode, decode_trajectory, init, step
+from scjax.codec.compiled import Compiled, kernel_for
+from scjax.codec.decoder import (
+    Decoded,
+    StepInfo,
+    Trajectory,
+    decode,
+    decode_trajectory,
+    decode_with,
+    init,
+    step,
+)
+from scjax.codec.inputs import Inputs
 from scjax.codec.metrics import Errors, count_errors, nmse
 from scjax.codec.options import MAX_ITERATIONS, TOLERANCE, Options, Schedule, Variance
+from scjax.codec.schedules import InJax
 from scjax.codec.state import AMPState
 from scjax.codec.stopping import Status
 from scjax.codec.transmission import awgn, encode
@@ -15,8 +27,11 @@ __all__ = [
     "MAX_ITERATIONS",
     "TOLERANCE",
     "AMPState",
+    "Compiled",
     "Decoded",
     "Errors",
+    "InJax",
+    "Inputs",
     "Options",
     "Schedule",
     "Status",
@@ -27,8 +42,10 @@ __all__ = [
     "count_errors",
     "decode",
     "decode_trajectory",
+    "decode_with",
     "encode",
     "init",
+    "kernel_for",
     "nmse",
     "step",
 ]

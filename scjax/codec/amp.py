@@ -36,9 +36,12 @@ def variance(problem: Problem, state: AMPState, rows: Array | slice = slice(None
         phi = energy(state.z[rows]) / jnp.asarray(code.block_rows, code.W.dtype)[rows]
     else:
         phi = problem.noise_var + state.gamma[rows]
-    # ψ is known to one rounding error, so no smaller φ means anything; and without noise φ → 0.
-    power = problem.A.section_power.sum() / code.Lr
-    return jnp.maximum(phi, jnp.finfo(phi.dtype).eps * power)
+    return jnp.maximum(phi, least_variance(problem.A))
+
+
+def least_variance(A: Design) -> Array:
+    """ψ is known to one rounding error, so no smaller φ means anything; and without noise φ → 0."""
+    return jnp.finfo(A.code.W.dtype).eps * (A.section_power.sum() / A.code.Lr)
 
 
 def weighted(z: Array, phi: Array) -> Array:

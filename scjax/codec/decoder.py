@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,19 +11,21 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax.codec import amp, schedules, stopping
+from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
+from scjax.codec import amp, stopping
+from scjax.codec.compiled import Compiled, kernel_for
+from scjax.codec.inputs import Inputs, checked
 from scjax.codec.options import (
     MAX_ITERATIONS,
-    SCHEDULES,
     TOLERANCE,
-    VARIANCES,
     Options,
     Schedule,
     Variance,
 )
+from scjax.codec.schedules import Engine, InJax
 from scjax.codec.state import AMPState, Problem
 from scjax.codes import layout
-from scjax.designs import Design, products
+from scjax.designs import Design
 
 
 class Decoded(NamedTuple):
@@ -107,22 +109,51 @@ def decode(
 
     Bad input raises ``ValueError``; under ``jit`` or ``vmap`` it gets `Status.BAD_INPUT`.
     """
-    problem = _problem(A, y, noise_var, schedule, variance, log_prior)
-    options = Options(schedule, variance or "predicted", max_iterations, tolerance, skip)
-    return _decode(problem, options.checked(A.code.W.dtype))
+    inputs = checked(A, y, noise_var, schedule, variance, log_prior)
+    options = Options(schedule, inputs.variance, max_iterations, tolerance, skip)
+    return _decode(inputs, options.checked(A.code.W.dtype), kernel_for(type(A), A.code))
 
 
-@jax.jit
-def _decode(problem: Problem, options: Options) -> Decoded:
-    problem = _spoiled_unless((options.max_iterations > 0) & (options.tolerance >= 0), problem)
-    end = stopping.run(problem, options)
+def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:
+    """`decode`, for input that has been checked, by one engine."""
+    end = stopping.loop(problem, options, engine)
     posterior = jnp.where(end.state.finite, end.state.posterior, jnp.nan)
     return Decoded(end.state.message, posterior, end.iterations, end.status(options.tolerance))
 
 
+@partial(bounded_jit, static_argnames="kernel")
+def _decode(inputs: Inputs, options: Options, kernel: str) -> Decoded:
+    problem = inputs.problem((options.max_iterations > 0) & (options.tolerance >= 0))
+    return _on_any_device(kernel, problem, options)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _on_any_device(kernel: str, problem: Problem, options: Options) -> Decoded:
+    def in_turn(problem: Problem, options: Options) -> Decoded:
+        engine = InJax(lockstep=False) if kernel == "jax" else Compiled(problem.A, kernel)
+        return decode_with(engine, problem, options)
+
+    return batched_by_device(in_turn, partial(decode_with, InJax(lockstep=True)))(problem, options)
+
+
+@_on_any_device.defjvp
+def _derivative(kernel: str, primals: Any, tangents: Any) -> tuple[Decoded, Decoded]:
+    out, change = jax.jvp(partial(decode_with, InJax(lockstep=True)), primals, tangents)
+    reason = (
+        "decode has no gradient, since its input decides how long it runs; "
+        "use decode_trajectory, which runs a fixed number of iterations"
+    )
+    return out, change._replace(posterior=forward_only(change.posterior, reason))
+
+
 def init(A: Design, y: ArrayLike) -> AMPState:
     """The state before the first `step`: β = 0 and z = y."""
-    return amp.start(A, _received(A, y))
+    return _init(checked(A, y))
+
+
+@bounded_jit
+def _init(inputs: Inputs) -> AMPState:
+    return amp.start(inputs.A, inputs.problem().y)
 
 
 def step(
@@ -141,19 +172,23 @@ def step(
     ``denoiser`` replaces the softmax η. It maps the K·M logits of one section (s/ς plus the log
     prior) to their probabilities.
     """
-    problem = _problem(A, y, noise_var, schedule, variance, log_prior)
-    return _step(replace(problem, denoiser=denoiser), state, schedule)
+    inputs = checked(A, y, noise_var, schedule, variance, log_prior)
+    return _step(inputs, checks.owned(state), schedule, denoiser)
 
 
-@partial(jax.jit, static_argnames="schedule")
-def _step(problem: Problem, state: AMPState, schedule: Schedule) -> tuple[AMPState, StepInfo]:
-    iterate = partial(schedules.iterate, active=None, schedule=schedule)
-    new = lax.platform_dependent(
-        problem,
-        state,
-        cpu=partial(iterate, lockstep=False),
-        default=partial(iterate, lockstep=True),
+@partial(bounded_jit, static_argnames=("schedule", "denoiser"))
+def _step(
+    inputs: Inputs, state: AMPState, schedule: Schedule, denoiser: Any
+) -> tuple[AMPState, StepInfo]:
+    return _advance(replace(inputs.problem(), denoiser=denoiser), state, schedule)
+
+
+def _advance(problem: Problem, state: AMPState, schedule: Schedule) -> tuple[AMPState, StepInfo]:
+    cpu, default = (
+        partial(InJax(lockstep).iterate, active=None, schedule=schedule)
+        for lockstep in (False, True)
     )
+    new = lax.platform_dependent(problem, state, cpu=cpu, default=default)
     psi = new.beliefs.psi.reshape(problem.A.code.Lc, -1).mean(axis=1)
     return new, StepInfo(amp.variance(problem, state), psi, stopping.change(problem, state, new))
 
@@ -173,17 +208,20 @@ def decode_trajectory(
     code = A.code
     size = 2 * (iterations + 1) * code.L * code.M * layout.signal_dtype(code).itemsize
     checks.memory(f"a trajectory of {iterations} iterations", size)
-    problem = _problem(A, y, noise_var, schedule, variance, log_prior)
-    return _trajectory(problem, iterations, schedule)
+    inputs = checked(A, y, noise_var, schedule, variance, log_prior)
+    return _trajectory(inputs, iterations, schedule)
 
 
-@partial(jax.jit, static_argnames=("iterations", "schedule"))
-def _trajectory(problem: Problem, iterations: int, schedule: Schedule) -> Trajectory:
+@partial(bounded_jit, static_argnames=("iterations", "schedule"))
+def _trajectory(inputs: Inputs, iterations: int, schedule: Schedule) -> Trajectory:
+    problem = inputs.problem()
+
     def advance(state: AMPState, _: None) -> tuple[AMPState, tuple[Array, StepInfo]]:
-        state, info = _step(problem, state, schedule)
+        state, info = _advance(problem, state, schedule)
         return state, (state.beta, info)
 
-    end, (beta, info) = lax.scan(advance, amp.start(problem.A, problem.y), length=iterations)
+    first = varying_with(amp.start(problem.A, problem.y), problem)
+    end, (beta, info) = lax.scan(advance, first, length=iterations)
     return Trajectory(
         beta=jnp.concatenate([jnp.zeros_like(beta[:1]), beta]),
         psi=jnp.concatenate([jnp.ones_like(info.psi[:1]), info.psi]),
@@ -191,45 +229,3 @@ def _trajectory(problem: Problem, iterations: int, schedule: Schedule) -> Trajec
         message=end.message,
         status=stopping.status(end, info.change[-1] <= TOLERANCE),
     )
-
-
-def _received(A: Design, y: ArrayLike) -> Array:
-    blocks = products.received(A.code, "y", y)
-    checks.every("y", y, lambda v: abs(v) < jnp.inf, "finite")
-    return blocks
-
-
-def _problem(
-    A: Design,
-    y: ArrayLike,
-    noise_var: ArrayLike | None,
-    schedule: Schedule,
-    variance: Variance | None,
-    log_prior: ArrayLike | None,
-) -> Problem:
-    """Check the arguments that all forms of the decoder share."""
-    code, valid = A.code, jnp.asarray(True)
-    checks.one_of("schedule", schedule, SCHEDULES)
-    if variance is not None:
-        checks.one_of("variance", variance, VARIANCES)
-    if variance == "predicted" and noise_var is None:
-        raise ValueError("variance='predicted' needs noise_var")
-    problem = Problem(A, _received(A, y))
-    if noise_var is not None:
-        noise_var = checks.scalar("noise_var", noise_var, code.W.dtype, zero=True)
-        valid &= noise_var >= 0
-        problem = replace(problem, noise_var=None if variance == "measured" else noise_var)
-    if log_prior is not None:
-        checks.shape("log_prior", log_prior, (code.L, code.prior.symbols), "L, K*M")
-        log_prior = checks.floating("log_prior", log_prior).astype(code.W.dtype)
-        largest = log_prior.max(axis=1, keepdims=True)
-        valid &= ~jnp.isnan(log_prior).any() & checks.every(
-            "the largest log_prior of each section", largest[:, 0], jnp.isfinite, "finite"
-        )
-        problem = replace(problem, log_prior=layout.to_panels(code, log_prior - largest))
-    return _spoiled_unless(valid, problem)
-
-
-def _spoiled_unless(valid: Array, problem: Problem) -> Problem:
-    """All bad input becomes NaN in y, which the loop reports."""
-    return replace(problem, y=jnp.where(valid, problem.y, jnp.nan))

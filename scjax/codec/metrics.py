@@ -45,7 +45,7 @@ def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
 
 def nmse(code: Code, beta: ArrayLike, message: ArrayLike) -> Array:
     """‖β^t_c − β_c‖²/(L/Lc) for each column block: ``(..., L, M)`` to ``(..., Lc)``."""
-    beta, truth = jnp.asarray(beta), message_to_beta(code, message)
+    beta, truth = checks.array(beta), message_to_beta(code, message)
     checks.shape("beta", beta, (*beta.shape[:-2], code.L, code.M), "..., L, M")
     error = beta.astype(truth.dtype) - jnp.broadcast_to(truth, beta.shape)
     return squared(error).sum(axis=-1).reshape(*beta.shape[:-2], code.Lc, -1).mean(axis=-1)

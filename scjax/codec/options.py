@@ -52,7 +52,7 @@ class Options:
             checks.integer("max_iterations", self.max_iterations)
         return replace(
             self,
-            max_iterations=jnp.asarray(self.max_iterations, jnp.int32),
+            max_iterations=checks.array(self.max_iterations).astype(jnp.int32),
             tolerance=checks.scalar("tolerance", self.tolerance, dtype, zero=True),
             skip=bool(self.skip),
         )

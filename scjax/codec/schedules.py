@@ -1,15 +1,50 @@
 """One iteration of AMP: the order in which panels are updated, in the forms that suit XLA."""
 
 from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from scjax._support.transforms import varying_with
 from scjax.codec import amp
 from scjax.codec.options import Schedule
 from scjax.codec.state import AMPState, Belief, Problem
+
+
+class Engine(Protocol):
+    """A way to compute AMP's iteration. All give the same result, up to rounding."""
+
+    def prepare(self, problem: Problem) -> Problem:
+        """The problem with its prior in the engine's own layout."""
+
+    def start(self, problem: Problem) -> AMPState:
+        """β = 0 and z = y."""
+
+    def iterate(
+        self, problem: Problem, state: AMPState, active: Array | None, schedule: Schedule
+    ) -> AMPState:
+        """Update the ``active`` panels (None: all) once."""
+
+
+class InJax(NamedTuple):
+    """The `Engine` that defines the result; see `iterate`."""
+
+    lockstep: bool
+
+    def prepare(self, problem: Problem) -> Problem:
+        return problem
+
+    def start(self, problem: Problem) -> AMPState:
+        return amp.start(problem.A, problem.y)
+
+    def iterate(
+        self, problem: Problem, state: AMPState, active: Array | None, schedule: Schedule
+    ) -> AMPState:
+        state = varying_with(state, problem)
+        return iterate(problem, state, active, schedule, lockstep=self.lockstep)
 
 
 def iterate(

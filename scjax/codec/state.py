@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from scjax._support.numerics import first_axis_argmax, map_panels, squared
+from scjax._support.transforms import bounded_jit
 from scjax.codes import INVALID, SectionPrior
 from scjax.designs import Design
 
@@ -45,12 +46,17 @@ class AMPState:
         return jnp.moveaxis(self.prior.mean(jnp.moveaxis(self.posterior, -1, 0)), 0, -1)
 
     @property
-    @jax.jit
-    def message(self) -> Array:
-        """The likeliest symbol of each section, ``(L,)``; −1 after bad input."""
+    def likeliest(self) -> Array:
+        """`message`, whether or not the input was good."""
         panels = self.beliefs.posterior
         best = map_panels(first_axis_argmax, panels.reshape(-1, *panels.shape[-2:]))
-        return jnp.where(self.finite[..., None], best.reshape(*panels.shape[:-3], -1), INVALID)
+        return best.reshape(*panels.shape[:-3], -1)
+
+    @property
+    @bounded_jit
+    def message(self) -> Array:
+        """The likeliest symbol of each section, ``(L,)``; −1 after bad input."""
+        return jnp.where(self.finite[..., None], self.likeliest, INVALID)
 
     @property
     def finite(self) -> Array:

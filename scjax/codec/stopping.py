@@ -1,16 +1,16 @@
 """The decoder's loop: which panels to skip, and when to stop."""
 
 from enum import IntEnum
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
 
 from scjax._support.numerics import energy
-from scjax.codec import amp, schedules
+from scjax._support.transforms import varying_with
+from scjax.codec import amp
 from scjax.codec.options import Options
+from scjax.codec.schedules import Engine
 from scjax.codec.state import AMPState, Problem
 
 # A panel is skipped while its claim is below this share of the largest. A larger share starves a
@@ -69,8 +69,9 @@ def _worth_updating(problem: Problem, state: AMPState) -> Array:
     return (claim >= _SKIP_SHARE * claim.max()) | (news.max() < _SKIP_LEVEL)
 
 
-def loop(problem: Problem, options: Options, *, lockstep: bool) -> Progress:
+def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
     """Iterate until the residual stops changing, is not finite, or the iterations run out."""
+    problem = engine.prepare(problem)
     max_iterations, tolerance = options.max_iterations, options.tolerance
 
     def running(progress: Progress) -> Array:
@@ -86,21 +87,9 @@ def loop(problem: Problem, options: Options, *, lockstep: bool) -> Progress:
                 _worth_updating(problem, state) | first_or_last | (progress.change <= tolerance)
             )
             complete = active.all()
-        new = schedules.iterate(problem, state, active, options.schedule, lockstep=lockstep)
+        new = engine.iterate(problem, state, active, options.schedule)
         return Progress(new, iterations, change(problem, state, new), complete)
 
     zero, far = jnp.zeros((), jnp.int32), jnp.full_like(tolerance, jnp.inf)
-    first = Progress(amp.start(problem.A, problem.y), zero, far, jnp.asarray(False))
-    return lax.while_loop(running, advance, first)
-
-
-def run(problem: Problem, options: Options) -> Progress:
-    """`loop` in the form that suits the device.
-
-    Under ``vmap`` a CPU takes the words in turn, so that each stays in cache, skips its own panels
-    and waits for no other. An accelerator takes them in lockstep.
-    """
-    in_turn = sequential_vmap(lambda *inputs: loop(*inputs, lockstep=False))
-    return lax.platform_dependent(
-        problem, options, cpu=in_turn, default=partial(loop, lockstep=True)
-    )
+    first = Progress(engine.start(problem), zero, far, jnp.asarray(False))
+    return lax.while_loop(running, advance, varying_with(first, problem, options))

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from scjax._support import checks
+from scjax._support import checks, keys
+from scjax._support.transforms import bounded_jit
 from scjax.codes import checked_message, section_vectors
 from scjax.designs import Design, products
 
@@ -15,10 +16,10 @@ def encode(A: Design, message: ArrayLike) -> Array:
 
     Under ``jit`` a symbol out of range makes the whole codeword NaN, which `decode` reports.
     """
-    return _encode(A, *checked_message(A.code, message))
+    return _encode(checks.owned(A), *checked_message(A.code, message))
 
 
-@jax.jit
+@bounded_jit
 def _encode(A: Design, symbols: Array, valid: Array) -> Array:
     by_panel = symbols.reshape(A.code.panels.count, -1)
     x = products.codeword(A, lambda p: section_vectors(A.code, by_panel[p]))
@@ -27,6 +28,12 @@ def _encode(A: Design, symbols: Array, valid: Array) -> Array:
 
 def awgn(key: Array, x: ArrayLike, noise_var: ArrayLike) -> Array:
     """x plus white Gaussian noise. For complex x, ``noise_var`` is the total over both parts."""
-    x = jnp.asarray(x) if jnp.iscomplexobj(x) else checks.floating("x", x)
-    sigma = jnp.sqrt(checks.scalar("noise_var", noise_var, x.real.dtype, zero=True))
-    return x + sigma.astype(x.dtype) * jax.random.normal(key, x.shape, x.dtype)
+    x = checks.array(x) if jnp.iscomplexobj(x) else checks.floating("x", x)
+    noise_var = checks.scalar("noise_var", noise_var, x.real.dtype, zero=True)
+    with keys.fixed_stream(key) as key:
+        return _add_noise(key, x, noise_var)
+
+
+@bounded_jit
+def _add_noise(key: Array, x: Array, noise_var: Array) -> Array:
+    return x + jnp.sqrt(noise_var).astype(x.dtype) * jax.random.normal(key, x.shape, x.dtype)

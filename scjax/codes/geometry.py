@@ -54,7 +54,7 @@ class Code:
             raise ValueError(f"n={n} must be at least Lr={Lr}, the number of rows of W")
         what = f"a code with L={L}, M={M}, K={K} and n={n}"
         checks.memory(what, layout.ARRAYS_IN_A_TRIAL * matrix.itemsize * (L * prior.symbols + n))
-        values = None if seen is None else np.atleast_2d(seen).astype(matrix.dtype)
+        values = None if seen is None else np.atleast_2d(seen)
         panels = find_panels(values, (Lr, Lc), L, prior.M, dimensions(channel) * -(-n // Lr))
         self.__dict__.update(W=matrix, L=L, n=n, prior=prior, panels=panels)
         checks.memory(what, layout.working_bytes(self))

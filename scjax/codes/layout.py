@@ -61,7 +61,7 @@ def powers(code: "Code") -> tuple[Array, Array]:
     profile = W / total[None]
     first = np.repeat(columns[:, 0], panels.sections)[::block]
     row = jnp.where(panels.used, profile[panels.rows, columns[:, :1]], 0)
-    slack = 1e3 * jnp.finfo(W.dtype).eps
+    slack = 1e3 * float(np.finfo(np.float32).eps)  # panels are found in float32
     valid = (
         jnp.all(W >= 0)
         & jnp.all(abs(profile - profile[:, first]) <= slack)

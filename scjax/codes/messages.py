@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from scjax._support import checks
+from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
 from scjax.codes import layout
 from scjax.codes.geometry import Code
@@ -18,7 +18,8 @@ INVALID = -1  # stands for every symbol or bit of an answer to bad input under a
 
 def random_message(key: Array, code: Code) -> Array:
     """L independent uniform symbols in [0, K·M)."""
-    return jax.random.randint(key, (code.L,), 0, code.prior.symbols, jnp.int32)
+    with keys.fixed_stream(key) as key:
+        return jax.random.randint(key, (code.L,), 0, code.prior.symbols, jnp.int32)
 
 
 def checked(name: str, values: Any, length: int, bound: int) -> tuple[Array, Array]:

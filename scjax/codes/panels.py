@@ -55,6 +55,7 @@ def find_panels(W: np.ndarray | None, shape: tuple[int, int], L: int, M: int, Mr
     if W is None:
         support, run = np.ones(shape, bool), Lc if Lr == 1 else 1
     else:
+        W = _in_float32(W)
         support, profile = W > 0, W / W.max(axis=0)
         alike = np.isclose(profile[:, 1:], profile[:, :-1], rtol=8 * np.finfo(W.dtype).eps, atol=0)
         run = math.gcd(Lc, *(np.flatnonzero(~alike.all(axis=0)) + 1).tolist())
@@ -63,6 +64,13 @@ def find_panels(W: np.ndarray | None, shape: tuple[int, int], L: int, M: int, Mr
     sections = min((d for d in _divisors(available) if d >= wanted), default=available)
     columns = np.arange(0, L, sections) // (L // Lc)
     return Panels(sections, tuple(tuple(np.flatnonzero(support[:, c]).tolist()) for c in columns))
+
+
+def _in_float32(W: np.ndarray) -> np.ndarray:
+    """The panels are part of the codebook, which must not depend on the precision."""
+    largest, limits = W.astype(float).max(axis=0), np.finfo(np.float32)
+    fits = (largest >= limits.tiny) & (largest <= limits.max)
+    return (W / np.where(fits, 1, largest)).astype(np.float32)
 
 
 def _divisors(number: int) -> list[int]:

@@ -5,11 +5,12 @@ A design supplies entries of variance 1; `products` scales them by W.
 
 from scjax.designs import products
 from scjax.designs.design import Design
-from scjax.designs.gaussian import gaussian_bytes, gaussian_design
+from scjax.designs.gaussian import GaussianDesign, gaussian_bytes, gaussian_design
 from scjax.designs.hadamard import HadamardDesign, hadamard_bytes, hadamard_design
 
 __all__ = [
     "Design",
+    "GaussianDesign",
     "HadamardDesign",
     "gaussian_bytes",
     "gaussian_design",

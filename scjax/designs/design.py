@@ -1,15 +1,18 @@
 """The design matrix A as an operator."""
 
+import hashlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import map_panels
+from scjax._support.transforms import bounded_jit
 from scjax.codes import Code, layout
 from scjax.designs import products
 
@@ -38,10 +41,13 @@ class Design(ABC):
     def multiply_transposed(self, panel: Array, v: Array) -> Array:
         """The transpose of `multiply`."""
 
-    @jax.jit
     def forward(self, beta: ArrayLike) -> Array:
         """A·β, ``(n,)``, for β of shape ``(L, M)`` or ``(L·M,)``."""
-        code, beta = self.code, jnp.asarray(beta)
+        return self._forward(checks.array(beta))
+
+    @bounded_jit
+    def _forward(self, beta: Array) -> Array:
+        code = self.code
         if beta.shape != (code.L * code.M,):
             checks.shape("beta", beta, (code.L, code.M), "L, M")
         dtype = (
@@ -50,9 +56,12 @@ class Design(ABC):
         panels = layout.to_panels(code, beta.astype(dtype))
         return products.codeword(self, lambda p: panels[p])
 
-    @jax.jit
     def adjoint(self, z: ArrayLike) -> Array:
         """The conjugate transpose of A times z, ``(L, M)``."""
+        return self._adjoint(checks.array(z))
+
+    @bounded_jit
+    def _adjoint(self, z: Array) -> Array:
         code, blocks = self.code, products.received(self.code, "z", z)
         rows = jnp.asarray(code.panels.rows)
         panels = map_panels(
@@ -61,7 +70,7 @@ class Design(ABC):
         )
         return panels.swapaxes(1, 2).reshape(code.L, code.M)
 
-    @jax.jit
+    @bounded_jit
     def dense(self) -> Array:
         """A itself, ``(n, L·M)``, for small codes."""
         code = self.code
@@ -72,3 +81,20 @@ class Design(ABC):
             return self.adjoint(jax.nn.one_hot(i, code.n, dtype=code.W.dtype)).conj().reshape(-1)
 
         return lax.map(row, jnp.arange(code.n))
+
+    @property
+    def fingerprint(self) -> str:
+        """Eight hex digits for two ends of a link to compare: equal ones mean the same codebook.
+
+        They cover the sizes, the panels, the random draw, and W to about 4%.
+        """
+        code, digest = self.code, hashlib.sha256()
+        W = np.asarray(code.W, float)
+        levels = np.round(16 * np.log2(np.where(W > 0, W, np.finfo(float).tiny)) + 0.25)
+        digest.update(
+            repr((W.shape, code.L, code.n, astuple(code.prior), astuple(code.panels))).encode()
+        )
+        drawn = [getattr(self, field.name) for field in fields(self)[len(fields(Design)) :]]
+        for x in map(np.asarray, jax.tree.leaves([levels.astype(int), drawn])):
+            digest.update((x < 0 if x.dtype.kind == "f" else x.astype("<i4")).tobytes())
+        return digest.hexdigest()[:8]

@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scjax._support import checks
+from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
+from scjax._support.transforms import bounded_jit
 from scjax.codes import Code
 from scjax.designs.design import Design
 
@@ -37,5 +38,12 @@ def gaussian_design(key: Array, code: Code) -> Design:
     Every non-zero block is stored, so it suits small codes only.
     """
     checks.memory("a Gaussian design for this code", gaussian_bytes(code))
+    with keys.fixed_stream(key) as key:
+        return _draw(key, checks.owned(code))
+
+
+@bounded_jit
+def _draw(key: Array, code: Code) -> Design:
     shape = (code.panels.count, code.panel_rows, code.M * code.panels.sections)
-    return GaussianDesign(code, *code.powers(), jax.random.normal(key, shape, code.W.dtype))
+    entries = jax.random.normal(key, shape, jnp.float32)  # float64 would draw other numbers
+    return GaussianDesign(code, *code.powers(), entries.astype(code.W.dtype))

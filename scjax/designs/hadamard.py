@@ -16,11 +16,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from scipy.linalg import hadamard
 
-from scjax._support import checks
+from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
+from scjax._support.transforms import bounded_jit
 from scjax.codes import LANES, Code
 from scjax.designs.design import Design
 
@@ -79,6 +80,24 @@ class HadamardDesign(Design):
         x = x.reshape(-1, M).T if M <= _LARGEST_SPREAD else x.reshape(M, -1)
         return x[:, : self.code.panels.sections]
 
+    def by_strips(self) -> tuple[Array, Array, int]:
+        """The same design with each section's columns side by side, as the kernel wants it.
+
+        A strip is a group, or for a small M the M groups that share their sections. Reordering the
+        bits of h and j alike leaves H as it is. Returns the group signs and then the column signs,
+        ``(strips, k + 1, strip)``; each row's place in ``(k, strip)``; and the groups in a strip.
+        """
+        M, (N, k, groups) = self.code.M, self.group_signs.shape
+        signs = jnp.concatenate([self.group_signs, self.column_signs[:, None]], axis=1)
+        h, m = lax.div(self.places, jnp.int32(k)), lax.rem(self.places, jnp.int32(k))
+        if M <= _LARGEST_SPREAD:
+            signs = signs.reshape(N, k + 1, -1, M).transpose(2, 1, 0, 3)
+            return signs.reshape(-1, k + 1, N * M), (m * N + h) * M, M
+        sections = N // M
+        signs = signs.reshape(M, sections, k + 1, groups).transpose(3, 2, 1, 0)
+        column = h >> (sections.bit_length() - 1)
+        return signs.reshape(groups, k + 1, N), m * N + (h & (sections - 1)) * M + column, 1
+
 
 def _shape(code: Code) -> tuple[int, int, int]:
     """``(N, k, groups)``, with as many sections in a group as accuracy and speed allow."""
@@ -108,10 +127,11 @@ def hadamard_design(key: Array, code: Code) -> Design:
     On the complex channel the entries are (±1 ± i)·sqrt(W/2L).
     """
     checks.memory("a Hadamard design for this code", hadamard_bytes(code))
-    return _draw(key, code)
+    with keys.fixed_stream(key) as key:
+        return _draw(key, checks.owned(code))
 
 
-@jax.jit
+@bounded_jit
 def _draw(key: Array, code: Code) -> Design:
     N, k, groups = _shape(code)
     count, rows = code.panels.count, code.panel_rows

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import map_panels, safe_sqrt
@@ -51,9 +50,8 @@ def codeword(A: "Design", beta: Callable[[Array], Array]) -> Array:
     return layout.from_blocks(code, layout.sum_rows(code, parts))
 
 
-def received(code: Code, name: str, vector: ArrayLike) -> Array:
+def received(code: Code, name: str, vector: Array) -> Array:
     """A vector of channel outputs, checked, as row blocks."""
-    vector = jnp.asarray(vector)
     checks.shape(name, vector, (code.n,), "the code length n")
     return layout.to_blocks(code, vector.astype(signal_dtype(code, name, vector)))
 

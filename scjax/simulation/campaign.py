@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from tqdm import tqdm
 
 from scjax._support import checks
+from scjax._support.interrupts import Request
 from scjax._support.text import PathLike
 from scjax.codec import MAX_ITERATIONS, TOLERANCE, Options, Schedule, Variance
 from scjax.codes import Code
@@ -85,8 +86,8 @@ def simulate(
         fixed_design=bool(fixed_design),
     )
     task.check()
-    plan(task, batch)  # refuses a bad batch before a file is made
     trials = checks.integer("trials", trials, most=MAX_TRIALS)
+    plan(task, batch, trials)  # refuses a bad batch before a file is made
     most_errors = 2**62 if frame_errors is None else frame_errors
     most_errors = checks.integer("frame_errors", most_errors, most=2**62)
     most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
@@ -103,9 +104,9 @@ def simulate(
         desc=name, total=trials, initial=counts.trials, unit=" trials", leave=False, disable=hidden
     ) as bar:
         while gap and counts.frame_errors < most_errors and counts.seconds < most_seconds:
-            runner = Runner(task, batch)
+            runner = Runner(task, batch, len(gap))
             bar.unpause()  # so that the throughput leaves out compilation
-            with closing(runner.run(gap, most_seconds - counts.seconds)) as batches:
+            with closing(runner.run(gap, most_seconds - counts.seconds, Request())) as batches:
                 wanted = _until_errors(batches, counts.frame_errors, most_errors, bar)
                 stopped_early = point.keep(gap.start, wanted) < gap.stop
             counts, gap = point.standing(trials)

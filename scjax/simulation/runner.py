@@ -1,73 +1,40 @@
 """Run trials on every core, device and host, and hand back their outcomes in order."""
 
-import os
 import time
-from collections import deque
-from collections.abc import Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable
 from functools import partial
-from itertools import islice
+from itertools import cycle
 from typing import Any
 
 import jax
 import numpy as np
-from jax import Array, lax
 
 from scjax._support import checks
+from scjax._support.interrupts import Request
+from scjax._support.workers import in_order, worker_devices
 from scjax.simulation import hosts
-from scjax.simulation.trials import Outcome, Task, run_trial
+from scjax.simulation.programs import program
+from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 
-_CPU_BATCH_ENTRIES = 2**21  # enough work to hide the cost of a call, and to stop promptly
+_CPU_BATCH_ENTRIES = 2**22  # enough work to hide the cost of a call, and to stop promptly
 _LARGEST_BATCH = 256
 _BATCHES_IN_A_ROUND = 8  # for each worker, between two meetings of the hosts
-# With these a band decodes about a quarter faster than with XLA's defaults, and compiles sooner.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,
-    "xla_cpu_prefer_vector_width": 512,
-}
 
 
-@partial(jax.jit, static_argnames="lockstep")
-def run_batch(task: Task, indices: Array, lockstep: bool) -> Outcome:
-    """Trials as one program: in lockstep under ``vmap`` for an accelerator, else in turn."""
-    trial = partial(run_trial, task)
-    return jax.vmap(trial)(indices) if lockstep else lax.map(trial, indices)
-
-
-def in_lockstep(platform: str) -> bool:
-    """Whether this kind of device takes the trials of a batch at once."""
-    return platform != "cpu"
-
-
-def _compile(task: Task, indices: np.ndarray, platform: str) -> jax.stages.Compiled:
-    lowered = run_batch.lower(task, indices, lockstep=in_lockstep(platform))
-    if platform == "cpu":
-        with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
-            return lowered.compile(_CPU_OPTIONS)
-    return lowered.compile()
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def plan(task: Task, batch: int | None) -> tuple[list[Any], int]:
+def plan(task: Task, batch: int | None, trials: int) -> tuple[list[Any], int]:
     """The device of each worker thread, and the trials in a batch, so that all fit in memory."""
-    devices = jax.local_devices()
+    devices = worker_devices(task.bytes)
     if batch is not None:
         batch = checks.integer("batch", batch)
         checks.memory(f"a batch of {batch} trials", batch * task.bytes)
-    if devices[0].platform == "cpu":
-        # A panel is too small for XLA to share between cores, so each core runs its own trials.
-        workers = min(max(cores(), len(devices)), max(1, int(checks.memory_limit() // task.bytes)))
-        devices = [devices[worker % len(devices)] for worker in range(workers)]
-        suitable = _CPU_BATCH_ENTRIES // (task.code.L * task.code.prior.symbols + 16 * task.code.n)
-    else:
+    share = -(-trials // (len(devices) * jax.process_count()))
+    if task.engine(devices[0].platform) == LOCKSTEP:
         free = (devices[0].memory_stats() or {}).get("bytes_limit", np.inf) / 2
-        suitable = int(min(free, checks.memory_limit()) // task.bytes)
-    return devices, batch or max(1, min(suitable, _LARGEST_BATCH))
+        suitable = min(free, checks.memory_limit()) / task.bytes
+        share = 2 ** (share - 1).bit_length()  # each size is compiled, so there are few
+    else:
+        suitable = _CPU_BATCH_ENTRIES / (task.code.L * task.code.prior.symbols + 16 * task.code.n)
+    return devices, min(share, batch or max(1, int(min(suitable, _LARGEST_BATCH))))
 
 
 def join(outcomes: Iterable[Outcome]) -> Outcome:
@@ -81,49 +48,35 @@ def take(outcomes: Outcome, start: int, stop: int) -> Outcome:
 
 
 class Runner:
-    """A task, compiled for this process's devices."""
+    """A task, compiled for this process's devices and for about so many trials."""
 
-    def __init__(self, task: Task, batch: int | None) -> None:
-        devices, self.batch = plan(task, batch)
-        programs = {}
-        for device in set(devices):
-            placed = jax.device_put(task, device)
-            programs[device] = partial(_compile(placed, self._indices(0), device.platform), placed)
+    def __init__(self, task: Task, batch: int | None, trials: int) -> None:
+        devices, self.batch = plan(task, batch, trials)
+        self.engine = task.engine(devices[0].platform)
+        room = self.batch if self.engine == LOCKSTEP else max(self.batch, _LARGEST_BATCH)
+        programs = {device: program(task, device, room) for device in set(devices)}
         self._workers = [programs[device] for device in devices]
 
-    def run(self, trials: range, seconds: float) -> Generator[Outcome, None, None]:
-        """Outcomes of consecutive runs of these trials, until they or the seconds run out."""
+    def run(
+        self, trials: range, seconds: float, request: Request
+    ) -> Generator[Outcome, None, None]:
+        """Outcomes of these trials, by batches, until the time or a request ends them."""
         deadline = time.monotonic() + seconds
         if jax.process_count() == 1:
-            yield from self._run_here(trials, deadline)
+            yield from self._run_here(trials, lambda: request.signal or time.monotonic() > deadline)
             return
         count, share = jax.process_count(), self.batch * len(self._workers) * _BATCHES_IN_A_ROUND
         share = hosts.from_first(min(share, -(-len(trials) // count)))
         for first in trials[:: count * share]:
             mine = first + jax.process_index() * share
-            outcomes = join(self._run_here(range(mine, mine + share), np.inf))
-            outcomes, late = hosts.gather((outcomes, np.array([time.monotonic() > deadline])))
+            outcomes = join(self._run_here(range(mine, mine + share), lambda: False))
+            reasons = np.array([[time.monotonic() > deadline, request.signal]], np.int32)
+            outcomes, reasons = hosts.gather((outcomes, reasons))
+            request.signal = request.signal or int(reasons[:, 1].max())  # one stops them all
             yield take(outcomes, 0, trials.stop - first)
-            if late.any():
+            if reasons.any():
                 return
 
-    def _run_here(self, trials: range, deadline: float) -> Generator[Outcome, None, None]:
-        def work(turn: int, first: int) -> Outcome:
-            program = self._workers[turn % len(self._workers)]
-            return take(jax.device_get(program(self._indices(first))), 0, trials.stop - first)
-
-        pool = ThreadPoolExecutor(len(self._workers))
-        submitted = (pool.submit(work, *batch) for batch in enumerate(trials[:: self.batch]))
-        # Looking well ahead keeps the other workers busy while one has a slow trial.
-        pending = deque(islice(submitted, 4 * len(self._workers)))
-        try:
-            while pending:
-                yield pending.popleft().result()
-                if time.monotonic() > deadline:
-                    return
-                pending.extend(islice(submitted, 1))
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-    def _indices(self, first: int) -> np.ndarray:
-        return np.arange(first, first + self.batch, dtype=np.int64).astype(np.uint32)
+    def _run_here(self, trials: range, stop: Callable[[], Any]) -> Generator[Outcome, None, None]:
+        batches = (trials[i : i + self.batch] for i in range(0, len(trials), self.batch))
+        return in_order(map(partial, cycle(self._workers), batches), len(self._workers), stop)

@@ -1,24 +1,55 @@
 """One trial: a pure function from a seed and a trial number to error counts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import jax
 from jax import Array
 
-from scjax._support import checks
-from scjax.codec import Errors, Options, awgn, count_errors, decode, encode
+from scjax._support import checks, keys
+from scjax.codec import (
+    Compiled,
+    Errors,
+    InJax,
+    Inputs,
+    Options,
+    awgn,
+    count_errors,
+    decode_with,
+    encode,
+    kernel_for,
+)
 from scjax.codes import Code, layout, random_message
-from scjax.designs import Design, gaussian_bytes, gaussian_design, hadamard_bytes, hadamard_design
+from scjax.designs import (
+    Design,
+    GaussianDesign,
+    HadamardDesign,
+    gaussian_bytes,
+    gaussian_design,
+    hadamard_bytes,
+    hadamard_design,
+)
 
 # Raise this when a seed no longer gives the same trials, or the decoder the same answers to them:
 # stored counts from before the change are then not added to those after it.
-STREAM_VERSION = 1
+STREAM_VERSION = 2
+LOCKSTEP = "lockstep"  # the engine of an accelerator; a CPU's is a name from `kernel_for`
 
 DesignName = Literal["hadamard", "gaussian"]
+
+
+class Kind(NamedTuple):
+    """A kind of design."""
+
+    draw: Callable[[Array, Code], Design]
+    bytes: Callable[[Code], int]
+    type: type
+
+
 DESIGNS = {
-    "hadamard": (hadamard_design, hadamard_bytes),
-    "gaussian": (gaussian_design, gaussian_bytes),
+    "hadamard": Kind(hadamard_design, hadamard_bytes, HadamardDesign),
+    "gaussian": Kind(gaussian_design, gaussian_bytes, GaussianDesign),
 }
 
 
@@ -42,7 +73,11 @@ class Task:
     @property
     def bytes(self) -> int:
         """The memory that one trial needs."""
-        return layout.working_bytes(self.code) + DESIGNS[self.design][1](self.code)
+        return layout.working_bytes(self.code) + DESIGNS[self.design].bytes(self.code)
+
+    def engine(self, platform: str) -> str:
+        """What computes its iterations on this kind of device."""
+        return kernel_for(DESIGNS[self.design].type, self.code) if platform == "cpu" else LOCKSTEP
 
 
 class Outcome(NamedTuple):
@@ -53,21 +88,23 @@ class Outcome(NamedTuple):
     status: Array
 
 
-def draw_trial(task: Task, index: Array) -> tuple[Design, Array, Array]:
+def draw_trial(task: Task, index: Array, engine: str = "jax") -> tuple[Design, Array, Array]:
     """The design, the message and the received word of a trial."""
-    code = task.code
-    with jax.threefry_partitionable(True):  # so that no setting of the user's changes the stream
-        shared_key, trials_key = jax.random.split(jax.random.key(task.seed, impl="threefry2x32"))
+    with keys.fixed_stream(keys.from_seed(task.seed)) as key:
+        shared_key, trials_key = jax.random.split(key)
         design_key, message_key, noise_key = jax.random.split(
             jax.random.fold_in(trials_key, index), 3
         )
-        A = DESIGNS[task.design][0](shared_key if task.fixed_design else design_key, code)
-        message = random_message(message_key, code)
-        return A, message, awgn(noise_key, encode(A, message), task.noise_var)
+    A = DESIGNS[task.design].draw(shared_key if task.fixed_design else design_key, task.code)
+    message = random_message(message_key, task.code)
+    x = encode(A, message) if engine in ("jax", LOCKSTEP) else Compiled(A, engine).encode(message)
+    return A, message, awgn(noise_key, x, task.noise_var)
 
 
-def run_trial(task: Task, index: Array) -> Outcome:
+def run_trial(task: Task, index: Array, engine: str = "jax") -> Outcome:
     """Draw, decode and count."""
-    A, message, y = draw_trial(task, index)
-    out = decode(A, y, task.noise_var, **vars(task.options))
+    A, message, y = draw_trial(task, index, engine)
+    noise_var = task.noise_var if task.options.variance == "predicted" else None
+    form = InJax(engine == LOCKSTEP) if engine in ("jax", LOCKSTEP) else Compiled(A, engine)
+    out = decode_with(form, Inputs(A, y, noise_var).problem(), task.options)
     return Outcome(count_errors(task.code, message, out.message), out.iterations, out.status)

@@ -1,0 +1,56 @@
+"""Ctrl-C, SIGTERM and SIGHUP as requests to stop at the next safe place."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+_SIGNALS = [getattr(signal, s) for s in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, s)]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Raised once the work in hand is safe, after Ctrl-C, SIGTERM or SIGHUP.
+
+    Attributes:
+        signal: its number.
+        result: what `simulate` or `search` had found by then, or None.
+    """
+
+    def __init__(self, number: int, result: Any = None) -> None:
+        super().__init__(f"stopped by {signal.Signals(number).name}")
+        self.signal, self.result = number, result
+
+
+@dataclass
+class Request:
+    """The signal that asks for a stop, or 0; and what to hand over if one comes."""
+
+    signal: int = 0
+    result: Any = None
+
+
+@contextmanager
+def deferred() -> Iterator[Request]:
+    """Note a signal, and raise `Interrupted` at the end. A second Ctrl-C raises at once.
+
+    A signal that the program handles or ignores itself, as under ``nohup``, is left alone.
+    """
+    request = Request()
+
+    def note(number: int, _: Any) -> None:
+        if request.signal == number == signal.SIGINT:
+            raise Interrupted(number)
+        request.signal = number
+
+    defaults = (signal.SIG_DFL, signal.default_int_handler)
+    ours = _SIGNALS if threading.current_thread() is threading.main_thread() else []
+    before = {s: signal.signal(s, note) for s in ours if signal.getsignal(s) in defaults}
+    try:
+        yield request
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if request.signal:
+        raise Interrupted(request.signal, request.result)

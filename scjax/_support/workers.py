@@ -1,0 +1,49 @@
+"""Work spread over this process's cores and devices, with its results in order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import Any, TypeVar
+
+import jax
+
+from scjax._support import checks
+
+T = TypeVar("T")
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_devices(size: float) -> list[Any]:
+    """The device of each worker thread, where one needs ``size`` bytes."""
+    devices = jax.local_devices()
+    if devices[0].platform != "cpu":
+        return devices
+    # A panel is too small for XLA to share between cores, so each core takes words of its own.
+    count = max(1, int(min(max(cores(), len(devices)), checks.memory_limit() / size)))
+    return [devices[worker % len(devices)] for worker in range(count)]
+
+
+def in_order(
+    jobs: Iterable[Callable[[], T]], threads: int, stop: Callable[[], Any]
+) -> Generator[T, None, None]:
+    """The results of the jobs. Once ``stop()`` holds, only of those that have been started."""
+    pool = ThreadPoolExecutor(threads)
+    submitted = map(pool.submit, jobs)
+    # Looking well ahead keeps the other threads busy while one has a slow job.
+    pending = deque(islice(submitted, 4 * threads))
+    try:
+        while pending and not pending[0].cancelled():
+            yield pending.popleft().result()
+            if stop():
+                for job in reversed(pending):
+                    job.cancel()
+            else:
+                pending.extend(islice(submitted, 1))
+    finally:
+        pool.shutdown(cancel_futures=True)

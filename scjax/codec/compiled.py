@@ -1,0 +1,121 @@
+"""The AMP iteration and the encoder by the compiled kernel; ``native/buffers.h`` has its arrays."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from scjax import native
+from scjax._support.units import dimensions
+from scjax.codec import amp
+from scjax.codec.options import Schedule
+from scjax.codec.schedules import both_ends_inward
+from scjax.codec.state import AMPState, Belief, Problem
+from scjax.codes import Code, layout
+from scjax.designs import HadamardDesign, products
+
+
+def kernel_for(design: type, code: Code) -> str:
+    """The instruction set that serves this kind of design on a CPU, or ``"jax"``."""
+    return native.kernel() if design is HadamardDesign and code.W.dtype == np.float32 else "jax"
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _State(AMPState):
+    """The kernel keeps the posterior as ``(panels, sections, K, M)``, and knows its maxima."""
+
+    best: Array
+
+    @property
+    def posterior(self) -> Array:
+        return self.beliefs.posterior.swapaxes(2, 3).reshape(-1, self.prior.symbols)
+
+    @property
+    def likeliest(self) -> Array:
+        return self.best.reshape(-1)
+
+
+class Compiled:
+    """The `Engine` that calls the kernel. It lays a Hadamard design out once, for many calls."""
+
+    def __init__(self, A: Any, instruction_set: str) -> None:
+        code = self._code = A.code
+        signs, places, copies = A.by_strips()
+        row_gains, section_gains = products.gains(A, slice(None))
+
+        def by_rows(x: Array) -> Array:  # real and imaginary parts side by side
+            x = x.reshape(len(x), dimensions(code.channel), *row_gains.shape[1:])
+            return jnp.moveaxis(x, 1, -1)
+
+        points = code.prior.constellation.astype(np.complex64).view(np.float32).reshape(-1, 2)
+        gains = by_rows(A.row_signs) * row_gains[..., None]
+        self._design = (gains, by_rows(places), _as_bits(signs), section_gains, points)
+        sizes = {"M": code.M, "strips": len(signs), "copies": copies}
+        self._attributes: dict[str, Any] = {name: np.int64(size) for name, size in sizes.items()}
+        self._attributes["instruction_set"] = instruction_set
+
+    def prepare(self, problem: Problem) -> Problem:
+        if problem.log_prior is None:
+            return problem
+        return replace(problem, log_prior=self._by_sections(problem.log_prior))
+
+    def start(self, problem: Problem) -> AMPState:
+        state = amp.start(problem.A, problem.y)
+        beliefs = state.beliefs._replace(posterior=self._by_sections(state.beliefs.posterior))
+        return _State(beliefs, state.z, state.gamma, state.prior, beliefs.psi.astype(jnp.int32) * 0)
+
+    def iterate(
+        self, problem: Problem, state: Any, active: Array | None, schedule: Schedule
+    ) -> AMPState:
+        A, code, count = problem.A, self._code, self._code.panels.count
+        fixed = (
+            *self._design,
+            problem.y,
+            code.block_rows.astype(np.float32),
+            code.panels.rows,
+            A.row_power,
+            A.section_power,
+            np.float32(0) if problem.noise_var is None else problem.noise_var,
+            amp.least_variance(A),
+            np.zeros(0, np.float32) if problem.log_prior is None else problem.log_prior,
+            both_ends_inward(count),
+            np.ones(count, bool) if active is None else active,
+        )
+        carried = (*state.beliefs, state.z, state.gamma, state.best)
+        call: Any = jax.ffi.ffi_call(
+            "scjax_iterate",
+            [jax.typeof(x) for x in carried],
+            input_output_aliases={len(fixed) + i: i for i in range(len(carried))},
+        )
+        *beliefs, z, gamma, best = call(
+            *fixed,
+            *carried,
+            sweep=schedule == "sweep",
+            measured=problem.noise_var is None,
+            **self._attributes,
+        )
+        return _State(Belief(*beliefs), z, gamma, state.prior, best)
+
+    def encode(self, message: Array) -> Array:
+        """The codeword of a message whose symbols are all in range."""
+        code = self._code
+        parts = jax.ShapeDtypeStruct(self._design[0].shape[:-1], layout.signal_dtype(code))
+        call = jax.ffi.ffi_call("scjax_encode", parts)
+        u = call(*self._design, message.reshape(code.panels.count, -1), **self._attributes)
+        return layout.from_blocks(code, layout.sum_rows(code, u))
+
+    def _by_sections(self, x: Array) -> Array:
+        """``(panels, K·M, sections)`` to ``(panels, sections, K, M)``."""
+        return x.reshape(len(x), self._code.M, self._code.K, -1).transpose(0, 3, 2, 1)
+
+
+def _as_bits(signs: Array) -> Array:
+    """32 of the first axis in each word, from the top bit down; a set bit is −1."""
+    negative = jnp.pad(signs < 0, ((0, -len(signs) % 32), (0, 0), (0, 0)))
+    bit = (np.uint32(2**31) >> np.arange(32, dtype=np.uint32))[None, :, None, None]
+    words = jnp.where(negative.reshape(-1, 32, *signs.shape[1:]), bit, 0)
+    return words.sum(axis=1, dtype=jnp.uint32)

@@ -1,0 +1,35 @@
+cmake_minimum_required(VERSION 3.18)
+project(scjax_kernel LANGUAGES CXX)
+
+option(SCJAX_WERROR "Treat warnings as errors" OFF)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-Wall -Wextra -ffp-contract=fast $<$<BOOL:${SCJAX_WERROR}>:-Werror>)
+
+find_package(Python COMPONENTS Interpreter REQUIRED)
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c "import jaxlib; print(jaxlib.__path__[0])"
+  OUTPUT_VARIABLE JAXLIB OUTPUT_STRIP_TRAILING_WHITESPACE)
+
+add_library(kernel MODULE binding.cc)
+target_include_directories(kernel SYSTEM PRIVATE "${JAXLIB}/include")
+set_target_properties(kernel PROPERTIES PREFIX "" OUTPUT_NAME scjax-kernel SUFFIX .so)
+install(TARGETS kernel LIBRARY DESTINATION scjax/native)
+
+# One copy of the arithmetic for each instruction set. The choice is made at run time, never by
+# -march=native: a home folder is often shared between unlike machines.
+function(add_copy name lanes)
+  add_library(${name} OBJECT iteration.cc)
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_compile_definitions(${name} PRIVATE
+    SCJAX_SET=${name} SCJAX_NAMESPACE=for_${name} SCJAX_LANES=${lanes})
+  target_link_libraries(kernel PRIVATE ${name})
+endfunction()
+
+add_copy(baseline 4)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  target_compile_definitions(kernel PRIVATE SCJAX_X86)
+  add_copy(avx2 8 -mavx2 -mfma)
+  add_copy(avx512 16 -mavx2 -mfma -mavx512f)
+endif()

@@ -1,0 +1,8 @@
+"""The optional compiled kernel: one AMP iteration on the Hadamard design, on a CPU, in float32.
+
+`iteration.cc` follows `codec/amp.py`, which defines the result. `codec/compiled.py` calls it.
+"""
+
+from scjax.native.loading import INSTRUCTION_SETS, kernel, library, requested
+
+__all__ = ["INSTRUCTION_SETS", "kernel", "library", "requested"]

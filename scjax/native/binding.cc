@@ -1,0 +1,218 @@
+// The kernel as XLA calls it: checks every shape and index, and picks the instruction set.
+
+#include <algorithm>
+#include <cstdint>
+#include <initializer_list>
+#include <memory>
+#include <new>
+#include <string>
+#include <string_view>
+
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
+#include "buffers.h"
+#include "xla/ffi/api/ffi.h"
+
+#define SCJAX_EXPORT extern "C" __attribute__((visibility("default")))
+
+namespace scjax {
+namespace {
+
+namespace ffi = xla::ffi;
+using Shape = std::initializer_list<Index>;
+
+const Kernel* find_kernel(std::string_view name) {
+#ifdef SCJAX_X86
+  const bool wide = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  if (name == "avx512" && wide && __builtin_cpu_supports("avx512f")) return &avx512;
+  if (name == "avx2" && wide) return &avx2;
+#endif
+  return name == "baseline" ? &baseline : nullptr;
+}
+
+// Hands out the arguments in turn, and remembers the first that is not as expected.
+class Arguments {
+ public:
+  explicit Arguments(ffi::RemainingArgs all) : all(all) {}
+
+  // An axis of the argument that comes `ahead` places after the next; 0 if there is none.
+  [[nodiscard]] Index axis(std::size_t ahead, std::size_t index) const {
+    const auto buffer = all.get<ffi::AnyBuffer>(next + ahead);
+    return buffer.has_value() && index < buffer->dimensions().size() ? buffer->dimensions()[index] : 0;
+  }
+
+  template <class T>
+  T* take(const char* name, ffi::DataType type, Shape shape) {
+    const auto buffer = all.get<ffi::AnyBuffer>(next++);
+    const bool good = buffer.has_value() && matches(*buffer, type, shape);
+    require(good, name);
+    return good ? static_cast<T*>(buffer->untyped_data()) : nullptr;
+  }
+
+  const float* floats(const char* name, Shape shape) { return take<float>(name, ffi::F32, shape); }
+
+  // Integers in [0, bound).
+  const std::int32_t* indices(const char* name, Shape shape, Index bound) {
+    const auto* values = take<std::int32_t>(name, ffi::S32, shape);
+    Index size = values == nullptr ? 0 : 1;
+    for (const Index length : shape) size *= length;
+    std::uint32_t outside = 0;
+    const auto limit = static_cast<std::int32_t>(std::min<Index>(bound, INT32_MAX));
+    for (Index i = 0; i < size; ++i) outside |= (values[i] < 0 ? 1 : 0) | (values[i] >= limit ? 1 : 0);
+    require(outside == 0, name);
+    return values;
+  }
+
+  // An argument that is updated in place, and so must also be this result.
+  template <class T>
+  T* state(const char* name, ffi::DataType type, Shape shape, ffi::RemainingRets results) {
+    T* data = take<T>(name, type, shape);
+    auto result = results.get<ffi::AnyBuffer>(updated++);
+    require(result.has_value() && (*result)->untyped_data() == data, name);
+    return data;
+  }
+
+  void require(bool good, const char* name) {
+    if (!good && wrong == nullptr) wrong = name;
+  }
+
+  static bool matches(const ffi::AnyBuffer& buffer, ffi::DataType type, Shape shape) {
+    const auto axes = buffer.dimensions();
+    return buffer.element_type() == type &&
+           std::equal(axes.begin(), axes.end(), shape.begin(), shape.end());
+  }
+
+  const char* wrong = nullptr;
+
+ private:
+  ffi::RemainingArgs all;
+  std::size_t next = 0, updated = 0;
+};
+
+bool power_of_two(Index n) { return n > 0 && (n & (n - 1)) == 0; }
+
+Design take_design(Arguments& in, Index M, Index strips, Index copies) {
+  Design A{};
+  const Index Mr = in.axis(0, 2);
+  A.M = M, A.strips = strips, A.copies = copies;
+  A.panels = in.axis(0, 0), A.depth = in.axis(0, 1), A.dimensions = in.axis(0, 3);
+  A.width = Mr * A.dimensions, A.k = in.axis(2, 1) - 1, A.strip = in.axis(2, 2);
+  A.sections = in.axis(3, 1), A.K = in.axis(4, 0);
+  const Shape rows = {A.panels, A.depth, Mr, A.dimensions};
+  A.row_gains = in.floats("row_gains", rows);
+  A.places = in.indices("places", rows, A.k * A.strip);
+  A.signs = in.take<std::uint32_t>("signs", ffi::U32, {(strips + 31) / 32, A.k + 1, A.strip});
+  A.section_gains = in.floats("section_gains", {A.panels, A.sections});
+  A.points = in.floats("points", {A.K, 2});
+  in.require(M > 1 && power_of_two(M) && power_of_two(A.strip) && A.strip >= M, "M");
+  in.require(A.k > 0 && (copies == 1 || copies == M), "copies");
+  in.require(M > 1 && strips > 0 && strips * (A.strip / M) >= A.sections, "strips");
+  in.require(A.K > 0 && (A.dimensions == 2 || (A.dimensions == 1 && A.K <= 2)), "points");
+  return A;
+}
+
+// Calls action(kernel, scratch) if all is well, with denormal numbers flushed, as XLA has them.
+template <class Action>
+ffi::Error run(const Arguments& in, const Design& A, std::string_view set, Action action) {
+  const Kernel* kernel = find_kernel(set);
+  if (in.wrong != nullptr || kernel == nullptr) {
+    const std::string what = in.wrong != nullptr ? in.wrong : "instruction_set";
+    return ffi::Error::InvalidArgument("scjax kernel: wrong shape, type or range of " + what);
+  }
+  struct alignas(64) Line {
+    float floats[16];
+  };
+  const std::unique_ptr<Line[]> scratch(new (std::nothrow) Line[scratch_size(A) / 16 + 1]);
+  if (!scratch) return {ffi::ErrorCode::kResourceExhausted, "scjax kernel: out of memory"};
+#ifdef __x86_64__
+  const unsigned flags = _mm_getcsr();
+  _mm_setcsr(flags | 0x8040U);
+#endif
+  action(*kernel, reinterpret_cast<float*>(scratch.get()));
+#ifdef __x86_64__
+  _mm_setcsr(flags);
+#endif
+  return ffi::Error::Success();
+}
+
+ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
+                   Index M, Index strips, Index copies, bool sweep, bool measured) {
+  Arguments in(arguments);
+  const Design A = take_design(in, M, strips, copies);
+  const Index Lr = in.axis(0, 0), Mr = A.width / std::max<Index>(A.dimensions, 1);
+  const ffi::DataType signal = A.dimensions == 2 ? ffi::C64 : ffi::F32;
+  const Shape blocks = {A.panels, A.depth}, sections = {A.panels, A.sections};
+  const Shape symbols = {A.panels, A.sections, A.K, M}, parts = {A.panels, A.depth, Mr};
+
+  Problem problem{};
+  problem.Lr = Lr, problem.sweep = sweep, problem.measured = measured;
+  problem.y = in.take<float>("y", signal, {Lr, Mr});
+  problem.block_rows = in.floats("block_rows", {Lr});
+  problem.rows = in.indices("rows", blocks, Lr);
+  problem.row_power = in.floats("row_power", blocks);
+  problem.section_power = in.floats("section_power", sections);
+  const float* noise_var = in.floats("noise_var", {});
+  const float* least_phi = in.floats("least_phi", {});
+  const bool uniform = in.axis(0, 0) == 0;
+  const float* prior = uniform ? in.floats("log_prior", {0}) : in.floats("log_prior", symbols);
+  problem.log_prior = uniform ? nullptr : prior;
+  problem.order = in.indices("order", {A.panels}, A.panels);
+  problem.active = in.take<bool>("active", ffi::PRED, {A.panels});
+
+  State state{};
+  state.posterior = in.state<float>("posterior", ffi::F32, symbols, out);
+  state.psi = in.state<float>("psi", ffi::F32, sections, out);
+  state.gamma = in.state<float>("gamma", ffi::F32, blocks, out);
+  state.u = in.state<float>("u", signal, parts, out);
+  state.g = in.state<float>("g", signal, parts, out);
+  state.z = in.state<float>("z", signal, {Lr, Mr}, out);
+  state.interference = in.state<float>("interference", ffi::F32, {Lr}, out);
+  state.best = in.state<std::int32_t>("best", ffi::S32, sections, out);
+  return run(in, A, set, [&](const Kernel& kernel, float* scratch) {
+    problem.noise_var = *noise_var, problem.least_phi = *least_phi;
+    kernel.iterate(A, problem, state, scratch);
+  });
+}
+
+ffi::Error encode(ffi::RemainingArgs arguments, ffi::Result<ffi::AnyBuffer> u, std::string_view set,
+                  Index M, Index strips, Index copies) {
+  Arguments in(arguments);
+  const Design A = take_design(in, M, strips, copies);
+  const std::int32_t* symbols = in.indices("symbols", {A.panels, A.sections}, A.K * M);
+  const Shape parts = {A.panels, A.depth, A.width / std::max<Index>(A.dimensions, 1)};
+  in.require(Arguments::matches(*u, A.dimensions == 2 ? ffi::C64 : ffi::F32, parts), "the result");
+  return run(in, A, set, [&](const Kernel& kernel, float* scratch) {
+    kernel.encode(A, symbols, static_cast<float*>(u->untyped_data()), scratch);
+  });
+}
+
+template <class Binding>
+auto with_design(Binding binding) {
+  return std::move(binding)
+      .template Attr<std::string_view>("instruction_set")
+      .template Attr<Index>("M")
+      .template Attr<Index>("strips")
+      .template Attr<Index>("copies");
+}
+
+}  // namespace
+
+SCJAX_EXPORT bool scjax_supports(const char* name) { return find_kernel(name) != nullptr; }
+
+SCJAX_EXPORT XLA_FFI_Error* scjax_iterate(XLA_FFI_CallFrame* frame) {
+  static const auto handler = with_design(ffi::Ffi::Bind().RemainingArgs().RemainingRets())
+                                  .Attr<bool>("sweep")
+                                  .Attr<bool>("measured")
+                                  .To(iterate);
+  return handler->Call(frame);
+}
+
+SCJAX_EXPORT XLA_FFI_Error* scjax_encode(XLA_FFI_CallFrame* frame) {
+  static const auto handler =
+      with_design(ffi::Ffi::Bind().RemainingArgs().Ret<ffi::AnyBuffer>()).To(encode);
+  return handler->Call(frame);
+}
+
+}  // namespace scjax

@@ -1,0 +1,66 @@
+// What the kernel is handed. The names are those of `codec/state.py`; `codec/compiled.py` lays the
+// arrays out. Complex numbers are pairs of floats.
+//
+// A *strip* is a run of whole sections that one Walsh-Hadamard transform mixes. Strip t of a panel
+// holds its sections t, t + strips, t + 2·strips, ...
+#pragma once
+
+#include <cstdint>
+
+namespace scjax {
+
+using Index = std::int64_t;
+
+struct Design {
+  Index panels, sections, M, K, dimensions;
+  Index depth, width;          // row blocks of a panel; floats in a row block
+  Index strips, strip, k;      // strips of a panel; floats in a strip; signed sums of each
+  Index copies;                // neighbours in a strip that belong to different transforms
+  const float* row_gains;      // (panels, depth, width), with each row's sign
+  const std::int32_t* places;  // (panels, depth, width), among (k, strip)
+  const std::uint32_t* signs;  // (strips/32, k + 1, strip): a bit a strip; last, the column signs
+  const float* section_gains;  // (panels, sections)
+  const float* points;         // (K, 2): the constellation
+};
+
+struct Problem {
+  Index Lr;
+  bool sweep, measured;
+  float noise_var, least_phi;
+  const float* y;              // (Lr, width)
+  const float* block_rows;     // (Lr)
+  const std::int32_t* rows;    // (panels, depth)
+  const float* row_power;      // (panels, depth)
+  const float* section_power;  // (panels, sections)
+  const float* log_prior;      // (panels, sections, K, M), or null
+  const std::int32_t* order;   // (panels)
+  const bool* active;          // (panels)
+};
+
+struct State {
+  float* posterior;     // (panels, sections, K, M)
+  float* psi;           // (panels, sections)
+  float* gamma;         // (panels, depth)
+  float* u;             // (panels, depth, width)
+  float* g;             // (panels, depth, width)
+  float* z;             // (Lr, width)
+  float* interference;  // (Lr)
+  std::int32_t* best;   // (panels, sections): the likeliest symbol
+};
+
+constexpr Index kBlock = 8;     // strips that share one pass over the signed sums
+constexpr Index kPadding = 16;  // after each strip, so that strips fall in different cache sets
+
+// The floats of scratch memory that a call needs.
+static constexpr Index scratch_size(const Design& A) {
+  return 2 * (2 * A.k + kBlock) * (A.strip + kPadding) + A.depth * A.width;
+}
+
+// `iteration.cc` is compiled once for each instruction set.
+struct Kernel {
+  void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
+  void (*encode)(const Design&, const std::int32_t* symbols, float* u, float* scratch);
+};
+extern const Kernel baseline, avx2, avx512;
+
+}  // namespace scjax

@@ -1,0 +1,159 @@
+// Arithmetic on vectors of V floats, for any instruction set.
+#pragma once
+
+#include <cstdint>
+#include <utility>
+
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
+#include "buffers.h"
+
+#define SCJAX_INLINE __attribute__((always_inline)) inline
+#define SCJAX_UNROLL _Pragma("GCC unroll 16")
+
+// Nothing here may be shared between the copies of the kernel, so the namespace is the copy's own.
+namespace scjax::SCJAX_NAMESPACE {
+
+template <int V>
+struct Vectors {
+  // NOLINTBEGIN(modernize-use-using): GCC drops these attributes from an alias
+  typedef float Floats __attribute__((vector_size(4 * V), aligned(4), may_alias));
+  typedef std::uint32_t Bits __attribute__((vector_size(4 * V), aligned(4), may_alias));
+  typedef std::int32_t Signed __attribute__((vector_size(4 * V)));
+  // NOLINTEND(modernize-use-using)
+};
+
+template <int V>
+struct Lanes {
+  using Floats = typename Vectors<V>::Floats;
+  using Bits = typename Vectors<V>::Bits;
+  using Signed = typename Vectors<V>::Signed;
+  using Each = std::make_integer_sequence<std::uint32_t, V>;
+
+  static SCJAX_INLINE Floats load(const float* p) { return *reinterpret_cast<const Floats*>(p); }
+  static SCJAX_INLINE Bits load(const std::uint32_t* p) { return *reinterpret_cast<const Bits*>(p); }
+  static SCJAX_INLINE void store(float* p, Floats x) { *reinterpret_cast<Floats*>(p) = x; }
+  static SCJAX_INLINE Floats all(float x) { return x - Floats{}; }
+
+  template <std::uint32_t... I>
+  static SCJAX_INLINE Bits numbers(std::integer_sequence<std::uint32_t, I...> /*lanes*/) {
+    return Bits{I...};
+  }
+
+  // Lane i takes the value of lane i XOR S.
+  template <std::uint32_t S, class T, std::uint32_t... I>
+  static SCJAX_INLINE T partner(T x, std::integer_sequence<std::uint32_t, I...> /*lanes*/) {
+#ifdef __clang__
+    return __builtin_shufflevector(x, x, (I ^ S)...);
+#else
+    return __builtin_shuffle(x, Bits{(I ^ S)...});
+#endif
+  }
+
+  // −x where the top bit of `signs` is set.
+  static SCJAX_INLINE Floats flip(Floats x, Bits signs) {
+    return reinterpret_cast<Floats>(reinterpret_cast<Bits>(x) ^ (signs & 0x80000000U));
+  }
+
+  // total + x where bit b of `bits`, counted from the top, is set; elsewhere total.
+  static SCJAX_INLINE Floats add_if(Bits bits, int b, Floats total, Floats x) {
+#ifdef __AVX512F__
+    if constexpr (V == 16) {  // compilers do not find this pair of instructions
+      const __m512i bit = _mm512_set1_epi32(static_cast<int>(0x80000000U >> b));
+      const __mmask16 mask = _mm512_test_epi32_mask(reinterpret_cast<__m512i>(bits), bit);
+      return _mm512_mask_add_ps(total, mask, total, x);
+    }
+#endif
+    return total + (reinterpret_cast<Signed>(bits << b) < 0 ? x : Floats{});
+  }
+
+  template <int S = V / 2>
+  static SCJAX_INLINE float sum(Floats x) {
+    if constexpr (S == 0) {
+      return x[0];
+    } else {
+      return sum<S / 2>(x + partner<S>(x, Each{}));
+    }
+  }
+
+  // The largest lane, in every lane.
+  template <int S = V / 2, class T>
+  static SCJAX_INLINE T largest(T x) {
+    if constexpr (S == 0) {
+      return x;
+    } else {
+      const T other = partner<S>(x, Each{});
+      return largest<S / 2>(other > x ? other : x);
+    }
+  }
+
+  // 2^x for x ≤ 0, to 2e-7 of its value; exactly 0 below −126.5, and NaN for NaN.
+  static SCJAX_INLINE Floats exp2(Floats x) {
+    constexpr float kRound = 12582912 + 127;  // adding it leaves round(x) + 127 in the low bits
+    const Floats least = all(-127);
+    x = least > x ? least : x;
+    const Floats rounded = x + kRound;
+    const Floats f = x - (rounded - kRound);
+    Floats p = 1.326472e-3F * f + 9.671513e-3F;
+    p = ((p * f + 5.550734e-2F) * f + 2.402224e-1F) * f + 6.931470e-1F;
+    return (p * f + 1) * reinterpret_cast<Floats>(reinterpret_cast<Bits>(rounded) << 23U);
+  }
+
+  // The Walsh-Hadamard transform of x, in place, with butterflies from `stride` up. A stride is 1
+  // or at least V.
+  static SCJAX_INLINE void transform(float* x, Index size, Index stride) {
+    if (stride == 1) {
+      stride = pass<true>(x, size, V);
+    }
+    while (stride < size) {
+      stride = pass<false>(x, size, stride);
+    }
+  }
+
+ private:
+  template <int S = V / 2>
+  static SCJAX_INLINE Floats across_lanes(Floats x) {
+    if constexpr (S == 0) {
+      return x;
+    } else {
+      const Floats sign = (numbers(Each{}) & S) == 0 ? all(1) : all(-1);
+      return across_lanes<S / 2>(sign * x + partner<S>(x, Each{}));
+    }
+  }
+
+  // Up to three stages of butterflies; returns the stride that follows.
+  template <bool kLanes>
+  static SCJAX_INLINE Index pass(float* x, Index size, Index stride) {
+    if (size >= 8 * stride) return butterflies<8, kLanes>(x, size, stride);
+    if (size == 4 * stride) return butterflies<4, kLanes>(x, size, stride);
+    if (size == 2 * stride) return butterflies<2, kLanes>(x, size, stride);
+    return butterflies<1, kLanes>(x, size, stride);
+  }
+
+  template <int kRadix, bool kLanes>
+  static SCJAX_INLINE Index butterflies(float* x, Index size, Index stride) {
+    for (float* run = x; run < x + size; run += kRadix * stride) {
+      for (float* p = run; p < run + stride; p += V) {
+        Floats v[kRadix];
+        SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
+          v[i] = kLanes ? across_lanes(load(p + i * stride)) : load(p + i * stride);
+        }
+        SCJAX_UNROLL for (int step = 1; step < kRadix; step *= 2) {
+          SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
+            if ((i & step) == 0) {
+              const Floats a = v[i], b = v[i | step];
+              v[i] = a + b;
+              v[i | step] = a - b;
+            }
+          }
+        }
+        SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) store(p + i * stride, v[i]);
+      }
+    }
+    return kRadix * stride;
+  }
+};
+
+}  // namespace scjax::SCJAX_NAMESPACE

@@ -1,0 +1,164 @@
+// Products with one panel of the Hadamard design: `designs/hadamard.py`, with the columns of a
+// section along the vector lanes. A complex β has kParts = 2, real then imaginary.
+#pragma once
+
+#include "buffers.h"
+#include "lanes.h"
+
+namespace scjax::SCJAX_NAMESPACE {
+
+// A section inside its strip. On entry it holds A^H·g, and it is left holding β; both lack the
+// section's gain and its column signs.
+struct Section {
+  Index index;  // in the whole code
+  float* re;
+  float* im;
+  const std::uint32_t* signs;
+  unsigned shift;  // which brings this strip's bit of `signs` to the top
+};
+
+template <int V, int kParts>
+class Products {
+  using L = Lanes<V>;
+  using Floats = typename L::Floats;
+  using Bits = typename L::Bits;
+
+ public:
+  Products(const Design& design, float* scratch)
+      : A(design),
+        pitch(A.strip + kPadding),
+        sums(A.k * pitch),
+        in(scratch),
+        out(in + 2 * sums),
+        tile(out + 2 * sums),
+        result(tile + 2 * kBlock * pitch) {}
+
+  // Gives each section of the panel to `visit`, and returns A·β, (depth, width), for the β that it
+  // leaves. Without g the sections arrive empty.
+  template <class Visit>
+  const float* through(Index panel, const float* g, Visit visit) {
+    if (g != nullptr) scatter(panel, g);
+    clear(out, kParts * sums);
+    Index t = 0;
+    for (; t + kBlock <= A.strips; t += kBlock) block<kBlock>(panel, t, g != nullptr, visit);
+    for (; t + 2 <= A.strips; t += 2) block<2>(panel, t, g != nullptr, visit);
+    for (; t < A.strips; ++t) block<1>(panel, t, g != nullptr, visit);
+    gather(panel);
+    return result;
+  }
+
+ private:
+  const Design A;
+  const Index pitch, sums;
+  float *const in, *const out, *const tile, *const result;
+
+  static void clear(float* x, Index size) { __builtin_memset(x, 0, size * sizeof(float)); }
+
+  // Each row of g to its place; the imaginary part of A^H·g is the real part of A^H·(−i·g).
+  void scatter(Index panel, const float* __restrict g) {
+    const Index size = A.depth * A.width;
+    const float* __restrict gain = A.row_gains + panel * size;
+    const std::int32_t* __restrict place = A.places + panel * size;
+    float* __restrict to = in;
+    clear(in, kParts * sums);
+    for (Index i = 0; i < size; ++i) {
+      to[place[i]] = gain[i] * g[i];
+      if (kParts == 2) to[sums + place[i]] = gain[i] * (i % 2 == 0 ? g[i + 1] : -g[i - 1]);
+    }
+    if (A.copies == 1) return;
+    for (Index part = 0; part < kParts; ++part) {
+      for (float* x = in + part * sums; x < in + part * sums + A.k * A.strip; x += A.copies) {
+        for (Index j = 0; j < A.copies; j += V) L::store(x + j, L::all(x[0]));
+      }
+    }
+  }
+
+  // The transpose of `scatter`.
+  void gather(Index panel) {
+    for (Index part = 0; part < kParts && A.copies > 1; ++part) {
+      for (float* x = out + part * sums; x < out + part * sums + A.k * A.strip; x += A.copies) {
+        Floats total{};
+        for (Index j = 0; j < A.copies; j += V) total += L::load(x + j);
+        x[0] = L::sum(total);
+      }
+    }
+    const Index size = A.depth * A.width;
+    const float* __restrict gain = A.row_gains + panel * size;
+    const std::int32_t* __restrict place = A.places + panel * size;
+    const float* __restrict from = out;
+    float* __restrict to = result;
+    for (Index i = 0; i < size; ++i) to[i] = gain[i] * from[place[i]];
+    for (Index i = 0; kParts == 2 && i < size; i += 2) {
+      to[i] -= gain[i + 1] * from[sums + place[i + 1]];
+      to[i + 1] += gain[i] * from[sums + place[i]];
+    }
+  }
+
+  // B strips from strip t on, there and back while they are in the cache.
+  template <int B, class Visit>
+  void block(Index panel, Index t, bool adjoint, Visit& visit) {
+    const std::uint32_t* signs = A.signs + t / 32 * (A.k + 1) * A.strip;
+    const unsigned shift = t % 32;
+    for (Index part = 0; part < kParts; ++part) {
+      float* x = tile + part * kBlock * pitch;
+      adjoint ? expand<B>(in + part * sums, signs, shift, x) : clear(x, B * pitch);
+    }
+    for (unsigned b = 0; b < B; ++b) {
+      float *re = tile + b * pitch, *im = re + kBlock * pitch;
+      if (adjoint) transform(re, im);
+      for (Index j = 0, s = t + b; j < A.strip; j += A.M, s += A.strips) {
+        if (s < A.sections) {
+          const std::uint32_t* columns = signs + A.k * A.strip + j;
+          visit(Section{panel * A.sections + s, re + j, im + j, columns, shift + b});
+        } else {
+          clear(re + j, A.M);
+          clear(im + j, A.M);
+        }
+      }
+      transform(re, im);
+    }
+    for (Index part = 0; part < kParts; ++part) {
+      contract<B>(tile + part * kBlock * pitch, signs, shift, out + part * sums);
+    }
+  }
+
+  void transform(float* re, float* im) const {
+    L::transform(re, A.strip, A.copies);
+    if (kParts == 2) L::transform(im, A.strip, A.copies);
+  }
+
+  // x_b = Σ_m ±from_m. A signed sum is the plain sum less twice its negative terms, which takes one
+  // masked addition a term.
+  template <int B>
+  void expand(const float* from, const std::uint32_t* signs, unsigned shift, float* x) const {
+    const Index strip = A.strip, end = A.k * strip, step = pitch;
+    for (Index j = 0; j < strip; j += V) {
+      Floats plain{}, negative[B] = {};
+      for (Index at = j; at < end; at += strip) {
+        const Floats term = L::load(from + at);
+        const Bits bits = L::load(signs + at) << shift;
+        plain += term;
+        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative[b] = L::add_if(bits, b, negative[b], term);
+      }
+      SCJAX_UNROLL for (int b = 0; b < B; ++b) L::store(x + b * step + j, plain - 2 * negative[b]);
+    }
+  }
+
+  // to_m += Σ_b ±x_b.
+  template <int B>
+  void contract(const float* x, const std::uint32_t* signs, unsigned shift, float* to) const {
+    const Index strip = A.strip, end = A.k * strip, step = pitch;
+    for (Index j = 0; j < strip; j += V) {
+      Floats plain{}, term[B];
+      SCJAX_UNROLL for (int b = 0; b < B; ++b) plain += term[b] = L::load(x + b * step + j);
+      for (Index at = j; at < end; at += strip) {
+        const Bits bits = L::load(signs + at) << shift;
+        Floats negative{};
+        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative = L::add_if(bits, b, negative, term[b]);
+        L::store(to + at, L::load(to + at) + (plain - 2 * negative));
+      }
+    }
+  }
+};
+
+}  // namespace scjax::SCJAX_NAMESPACE
