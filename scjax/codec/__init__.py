@@ -4,7 +4,7 @@ Read `amp` beside the paper. `schedules` orders its updates, `stopping` repeats 
 is their public face.
 """
 
-from scjax.codec.compiled import Compiled, kernel_for
+from scjax.codec.compiled import Compiled, compiled_argsort, kernel_for
 from scjax.codec.decoder import (
     Decoded,
     StepInfo,
@@ -39,6 +39,7 @@ __all__ = [
     "Trajectory",
     "Variance",
     "awgn",
+    "compiled_argsort",
     "count_errors",
     "decode",
     "decode_trajectory",

@@ -26,13 +26,15 @@ def kernel_for(design: type, code: Code) -> str:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class _State(AMPState):
-    """The kernel keeps the posterior as ``(panels, sections, K, M)``, and knows its maxima."""
+    """The kernel keeps the posterior as ``(panels, sections, K, M)``, unscaled, with its maxima."""
 
     best: Array
+    scale: Array
 
     @property
     def posterior(self) -> Array:
-        return self.beliefs.posterior.swapaxes(2, 3).reshape(-1, self.prior.symbols)
+        scaled = self.beliefs.posterior * self.scale[..., None, None]
+        return scaled.swapaxes(2, 3).reshape(-1, self.prior.symbols)
 
     @property
     def likeliest(self) -> Array:
@@ -66,7 +68,8 @@ class Compiled:
     def start(self, problem: Problem) -> AMPState:
         state = amp.start(problem.A, problem.y)
         beliefs = state.beliefs._replace(posterior=self._by_sections(state.beliefs.posterior))
-        return _State(beliefs, state.z, state.gamma, state.prior, beliefs.psi.astype(jnp.int32) * 0)
+        best = jnp.zeros(beliefs.psi.shape, jnp.int32)
+        return _State(beliefs, state.z, state.gamma, state.prior, best, beliefs.psi)
 
     def iterate(
         self, problem: Problem, state: Any, active: Array | None, schedule: Schedule
@@ -85,20 +88,20 @@ class Compiled:
             both_ends_inward(count),
             np.ones(count, bool) if active is None else active,
         )
-        carried = (*state.beliefs, state.z, state.gamma, state.best)
+        carried = (*state.beliefs, state.z, state.gamma, state.best, state.scale)
         call: Any = jax.ffi.ffi_call(
             "scjax_iterate",
             [jax.typeof(x) for x in carried],
             input_output_aliases={len(fixed) + i: i for i in range(len(carried))},
         )
-        *beliefs, z, gamma, best = call(
+        *beliefs, z, gamma, best, scale = call(
             *fixed,
             *carried,
             sweep=schedule == "sweep",
             measured=problem.noise_var is None,
             **self._attributes,
         )
-        return _State(Belief(*beliefs), z, gamma, state.prior, best)
+        return _State(Belief(*beliefs), z, gamma, state.prior, best, scale)
 
     def encode(self, message: Array) -> Array:
         """The codeword of a message whose symbols are all in range."""
@@ -111,6 +114,11 @@ class Compiled:
     def _by_sections(self, x: Array) -> Array:
         """``(panels, K·M, sections)`` to ``(panels, sections, K, M)``."""
         return x.reshape(len(x), self._code.M, self._code.K, -1).transpose(0, 3, 2, 1)
+
+
+def compiled_argsort(keys: Array) -> Array:
+    """The stable order of some uint32 keys, for `draw_hadamard`."""
+    return jax.ffi.ffi_call("scjax_argsort", jax.ShapeDtypeStruct(keys.shape, jnp.int32))(keys)
 
 
 def _as_bits(signs: Array) -> Array:

@@ -10,6 +10,8 @@ one transform of N points for each group, then k signed sums over the groups. Th
 the vector lanes, and only one number for each row is gathered.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -131,15 +133,17 @@ def hadamard_design(key: Array, code: Code) -> Design:
         return _draw(key, checks.owned(code))
 
 
-@bounded_jit
-def _draw(key: Array, code: Code) -> Design:
+def draw_hadamard(
+    key: Array, code: Code, argsort: Callable[[Array], Array] = jnp.argsort
+) -> Design:
+    """`hadamard_design` for use within `keys.fixed_stream`, with any stable sort."""
     N, k, groups = _shape(code)
     count, rows = code.panels.count, code.panel_rows
     sign_key, place_key, shift_key = jax.random.split(key, 3)
     signs = _signs(sign_key, count * rows + N * (k + 1) * groups).astype(code.W.dtype)
     row_signs, group_signs, column_signs = jnp.split(signs, [count * rows, len(signs) - N * groups])
     # Sorting is slow, so the panels share one permutation, each with its own shift of h.
-    h, m = divmod(jax.random.permutation(place_key, jnp.arange(N * k, dtype=jnp.int32))[:rows], k)
+    h, m = divmod(_permutation(place_key, N * k, argsort)[:rows], k)
     shift = jax.random.randint(shift_key, (count, 1), 0, N, jnp.int32)
     return HadamardDesign(
         code,
@@ -149,6 +153,18 @@ def _draw(key: Array, code: Code) -> Design:
         column_signs=column_signs.reshape(N, groups),
         places=(h[None] ^ shift) * k + m[None],
     )
+
+
+_draw = bounded_jit(draw_hadamard)
+
+
+def _permutation(key: Array, size: int, argsort: Callable[[Array], Array]) -> Array:
+    """Sorts by random keys until ties are unlikely. JAX 0.10 draws the same permutation."""
+    order = jnp.arange(size, dtype=jnp.int32)
+    for _ in range(math.ceil(3 * math.log(size) / math.log(2**32 - 1))):
+        key, sort_key = jax.random.split(key)
+        order = order[argsort(jax.random.bits(sort_key, (size,), jnp.uint32))]
+    return order
 
 
 def _signs(key: Array, size: int) -> Array:

@@ -1,12 +1,16 @@
 // The kernel as XLA calls it: checks every shape and index, and picks the instruction set.
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <initializer_list>
 #include <memory>
 #include <new>
+#include <numeric>
 #include <string>
 #include <string_view>
+#include <utility>
+#include <vector>
 
 #ifdef __x86_64__
 #include <xmmintrin.h>
@@ -26,7 +30,8 @@ using Shape = std::initializer_list<Index>;
 const Kernel* find_kernel(std::string_view name) {
 #ifdef SCJAX_X86
   const bool wide = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  if (name == "avx512" && wide && __builtin_cpu_supports("avx512f")) return &avx512;
+  const bool wider = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+  if (name == "avx512" && wide && wider) return &avx512;
   if (name == "avx2" && wide) return &avx2;
 #endif
   return name == "baseline" ? &baseline : nullptr;
@@ -170,6 +175,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   state.z = in.state<float>("z", signal, {Lr, Mr}, out);
   state.interference = in.state<float>("interference", ffi::F32, {Lr}, out);
   state.best = in.state<std::int32_t>("best", ffi::S32, sections, out);
+  state.scale = in.state<float>("scale", ffi::F32, sections, out);
   return run(in, A, set, [&](const Kernel& kernel, float* scratch) {
     problem.noise_var = *noise_var, problem.least_phi = *least_phi;
     kernel.iterate(A, problem, state, scratch);
@@ -186,6 +192,23 @@ ffi::Error encode(ffi::RemainingArgs arguments, ffi::Result<ffi::AnyBuffer> u, s
   return run(in, A, set, [&](const Kernel& kernel, float* scratch) {
     kernel.encode(A, symbols, static_cast<float*>(u->untyped_data()), scratch);
   });
+}
+
+// A stable argsort, by bytes. XLA's own takes as long as three iterations.
+ffi::Error argsort(ffi::BufferR1<ffi::U32> keys, ffi::ResultBufferR1<ffi::S32> result) {
+  const std::size_t size = keys.element_count();
+  if (result->element_count() != size) return ffi::Error::InvalidArgument("scjax kernel: argsort");
+  std::vector<std::int32_t> spare(size);
+  std::int32_t *from = result->typed_data(), *to = spare.data();
+  std::iota(from, from + size, 0);
+  for (unsigned shift = 0; shift < 32; shift += 8, std::swap(from, to)) {
+    const auto digit = [&](std::size_t i) { return (keys.typed_data()[from[i]] >> shift) & 255U; };
+    std::array<std::size_t, 257> next{};
+    for (std::size_t i = 0; i < size; ++i) ++next[digit(i) + 1];
+    std::partial_sum(next.begin(), next.end(), next.begin());
+    for (std::size_t i = 0; i < size; ++i) to[next[digit(i)]++] = from[i];
+  }
+  return ffi::Error::Success();
 }
 
 template <class Binding>
@@ -212,6 +235,12 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_iterate(XLA_FFI_CallFrame* frame) {
 SCJAX_EXPORT XLA_FFI_Error* scjax_encode(XLA_FFI_CallFrame* frame) {
   static const auto handler =
       with_design(ffi::Ffi::Bind().RemainingArgs().Ret<ffi::AnyBuffer>()).To(encode);
+  return handler->Call(frame);
+}
+
+SCJAX_EXPORT XLA_FFI_Error* scjax_argsort(XLA_FFI_CallFrame* frame) {
+  static const auto handler =
+      ffi::Ffi::Bind().Arg<ffi::BufferR1<ffi::U32>>().Ret<ffi::BufferR1<ffi::S32>>().To(argsort);
   return handler->Call(frame);
 }
 

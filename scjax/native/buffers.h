@@ -38,7 +38,7 @@ struct Problem {
 };
 
 struct State {
-  float* posterior;     // (panels, sections, K, M)
+  float* posterior;     // (panels, sections, K, M), before scaling
   float* psi;           // (panels, sections)
   float* gamma;         // (panels, depth)
   float* u;             // (panels, depth, width)
@@ -46,6 +46,7 @@ struct State {
   float* z;             // (Lr, width)
   float* interference;  // (Lr)
   std::int32_t* best;   // (panels, sections): the likeliest symbol
+  float* scale;         // (panels, sections): what makes the posterior sum to one
 };
 
 constexpr Index kBlock = 8;     // strips that share one pass over the signed sums

@@ -96,13 +96,14 @@ class Amp {
   }
 
   // β = η(β/ς + A^H·g) and ψ = 1 − ‖β‖², for one section. Logits are in bits.
-  static SCJAX_INLINE void denoise(const Design& A, const Problem& problem, const State& state,
+  static SCJAX_APART void denoise(const Design& A, const Problem& problem, const State& state,
                                    const Section s, float precision) {
     const Index M = A.M, K = kK > 2 ? A.K : kK;
     float* p = state.posterior + s.index * K * M;
     const float* prior = problem.log_prior ? problem.log_prior + s.index * K * M : nullptr;
     const float* points = A.points;
     const float gain = A.section_gains[s.index], bits = kLog2e * static_cast<float>(A.dimensions);
+    const float old_scale = state.scale[s.index];
     const auto point = [&](Index label, Index part) { return kK == 1 ? 1 : points[2 * label + part]; };
     const auto mean = [&](Index j, Index part) {
       Floats beta = point(0, part) * L::load(p + j);
@@ -111,7 +112,7 @@ class Amp {
     };
     const auto evidence = [&](const float* x, Index j, Index part) {
       const Floats adjoint = L::flip(L::load(x + j), L::load(s.signs + j) << s.shift);
-      return (bits * precision) * mean(j, part) + (bits * gain) * adjoint;
+      return (bits * precision * old_scale) * mean(j, part) + (bits * gain) * adjoint;
     };
 
     Floats most = L::all(-kInfinity);
@@ -139,21 +140,20 @@ class Amp {
     }
     state.best[s.index] = static_cast<std::int32_t>(L::largest(best)[0]);
 
-    const float scale = 1 / L::sum(total);
+    const float scale = state.scale[s.index] = 1 / L::sum(total);
     Floats norm{};
     for (Index j = 0; j < M; j += V) {
-      for (Index k = 0; k < K; ++k) L::store(p + k * M + j, scale * L::load(p + k * M + j));
       for (Index part = 0; part < kParts; ++part) {
         const Floats beta = mean(j, part);
         norm += beta * beta;
-        L::store((part == 0 ? s.re : s.im) + j, L::flip(gain * beta, L::load(s.signs + j) << s.shift));
+        L::store((part == 0 ? s.re : s.im) + j, L::flip((gain * scale) * beta, L::load(s.signs + j) << s.shift));
       }
     }
-    state.psi[s.index] = at_least(1 - L::sum(norm), 0);
+    state.psi[s.index] = at_least(1 - scale * scale * L::sum(norm), 0);
   }
 
   // z_r = y_r − Σ_c u_rc, and the interference.
-  static void residual(const Design& A, const Problem& problem, const State& state) {
+  static SCJAX_APART void residual(const Design& A, const Problem& problem, const State& state) {
     const Index width = A.width, size = problem.Lr * width;
     __builtin_memset(state.z, 0, size * sizeof(float));
     __builtin_memset(state.interference, 0, problem.Lr * sizeof(float));

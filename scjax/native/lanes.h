@@ -11,6 +11,7 @@
 #include "buffers.h"
 
 #define SCJAX_INLINE __attribute__((always_inline)) inline
+#define SCJAX_APART __attribute__((noinline))  // so that its loops have the registers to themselves
 #define SCJAX_UNROLL _Pragma("GCC unroll 16")
 
 // Nothing here may be shared between the copies of the kernel, so the namespace is the copy's own.
@@ -89,16 +90,20 @@ struct Lanes {
     }
   }
 
-  // 2^x for x ≤ 0, to 2e-7 of its value; exactly 0 below −126.5, and NaN for NaN.
+  // 2^x for x ≤ 0, to 2e-7 of its value; exactly 0 below −126, and NaN for NaN.
   static SCJAX_INLINE Floats exp2(Floats x) {
+#ifdef __AVX512DQ__
+    if constexpr (V == 16) {
+      const Floats f = _mm512_maskz_reduce_ps(0xFFFF, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+      return _mm512_maskz_scalef_ps(0xFFFF, exp2_fraction(f), x);
+    }
+#endif
     constexpr float kRound = 12582912 + 127;  // adding it leaves round(x) + 127 in the low bits
-    const Floats least = all(-127);
+    const Floats least = all(-126.75F);
     x = least > x ? least : x;
-    const Floats rounded = x + kRound;
-    const Floats f = x - (rounded - kRound);
-    Floats p = 1.326472e-3F * f + 9.671513e-3F;
-    p = ((p * f + 5.550734e-2F) * f + 2.402224e-1F) * f + 6.931470e-1F;
-    return (p * f + 1) * reinterpret_cast<Floats>(reinterpret_cast<Bits>(rounded) << 23U);
+    const Floats rounded = (x - 0.49999997F) + kRound;
+    const auto whole = reinterpret_cast<Floats>(reinterpret_cast<Bits>(rounded) << 23U);
+    return exp2_fraction(x - (rounded - kRound)) * whole;
   }
 
   // The Walsh-Hadamard transform of x, in place, with butterflies from `stride` up. A stride is 1
@@ -113,19 +118,28 @@ struct Lanes {
   }
 
  private:
-  template <int S = V / 2>
-  static SCJAX_INLINE Floats across_lanes(Floats x) {
-    if constexpr (S == 0) {
-      return x;
-    } else {
+  // 2^f for f in [0, 1]: the quintic through (0, 1) with the least relative error.
+  static SCJAX_INLINE Floats exp2_fraction(Floats f) {
+    const Floats p = (1.86713011e-03F * f + 9.01703027e-03F) * f + 5.57999131e-02F;
+    return ((p * f + 2.40164450e-01F) * f + 6.93151312e-01F) * f + 1;
+  }
+
+  // The stages within a vector, for several vectors side by side to hide their latency.
+  template <int kCount, int S = V / 2>
+  static SCJAX_INLINE void across_lanes(Floats* v) {
+    if constexpr (S > 0) {
       const Floats sign = (numbers(Each{}) & S) == 0 ? all(1) : all(-1);
-      return across_lanes<S / 2>(sign * x + partner<S>(x, Each{}));
+      SCJAX_UNROLL for (int i = 0; i < kCount; ++i) v[i] = sign * v[i] + partner<S>(v[i], Each{});
+      across_lanes<kCount, S / 2>(v);
     }
   }
 
-  // Up to three stages of butterflies; returns the stride that follows.
+  // Several stages of butterflies; returns the stride that follows.
   template <bool kLanes>
   static SCJAX_INLINE Index pass(float* x, Index size, Index stride) {
+    if constexpr (V == 16) {  // AVX-512 has the registers for it
+      if (size >= 16 * stride) return butterflies<16, kLanes>(x, size, stride);
+    }
     if (size >= 8 * stride) return butterflies<8, kLanes>(x, size, stride);
     if (size == 4 * stride) return butterflies<4, kLanes>(x, size, stride);
     if (size == 2 * stride) return butterflies<2, kLanes>(x, size, stride);
@@ -137,9 +151,8 @@ struct Lanes {
     for (float* run = x; run < x + size; run += kRadix * stride) {
       for (float* p = run; p < run + stride; p += V) {
         Floats v[kRadix];
-        SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
-          v[i] = kLanes ? across_lanes(load(p + i * stride)) : load(p + i * stride);
-        }
+        SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) v[i] = load(p + i * stride);
+        if constexpr (kLanes) across_lanes<kRadix>(v);
         SCJAX_UNROLL for (int step = 1; step < kRadix; step *= 2) {
           SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
             if ((i & step) == 0) {

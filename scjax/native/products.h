@@ -55,13 +55,13 @@ class Products {
   static void clear(float* x, Index size) { __builtin_memset(x, 0, size * sizeof(float)); }
 
   // Each row of g to its place; the imaginary part of A^H·g is the real part of A^H·(−i·g).
-  void scatter(Index panel, const float* __restrict g) {
+  SCJAX_APART void scatter(Index panel, const float* __restrict g) {
     const Index size = A.depth * A.width;
     const float* __restrict gain = A.row_gains + panel * size;
     const std::int32_t* __restrict place = A.places + panel * size;
     float* __restrict to = in;
     clear(in, kParts * sums);
-    for (Index i = 0; i < size; ++i) {
+    _Pragma("GCC unroll 4") for (Index i = 0; i < size; ++i) {
       to[place[i]] = gain[i] * g[i];
       if (kParts == 2) to[sums + place[i]] = gain[i] * (i % 2 == 0 ? g[i + 1] : -g[i - 1]);
     }
@@ -74,7 +74,7 @@ class Products {
   }
 
   // The transpose of `scatter`.
-  void gather(Index panel) {
+  SCJAX_APART void gather(Index panel) {
     for (Index part = 0; part < kParts && A.copies > 1; ++part) {
       for (float* x = out + part * sums; x < out + part * sums + A.k * A.strip; x += A.copies) {
         Floats total{};
@@ -130,7 +130,7 @@ class Products {
   // x_b = Σ_m ±from_m. A signed sum is the plain sum less twice its negative terms, which takes one
   // masked addition a term.
   template <int B>
-  void expand(const float* from, const std::uint32_t* signs, unsigned shift, float* x) const {
+  SCJAX_APART void expand(const float* from, const std::uint32_t* signs, unsigned shift, float* x) const {
     const Index strip = A.strip, end = A.k * strip, step = pitch;
     for (Index j = 0; j < strip; j += V) {
       Floats plain{}, negative[B] = {};
@@ -146,7 +146,7 @@ class Products {
 
   // to_m += Σ_b ±x_b.
   template <int B>
-  void contract(const float* x, const std::uint32_t* signs, unsigned shift, float* to) const {
+  SCJAX_APART void contract(const float* x, const std::uint32_t* signs, unsigned shift, float* to) const {
     const Index strip = A.strip, end = A.k * strip, step = pitch;
     for (Index j = 0; j < strip; j += V) {
       Floats plain{}, term[B];

@@ -20,6 +20,12 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
 }
+# Around the kernel little work is left to XLA, so it pays to compile that quickly.
+_KERNEL_OPTIONS = _CPU_OPTIONS | {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_llvm_disable_expensive_passes": True,
+}
 
 
 def run_batch(task: Task, first: Array, count: Array, *, room: int, engine: str) -> Array:
@@ -55,5 +61,5 @@ def _compile(structure: Any, kinds: tuple[Any, ...], room: int, engine: str) -> 
     lowered = function.lower(structure.unflatten(kinds), np.uint32(0), np.uint32(0))
     if engine != LOCKSTEP:
         with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
-            return lowered.compile(_CPU_OPTIONS)
+            return lowered.compile(_CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)
     return lowered.compile()

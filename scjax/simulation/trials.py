@@ -15,6 +15,7 @@ from scjax.codec import (
     Inputs,
     Options,
     awgn,
+    compiled_argsort,
     count_errors,
     decode_with,
     encode,
@@ -25,6 +26,7 @@ from scjax.designs import (
     Design,
     GaussianDesign,
     HadamardDesign,
+    draw_hadamard,
     gaussian_bytes,
     gaussian_design,
     hadamard_bytes,
@@ -95,9 +97,14 @@ def draw_trial(task: Task, index: Array, engine: str = "jax") -> tuple[Design, A
         design_key, message_key, noise_key = jax.random.split(
             jax.random.fold_in(trials_key, index), 3
         )
-    A = DESIGNS[task.design].draw(shared_key if task.fixed_design else design_key, task.code)
-    message = random_message(message_key, task.code)
-    x = encode(A, message) if engine in ("jax", LOCKSTEP) else Compiled(A, engine).encode(message)
+        design_key = shared_key if task.fixed_design else design_key
+        message = random_message(message_key, task.code)
+        if engine in ("jax", LOCKSTEP):
+            A = DESIGNS[task.design].draw(design_key, task.code)
+            x = encode(A, message)
+        else:
+            A = draw_hadamard(design_key, task.code, compiled_argsort)
+            x = Compiled(A, engine).encode(message)
     return A, message, awgn(noise_key, x, task.noise_var)
 
 
