@@ -5,6 +5,7 @@ Rates are bits per channel use, and the mean of a base matrix W is the power P. 
 """
 
 from scjax import _old_paths
+from scjax._support.interrupts import Interrupted
 from scjax._support.units import (
     capacity,
     db_to_snr,
@@ -80,6 +81,7 @@ __all__ = [
     "Design",
     "Errors",
     "Evolution",
+    "Interrupted",
     "Objective",
     "Result",
     "SearchResult",

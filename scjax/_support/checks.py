@@ -7,6 +7,7 @@ arrays also return a traced verdict, which the caller turns into NaN or a status
 import operator
 import os
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import jax
@@ -14,6 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+
+from scjax._support.numerics import nan_unless
 
 T = TypeVar("T")
 
@@ -119,7 +122,7 @@ def positive(name: str, value: ArrayLike, *, zero: bool = False) -> Array:
         lambda x: ((x >= 0) if zero else (x > 0)) & (x < np.inf),
         "finite and not negative" if zero else "finite and positive",
     )
-    return jnp.where(valid, array, jnp.nan)
+    return array if concrete(value) is not None else nan_unless(valid, array)
 
 
 def scalar(name: str, value: ArrayLike, dtype: Any = float, *, zero: bool = False) -> Array:
@@ -148,22 +151,33 @@ def base_matrix(W: Any) -> Array:
     else:
         with np.errstate(over="ignore"):
             base_matrix_values(seen.astype(array.dtype))
-    return _nan_if_bad(jnp.atleast_2d(array))
+    matrix = array if array.ndim == 2 else jnp.atleast_2d(array)
+    return _nan_if_bad(matrix) if seen is None else matrix
 
 
 @jax.jit
 def _nan_if_bad(W: Array) -> Array:
     good = jnp.all((W >= 0) & (jnp.inf > W)) & jnp.all(W.max(axis=0) > 0)
-    return jnp.where(good, W, jnp.nan)
+    return nan_unless(good, W)
+
+
+def on_host(*values: Any) -> tuple[Any, ...]:
+    """NumPy and the values in float64, if all can be seen; else ``jax.numpy`` and the values.
+
+    XLA rounds differently on different processors, and the last digit of W names a stored task.
+    """
+    seen = [concrete(value) for value in values]
+    arrays = [x.astype(float) for x in seen if x is not None]
+    return (np, *arrays) if len(arrays) == len(values) else (jnp, *map(array, values))
 
 
 def memory_limit() -> float:
     """Bytes that one computation may need: 16 GiB, or ``SCJAX_MEMORY_LIMIT_GIB``."""
     text = os.environ.get("SCJAX_MEMORY_LIMIT_GIB", str(DEFAULT_MEMORY_LIMIT_GIB))
-    try:
-        return float(text) * 2**30
-    except ValueError:
-        raise ValueError(f"SCJAX_MEMORY_LIMIT_GIB must be a number, got {text!r}") from None
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text) * 2**30
+    raise ValueError(f"SCJAX_MEMORY_LIMIT_GIB must be a positive number or inf, got {text!r}")
 
 
 def memory(what: str, size: float) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 # GPUs and TPUs round float32 products unless told otherwise.
 PRECISION = lax.Precision.HIGHEST
@@ -36,6 +37,12 @@ def first_axis_argmax(x: Array) -> Array:
     index = jnp.arange(len(x), dtype=jnp.int32)[:, None]
     largest = unfused(x.max(axis=0, keepdims=True))
     return jnp.where(x == largest, index, 0).max(axis=0)
+
+
+def nan_unless(valid: ArrayLike, x: Array) -> Array:
+    """x, or NaN. No NaN is formed for valid input, so ``jax_debug_nans`` finds only real ones."""
+    one = jnp.asarray(valid, x.real.dtype)
+    return x * (one / one).astype(x.dtype)
 
 
 def safe_sqrt(x: Array) -> Array:

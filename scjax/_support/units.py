@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
@@ -58,7 +59,9 @@ def snr_to_db(snr: ArrayLike) -> Array:
 
 def db_to_snr(snr_db: ArrayLike) -> Array:
     """The inverse of `snr_to_db`."""
-    return 10 ** (checks.floating("snr_db", snr_db) / 10)
+    dtype = checks.floating("snr_db", snr_db).dtype
+    with np.errstate(over="ignore"):
+        return jnp.asarray(10 ** (checks.on_host(snr_db)[1] / 10), dtype)
 
 
 def snr_to_ebn0_db(snr: ArrayLike, *, rate: ArrayLike, channel: Channel = "real") -> Array:

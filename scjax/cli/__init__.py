@@ -5,21 +5,32 @@ A command's module has its summary as docstring, an ``EXAMPLE``, ``configure`` a
 
 import argparse
 import os
+import re
+import signal
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from scjax.cli import evolve, merge, plot, search, simulate, threshold
+from scjax._support.progress import say
+from scjax.cli import evolve, info, merge, plot, search, simulate, threshold
+from scjax.cli.output import warn
 from scjax.simulation import hosts
 
 COMMANDS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (simulate, evolve, threshold, search, merge, plot)
+    for module in (simulate, evolve, threshold, search, merge, plot, info)
 }
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # argparse takes -1e-1, -1. and -3:1:3 for options; none of ours starts with a digit.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 
@@ -45,26 +56,44 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one line on standard error, and status 2."""
+    with _steady_streams(), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        warnings.filterwarnings("default", category=UserWarning)
+        try:
+            arguments = parse(argv)
+            return COMMANDS[arguments.command].run(arguments) or 0
+        except BrokenPipeError:  # as when piped into `head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except OSError as error:
+            _report(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+            return 2
+        except ValueError as error:
+            _report(str(error))
+            return 2
+        except hosts.HostLost as error:
+            _report(str(error))
+            os._exit(1)  # an orderly exit would wait for the process that is gone
+        except KeyboardInterrupt as stop:
+            say("scjax: interrupted; a simulation with --out resumes when run again")
+            return 128 + getattr(stop, "signal", signal.SIGINT)
+
+
+@contextmanager
+def _steady_streams() -> Iterator[None]:
+    """Keeps a closed or full standard error from doing harm."""
+    # A closed standard stream would lend its number, and so stray messages, to a result file.
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
     try:
-        arguments = parse(argv)
-        COMMANDS[arguments.command].run(arguments)
-    except BrokenPipeError:  # as when piped into `head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except OSError as error:
-        _report(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-        return 2
-    except ValueError as error:
-        _report(str(error))
-        return 2
-    except hosts.HostLost as error:
-        _report(str(error))
-        os._exit(1)  # an orderly exit would wait for the process that is gone
-    except KeyboardInterrupt:
-        print("scjax: interrupted; a simulation with --out resumes when run again", file=sys.stderr)
-        return 130
-    return 0
+        yield
+    finally:
+        try:
+            sys.stderr.flush()
+        except (OSError, ValueError, AttributeError):  # Python would end with status 120
+            os.dup2(descriptor, 2)
+        os.close(descriptor)
 
 
 def _report(message: str) -> None:
-    print("scjax: error:", " ".join(message.split()), file=sys.stderr, flush=True)
+    say(f"scjax: error: {' '.join(message.split())}")

@@ -16,10 +16,17 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", required=True, metavar="FILE", help="a new result file, or one to add to"
     )
+    parser.add_argument(
+        "--rename",
+        nargs=2,
+        action="append",
+        metavar=("OLD", "NEW"),
+        help="rename a curve; --out may be the file itself",
+    )
     add_json(parser)
 
 
 def run(args: Namespace) -> None:
     table = Table(args.json)
-    for result in scjax.merge_results(*args.files, out=args.out):
+    for result in scjax.merge_results(*args.files, out=args.out, rename=dict(args.rename or [])):
         table.add(result)

@@ -106,6 +106,10 @@ def add_json(parser: ArgumentParser) -> None:
     )
 
 
+def add_quiet(add: Callable[..., Any]) -> None:
+    add("--quiet", dest="progress", action="store_false", help="show no progress")
+
+
 def add_rate(add: Callable[..., Any], note: str = "", **options: Any) -> None:
     add("--rate", type=POSITIVE, metavar="R", help=f"bits per channel use{note}", **options)
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-import sys
+import os
 import tempfile
 from argparse import Namespace
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from scjax._support.progress import say
 from scjax.results import Result
 from scjax.simulation import hosts
 
@@ -22,7 +23,7 @@ _COLUMNS = (
 
 def warn(message: str) -> None:
     """Say something that does not stop the command."""
-    print(f"scjax: warning: {message}", file=sys.stderr)
+    say(f"scjax: warning: {message}")
 
 
 def print_json(**values: Any) -> None:
@@ -63,13 +64,14 @@ class Table:
         )
 
 
-def show(args: Namespace, **values: float | str) -> None:
+def show(args: Namespace, **values: Any) -> None:
     """Named values, a line each, or as JSON."""
     if args.json:
         print_json(**values)
         return
     for name, value in values.items():
-        print(f"{name:<16} {value if isinstance(value, str) else format(value, '.5g')}")
+        text = ", ".join(map(str, value)) if isinstance(value, list) else value
+        print(f"{name:<16} {format(text, '.5g') if isinstance(text, float) else text}")
 
 
 def check_writable(path: str) -> None:
@@ -80,3 +82,14 @@ def check_writable(path: str) -> None:
         tempfile.TemporaryFile(dir=Path(path).parent).close()
     except OSError as error:
         raise ValueError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def new_figure() -> Any:
+    """A figure for a file. A notebook's MPLBACKEND may name a back end that is not installed."""
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        from matplotlib.figure import Figure
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    return Figure(layout="constrained")

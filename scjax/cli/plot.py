@@ -5,7 +5,7 @@ from pathlib import Path
 
 import scjax
 from scjax import plots
-from scjax.cli.output import check_writable
+from scjax.cli.output import check_writable, new_figure
 
 EXAMPLE = "all.csv --y fer --out fer.pdf"
 _FIGURES = (".png", ".pdf", ".svg")
@@ -36,9 +36,7 @@ def run(args: Namespace) -> None:
     if Path(args.out).exists() and any(Path(args.out).samefile(file) for file in args.files):
         raise ValueError(f"{args.out} is one of the result files; choose another name")
     results = scjax.read_results(*args.files)
-    from matplotlib.figure import Figure
-
-    figure = Figure(layout="constrained")
+    figure = new_figure()
     ax = scjax.plot_error_rates(results, figure.subplots(), x=args.x, y=args.y)
     ax.set_title(args.title, parse_math=False)
     figure.savefig(args.out, dpi=200)

@@ -1,18 +1,20 @@
 """Search for a better base matrix."""
 
-import sys
+import math
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
-import jax
 import numpy as np
 
 import scjax
-from scjax._support import checks
+from scjax._support import checks, keys
+from scjax._support.progress import say
 from scjax.cli.options import (
     COUNT,
     NATURAL,
     add_code,
+    add_quiet,
     add_rate,
     matrix,
     warn_above_capacity,
@@ -46,6 +48,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--steps", type=COUNT, metavar="N", help="steps of the optimiser")
     add("--restarts", type=COUNT, metavar="N", help="searches run side by side")
     add("--seed", type=NATURAL, default=0, help="(default 0)")
+    add_quiet(add)
 
 
 def run(args: Namespace) -> None:
@@ -65,19 +68,29 @@ def run(args: Namespace) -> None:
         objective = scjax.finite_length_objective(
             args.L, args.M, args.rate, 1.0, K=args.K, channel=args.channel, **budget
         )
-    key = jax.random.key(checks.seed(args.seed))
-    names = ("steps", "restarts", "symmetric", "columns_only")
+    key = keys.from_seed(checks.seed(args.seed))
+    names = ("steps", "restarts", "symmetric", "columns_only", "progress")
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    found = scjax.search(
-        key, W, objective, support=np.ones(W.shape) if args.dense else None, **options
-    )
-    print("searching...", file=sys.stderr)
+    support = np.ones(W.shape) if args.dense else None
+    try:
+        found = scjax.search(key, W, objective, support=support, **options)
+    except scjax.Interrupted as stop:
+        if stop.result is not None:
+            scjax.save_matrix(args.out, stop.result.W)
+            say(
+                f"scjax: the best matrix so far, of score {stop.result.score:.5g}, is in {args.out}"
+            )
+        raise
     scjax.save_matrix(args.out, found.W)
     start_rate, rate = (
         float(scjax.threshold(candidate, args.M, 1.0, K=args.K, channel=args.channel))
         for candidate in (W, found.W)
     )
-    scores = {"start_score": float(found.start_score), "score": float(found.score)}
+    scores: dict[str, Any] = {"start_score": float(found.start_score), "score": float(found.score)}
+    meaning = (
+        "minus the threshold in bits" if math.isinf(args.M) else "modelled ln FER + ln SER / 4"
+    )
+    scores |= {"score_is": f"{meaning}; lower is better"}
     show(args, **scores, start_threshold=start_rate, threshold=rate, out=args.out)
 
 

@@ -4,8 +4,6 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
-import jax
-
 import scjax
 from scjax.cli.bases import base_builder
 from scjax.cli.options import (
@@ -14,6 +12,7 @@ from scjax.cli.options import (
     POSITIVE,
     add_code,
     add_decoder,
+    add_quiet,
     add_rate,
     snr_of,
     warn_above_capacity,
@@ -22,11 +21,12 @@ from scjax.cli.output import Table
 from scjax.codec import Options
 from scjax.codes import length_at_rate, message_bits
 from scjax.results import LONGEST_LABEL
-from scjax.simulation import DESIGNS
+from scjax.simulation import DESIGNS, hosts
 
 EXAMPLE = "--base band:6,32 -M 512 --snr 15 -L 1024 --rate 1.6 1.5 --trials 200 --out band.csv"
 _FORWARDED = (
     *("frame_errors", "seconds", "stop_when_error_free", "design", "fixed_design", "batch", "out"),
+    "progress",
     *(option.name for option in fields(Options)),
 )
 
@@ -66,8 +66,9 @@ def configure(parser: ArgumentParser) -> None:
     add_decoder(parser)
 
     add = parser.add_argument_group("running").add_argument
-    add("--batch", type=COUNT, metavar="N", help="trials in a batch; it does not change the counts")
+    add("--batch", type=COUNT, metavar="N", help="trials in a batch; it does not change the trials")
     add("--out", metavar="FILE.csv", help="append counts here, and resume from those it holds")
+    add_quiet(add)
     add("--label", help="the name of the curve (default: the base)")
     add(
         "--distributed",
@@ -79,7 +80,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Every rate at every snr. A curve runs along the snr if several are given, else the rate."""
     if args.distributed:
-        _join_job()
+        hosts.join_job()
     build = base_builder(args.base, args.channel)
     family = {"K": args.K, "channel": args.channel}
     bits = message_bits(args.L, args.M, **family)
@@ -105,10 +106,3 @@ def run(args: Namespace) -> None:
         points = [(point, 1.0) for point in curve]
         for result in scjax.simulate_curve(points, args.trials, args.seed, label=label, **options):
             table.add(result)
-
-
-def _join_job() -> None:
-    try:
-        jax.distributed.initialize()
-    except (ValueError, RuntimeError) as error:
-        raise ValueError(f"--distributed found no job to join ({error})") from None

@@ -4,7 +4,7 @@ Read `amp` beside the paper. `schedules` orders its updates, `stopping` repeats 
 is their public face.
 """
 
-from scjax.codec.compiled import Compiled, compiled_argsort, kernel_for
+from scjax.codec.compiled import Compiled, compiled_argsort, kernel_applies, kernel_for
 from scjax.codec.decoder import (
     Decoded,
     StepInfo,
@@ -46,6 +46,7 @@ __all__ = [
     "decode_with",
     "encode",
     "init",
+    "kernel_applies",
     "kernel_for",
     "nmse",
     "step",

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scjax import native
 from scjax._support.units import dimensions
 from scjax.codec import amp
 from scjax.codec.options import Schedule
@@ -16,11 +15,17 @@ from scjax.codec.schedules import both_ends_inward
 from scjax.codec.state import AMPState, Belief, Problem
 from scjax.codes import Code, layout
 from scjax.designs import HadamardDesign, products
+from scjax.native import kernel
+
+
+def kernel_applies(design: type, code: Code) -> bool:
+    """Whether the kernel is written for this kind of design and code."""
+    return design is HadamardDesign and code.W.dtype == np.float32
 
 
 def kernel_for(design: type, code: Code) -> str:
     """The instruction set that serves this kind of design on a CPU, or ``"jax"``."""
-    return native.kernel() if design is HadamardDesign and code.W.dtype == np.float32 else "jax"
+    return kernel() if kernel_applies(design, code) else "jax"
 
 
 @jax.tree_util.register_dataclass

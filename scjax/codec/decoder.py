@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.numerics import nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
 from scjax.codec import amp, stopping
 from scjax.codec.compiled import Compiled, kernel_for
@@ -117,7 +118,7 @@ def decode(
 def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:
     """`decode`, for input that has been checked, by one engine."""
     end = stopping.loop(problem, options, engine)
-    posterior = jnp.where(end.state.finite, end.state.posterior, jnp.nan)
+    posterior = nan_unless(end.state.finite, end.state.posterior)
     return Decoded(end.state.message, posterior, end.iterations, end.status(options.tolerance))
 
 

@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.numerics import nan_unless
 from scjax.codec.options import SCHEDULES, VARIANCES, Schedule, Variance
 from scjax.codec.state import Problem
 from scjax.codes import layout
@@ -35,7 +36,7 @@ class Inputs(NamedTuple):
             largest = log_prior.max(axis=1, keepdims=True)
             good &= ~jnp.isnan(log_prior).any() & jnp.isfinite(largest).all()
             log_prior = layout.to_panels(code, log_prior - largest)
-        y = jnp.where(good, products.received(code, "y", self.y), jnp.nan)
+        y = nan_unless(good, products.received(code, "y", self.y))
         return Problem(self.A, y, self.noise_var, log_prior)
 
 

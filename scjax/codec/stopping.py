@@ -26,6 +26,7 @@ class Status(IntEnum):
     CONVERGED = 0
     MAX_ITERATIONS = 1
     BAD_INPUT = 2
+    CHECKS_FAILED = 3
 
 
 class Progress(NamedTuple):

@@ -6,6 +6,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks, keys
+from scjax._support.numerics import nan_unless
 from scjax._support.transforms import bounded_jit
 from scjax.codes import checked_message, section_vectors
 from scjax.designs import Design, products
@@ -23,7 +24,7 @@ def encode(A: Design, message: ArrayLike) -> Array:
 def _encode(A: Design, symbols: Array, valid: Array) -> Array:
     by_panel = symbols.reshape(A.code.panels.count, -1)
     x = products.codeword(A, lambda p: section_vectors(A.code, by_panel[p]))
-    return jnp.where(valid, x, jnp.nan)
+    return nan_unless(valid, x)
 
 
 def awgn(key: Array, x: ArrayLike, noise_var: ArrayLike) -> Array:

@@ -1,9 +1,11 @@
 """Base matrices. Each is an ``(Lr, Lc)`` array whose mean is the power P."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
@@ -18,9 +20,12 @@ def scale_to_power(W: ArrayLike, *, power: ArrayLike) -> Array:
     >>> scale_to_power([1, 3], power=4.0).tolist()
     [[2.0, 6.0]]
     """
-    W = checks.base_matrix(W)
-    W = W / W.max()  # the mean of huge entries could overflow
-    return W * (checks.scalar("power", power, W.dtype) / W.mean())
+    matrix = checks.base_matrix(W)
+    P = checks.scalar("power", power, matrix.dtype)
+    xp, values, P = checks.on_host(matrix, P)
+    values = values / values.max()  # the mean of huge entries could overflow
+    total = math.fsum(values.flat) if xp is np else values.sum()
+    return jnp.asarray(values * (P * values.size / total), matrix.dtype)
 
 
 def flat_matrix(power: ArrayLike) -> Array:
@@ -61,8 +66,12 @@ def band_matrix(
 def exponential_allocation(blocks: int, power: ArrayLike, *, noise_var: ArrayLike) -> Array:
     """One row whose power decays as (1 + snr)^(−c/blocks), which achieves capacity as M → ∞."""
     check_size(1, checks.integer("blocks", blocks))
-    snr = checks.scalar("power", power) / checks.scalar("noise_var", noise_var)
-    return scale_to_power((1 + snr) ** -(jnp.arange(blocks, dtype=float) / blocks), power=power)
+    xp, P, noise = checks.on_host(
+        checks.scalar("power", power), checks.scalar("noise_var", noise_var)
+    )
+    return scale_to_power(
+        (1 + P / noise) ** -(xp.arange(blocks, dtype=float) / blocks), power=power
+    )
 
 
 def iterative_allocation(
@@ -84,23 +93,25 @@ def iterative_allocation(
     33.27 8.44
     """
     check_size(1, checks.integer("blocks", blocks))
-    total = checks.scalar("power", power)
-    noise = checks.scalar("noise_var", noise_var, zero=True)
-    gain = 2 * LN2 * checks.scalar("design_rate", design_rate, zero=True) / dimensions(channel)
+    xp, total, noise, rate = checks.on_host(
+        checks.scalar("power", power),
+        checks.scalar("noise_var", noise_var, zero=True),
+        checks.scalar("design_rate", design_rate, zero=True),
+    )
+    gain = 2 * LN2 * rate / dimensions(channel)
     checks.every(
         "design_rate",
         gain / blocks,
         lambda share: (share < 1) | (blocks == 1),
         f"low enough that the first of {blocks} blocks asks for a share of the power below 1",
     )
-
-    def allocate(left: Array, remaining: Array) -> tuple[Array, Array]:
-        # Once the even spread wins it keeps winning, since the need only falls.
-        block = jnp.maximum(gain * (noise + left), left * blocks / remaining)
-        return left - block / blocks, block
-
-    _, powers = lax.scan(allocate, total, jnp.arange(blocks, 0, -1, dtype=float))
-    return scale_to_power(powers, power=total)
+    # While the need is met, σ² + the power left shrinks by the same factor in each block. Once the
+    # even spread wins it keeps winning, since the need only falls.
+    done = xp.arange(blocks, dtype=float)
+    left = (noise + total) * abs(1 - gain / blocks) ** done - noise
+    need, spread = gain * (noise + left), left * blocks / (blocks - done)
+    even = xp.cumsum(spread >= need) > 0
+    return scale_to_power(xp.where(even, spread[xp.argmax(even)], need), power=power)
 
 
 def check_size(Lr: int, Lc: int) -> None:

@@ -6,6 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from scjax._support.numerics import nan_unless
+
 if TYPE_CHECKING:
     from scjax.codes.geometry import Code
 
@@ -67,4 +69,4 @@ def powers(code: "Code") -> tuple[Array, Array]:
         & jnp.all(abs(profile - profile[:, first]) <= slack)
         & jnp.all(abs(row.sum(axis=1) - 1) <= slack)
     )
-    return jnp.where(valid, row, jnp.nan), total[columns] / code.L
+    return nan_unless(valid, row), total[columns] / code.L

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks, keys
-from scjax._support.numerics import PRECISION
+from scjax._support.numerics import PRECISION, nan_unless
 from scjax.codes import layout
 from scjax.codes.geometry import Code
 
@@ -62,7 +62,7 @@ def bits_to_message(code: Code, bits: ArrayLike) -> Array:
 def message_to_beta(code: Code, message: ArrayLike) -> Array:
     """The paper's message vector β, as ``(L, M)``. Under ``jit`` a bad symbol makes it NaN."""
     symbols, valid = checked_message(code, message)
-    return jnp.where(valid, section_vectors(code, symbols).T, jnp.nan)
+    return nan_unless(valid, section_vectors(code, symbols).T)
 
 
 def section_vectors(code: Code, symbols: Array) -> Array:

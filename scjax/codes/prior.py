@@ -26,8 +26,11 @@ class SectionPrior:
     channel: Channel = "real"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "M", checks.power_of_two("M", self.M, 2, MAX_SYMBOLS))
-        object.__setattr__(self, "K", checks.power_of_two("K", self.K, 1, MAX_SYMBOLS // self.M))
+        for name, least in (("M", 2), ("K", 1)):
+            size = checks.power_of_two(name, getattr(self, name), least, MAX_SYMBOLS)
+            object.__setattr__(self, name, size)
+        if self.symbols > MAX_SYMBOLS:
+            raise ValueError(f"K*M must be at most 2^30, got K={self.K} and M={self.M}")
         check_modulation(self.K, self.channel)
 
     @property

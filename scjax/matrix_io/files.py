@@ -1,31 +1,29 @@
-"""Base matrices from and to files: ``.npy``, MATLAB ``.mat`` and text. Nothing is unpickled."""
+"""Base matrices from and to files. The kind of file is told from its contents."""
 
+import gzip
 import io
-import os
-import tokenize
-import zlib
+import warnings
+import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.io
-import scipy.sparse
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.text import PathLike, check_file, lines_of
-from scjax.codes import check_size
-from scjax.matrix_io.text import parse_matrix
+from scjax._support.text import PathLike, check_file, lines_of, replacing
+from scjax.matrix_io import structured
+from scjax.matrix_io.octave import is_octave, read_octave
+from scjax.matrix_io.text import read_text
 
 MAX_BYTES = 2**29
 MAX_TEXT_BYTES = 2**26
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive, such as .npz or .xlsx; save the matrix as .npy or CSV",
-    b"\xd0\xcf\x11\xe0": "an .xls workbook; save the sheet as CSV",
-    b"\x89HDF": "an HDF5 file; in MATLAB, save with -v7",
-    b"MATLAB 7.3": "an HDF5 file; in MATLAB, save with -v7",
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "an .xls workbook; save it as .xlsx or CSV",
+    b"\x89HDF": "an HDF5 file, which does not say which way a matrix lies; save it as .npy or .mat",
+    b"Octave-1-": "in Octave's binary format; save it with -v7",
     b"\x80": "a pickle, which is never loaded; use numpy.save",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"PAR1": "a Parquet file; save the matrix as .npy or CSV",
 }
 _TEXT_DELIMITERS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 SUFFIXES = (".npy", ".mat", *_TEXT_DELIMITERS)
@@ -34,70 +32,74 @@ SUFFIXES = (".npy", ".mat", *_TEXT_DELIMITERS)
 def load_matrix(path: PathLike) -> np.ndarray:
     """The base matrix in a file, checked but not scaled; see `scale_to_power`.
 
-    The kind of file is told from its contents. A ``.mat`` file must hold one matrix, or one named
-    W. ``docs/formats.md`` lists the forms of text.
+    A file with several variables must hold one matrix, or one named W. Nothing is unpickled.
+    ``docs/formats.md`` lists the formats.
     """
     check_file(path, MAX_BYTES)
-    with open(path, "rb") as file:
-        start = file.read(16)
+    data = Path(path).read_bytes()
     try:
-        for magic, kind in _NOT_TEXT.items():
-            if start.startswith(magic):
-                raise ValueError(f"it is {kind}")
-        if start.startswith(b"\x93NUMPY"):
-            W = _read_npy(path)
-        elif start.startswith(b"MATLAB 5.0") or (Path(path).suffix == ".mat" and b"\0\0" in start):
-            W = _read_mat(path)
-        else:
-            check_file(path, MAX_TEXT_BYTES)
-            W = parse_matrix(lines_of(Path(path).read_bytes()))
+        W, oriented = _read(data, Path(path).suffix.lower())
         checks.base_matrix_values(W)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return np.atleast_2d(W)
+    except Exception as error:  # each library has its own ways to fail on a damaged file
+        raise ValueError(f"{path}: it is damaged ({type(error).__name__}: {error})") from error
+    W = np.atleast_2d(W)
+    if W.shape[1] == 1 < len(W) and not oriented:
+        warnings.warn(
+            f"{path} is read as one column, of {len(W)} row blocks. If it is a power allocation, "
+            f"write it as one row; if not, add the line '{_size_line(W)}'",
+            stacklevel=2,
+        )
+    return W
 
 
-def _check_header(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "biuf":
-        raise ValueError(f"it holds {dtype} and not real numbers (objects are never unpickled)")
-    if len(shape) > 2:
-        raise ValueError(f"it holds an array of shape {shape}, not a matrix")
-    check_size(*(1, 1, *shape)[-2:])
+def _read(data: bytes, suffix: str) -> tuple[np.ndarray, bool]:
+    """The matrix, and whether the file says which way it lies."""
+    if data.startswith(b"\x1f\x8b"):
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TEXT_BYTES + 1)
+        _check_length(len(data), MAX_TEXT_BYTES)
+    for magic, kind in _NOT_READ.items():
+        if data.startswith(magic):
+            raise ValueError(f"it is {kind}")
+    if data.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _check_length(sum(member.file_size for member in archive.infolist()), MAX_BYTES)
+        if "xl/workbook.xml" in archive.namelist():
+            return structured.choose(structured.read_xlsx(data)), False
+        if not all(name.endswith(".npy") for name in archive.namelist()):
+            raise ValueError("it is a zip archive, but neither .npz nor .xlsx")
+        arrays = structured.read_npz(data, archive)
+    elif data.startswith(b"\x93NUMPY"):
+        arrays = structured.read_npy(data)
+    elif data.startswith(b"MATLAB 7.3"):
+        arrays = structured.read_hdf5_mat(data)
+    elif data.startswith(b"MATLAB 5.0") or (suffix == ".mat" and b"\0\0" in data[:16]):
+        arrays = structured.read_mat(data)
+    else:
+        _check_length(len(data), MAX_TEXT_BYTES)
+        return _read_lines(lines_of(data))
+    return structured.choose(arrays), True
 
 
-def _read_npy(path: PathLike) -> np.ndarray:
-    npy = np.lib.format
-    try:
-        with open(path, "rb") as file:
-            old = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
-    except (ValueError, EOFError, SyntaxError, TypeError, tokenize.TokenError):
-        raise ValueError("its .npy header is damaged") from None
-    _check_header(shape, dtype)
-    return np.load(path, allow_pickle=False).astype(float)
+def _read_lines(lines: list[str]) -> tuple[np.ndarray, bool]:
+    text = "\n".join(lines).lstrip()
+    if "%matrixmarket" in text[:1000].lower():
+        return structured.choose(structured.read_market(text)), True
+    if is_octave(lines):
+        return structured.choose(read_octave(lines)), True
+    if text.startswith(("[", "{")) and (arrays := structured.read_json(text)) is not None:
+        return structured.choose(arrays), True
+    return read_text(lines)
 
 
-def _read_mat(path: PathLike) -> np.ndarray:
-    try:
-        listed = scipy.io.whosmat(path, appendmat=False)
-        others = ("char", "cell", "struct", "object", "function", "opaque")
-        shapes = {name: shape for name, shape, kind in listed if kind not in others}
-        names = [name for name, shape in shapes.items() if np.prod(shape) > 1] or list(shapes)
-        if "W" not in shapes and len(names) != 1:
-            raise ValueError(f"it holds {len(names)} matrices ({', '.join(names):.80}); name one W")
-        name = "W" if "W" in shapes else names[0]
-        _check_header(shapes[name], np.dtype(float))
-        W = scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
-    except (scipy.io.matlab.MatReadError, OSError, TypeError, LookupError, zlib.error) as error:
-        raise ValueError(f"it is a damaged MATLAB file ({error})") from None
-    if scipy.sparse.issparse(W):
-        W = W.tocsc()
-        W.check_format()
-        W = W.toarray()
-    _check_header(W.shape, W.dtype)
-    return W.astype(float)
+def _check_length(length: int, limit: int) -> None:
+    if length > limit:
+        raise ValueError(f"it is larger than the limit of {limit // 2**20} MiB")
+
+
+def _size_line(W: np.ndarray) -> str:
+    return f"# {W.shape[0]} x {W.shape[1]}"
 
 
 def check_suffix(path: PathLike) -> str:
@@ -122,12 +124,9 @@ def save_matrix(path: PathLike, W: ArrayLike) -> None:
     elif suffix == ".mat":
         scipy.io.savemat(data, {"W": values})
     else:
+        if values.shape[1] == 1 < len(values):  # else it could be a row that was written downward
+            data.write(_size_line(values).encode() + b"\n")
         for row in values.tolist():
             data.write(_TEXT_DELIMITERS[suffix].join(map(repr, row)).encode() + b"\n")
-    partial = Path(f"{path}.{os.getpid()}.partial")
-    try:
-        partial.write_bytes(data.getvalue())
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise OSError(error.errno, error.strerror, str(path)) from None
+    with replacing(path) as file:
+        file.write(data.getvalue())

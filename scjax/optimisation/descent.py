@@ -1,18 +1,26 @@
 """Gradient search for base matrices."""
 
+import time
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from scjax._support import checks
+from scjax._support import checks, interrupts, keys
+from scjax._support.numerics import nan_unless
+from scjax._support.progress import Progress
+from scjax._support.transforms import bounded_jit
 from scjax.optimisation.objectives import Objective
 
+_Carry = tuple[Array, Any, Array]  # of each restart: the log-weights, the optimiser, the losses
+_STATIC = {"static": True}
+_PATIENCE = 0.25  # seconds: steps are taken in runs about this long, so that a signal is heeded
 _ROUNDS = 20  # each restart is judged this many times
 _RESTART_SPREAD = 0.3  # of the log-weights of every restart but the first
 _NEW_ENTRY = 0.02  # where the support is wider than W: a share of the column's largest entry
@@ -49,11 +57,14 @@ def search(
     support: ArrayLike | None = None,
     symmetric: bool = False,
     columns_only: bool = False,
+    judge: Callable[[Array], Any] | None = None,
+    progress: bool = True,
 ) -> SearchResult:
     """Improve a base matrix by gradient descent on its log-weights.
 
     Every candidate has the power of W, is not negative, and is zero outside the support. The
-    result never has a higher score than the start.
+    result never has a higher score than the start. Ctrl-C, SIGTERM and SIGHUP raise `Interrupted`,
+    whose ``result`` is the best so far.
 
     Args:
         key: for the restarts, and for any sampling in the objective.
@@ -65,13 +76,16 @@ def search(
         support: where entries may be positive; by default, where those of W are.
         symmetric: keep W equal to its mirror image, ``W[::-1, ::-1]``.
         columns_only: change only the power of each column.
+        judge: scores the candidates in place of the objective, and may be any Python function of
+            W, such as one that calls `simulate`.
+        progress: show progress on standard error. Under ``jit`` there is none.
     """
     W = checks.base_matrix(W)
     steps, restarts = checks.integer("steps", steps), checks.integer("restarts", restarts)
     checks.memory(
         f"a search with {restarts} restarts", 8 * restarts * (steps + 4 * _ROUNDS * W.size)
     )
-    mask = W > 0 if support is None else jnp.atleast_2d(jnp.asarray(support)) != 0
+    mask = W > 0 if support is None else jnp.atleast_2d(checks.array(support)) != 0
     checks.shape("support", mask, W.shape, "that of W")
     valid = checks.every(
         "the sum of each column of W within the support",
@@ -86,54 +100,149 @@ def search(
             lambda same: same,
             "its own mirror image",
         )
-    W = jnp.where(valid, W, jnp.nan)
-    return _search(key, W, mask, objective, steps, restarts, optimizer, symmetric, columns_only)
+    W = nan_unless(valid, W)
+    with keys.fixed_stream(key) as key:
+        descent = _Descent(
+            key, W, mask, objective, steps, restarts, optimizer, symmetric, columns_only
+        )
+        return _run(descent, progress, judge)
 
 
-@partial(jax.jit, static_argnums=range(3, 9))
-def _search(
-    key: Array,
-    W: Array,
-    mask: Array,
-    objective: Objective,
-    steps: int,
-    restarts: int,
-    optimizer: optax.GradientTransformation | None,
-    symmetric: bool,
-    columns_only: bool,
-) -> SearchResult:
-    def constrained(weights: Array) -> Array:
-        weights = jnp.where(mask, weights, 0)
-        if symmetric:
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _Descent:
+    """The arguments of `search`. Searches with equal static ones share their programs."""
+
+    key: Array
+    W: Array
+    mask: Array
+    objective: Objective = field(metadata=_STATIC)
+    steps: int = field(metadata=_STATIC)
+    restarts: int = field(metadata=_STATIC)
+    optimizer: optax.GradientTransformation | None = field(metadata=_STATIC)
+    symmetric: bool = field(metadata=_STATIC)
+    columns_only: bool = field(metadata=_STATIC)
+
+    def constrained(self, weights: Array) -> Array:
+        weights = jnp.where(self.mask, weights, 0)
+        if self.symmetric:
             weights = weights + weights[::-1, ::-1]
-        return weights * (W.mean() / weights.mean())
+        return weights * (self.W.mean() / weights.mean())
 
-    start = constrained(W)
-    base = start
-    if not columns_only:
-        base = jnp.where(start > 0, start, _NEW_ENTRY * start.max(axis=0, keepdims=True))
+    def matrix(self, theta: Array) -> Array:
+        base = self.constrained(self.W)
+        if not self.columns_only:
+            base = jnp.where(base > 0, base, _NEW_ENTRY * base.max(axis=0, keepdims=True))
+        return self.constrained(base * jnp.exp(theta - lax.stop_gradient(theta.max())))
 
-    def matrix(theta: Array) -> Array:
-        return constrained(base * jnp.exp(theta - lax.stop_gradient(theta.max())))
+    @property
+    def transformation(self) -> Any:
+        return optax.with_extra_args_support(self.optimizer or _adam(self.steps))
 
-    start_key, run_key = jax.random.split(key)
-    shape = (restarts, 1 if columns_only else W.shape[0], W.shape[1])
-    thetas = (_RESTART_SPREAD * jax.random.normal(start_key, shape, W.dtype)).at[0].set(0)
-    rounds = max(r for r in range(1, _ROUNDS + 1) if steps % r == 0)
-    descend = partial(_descend, matrix, objective, optimizer or _adam(steps), steps, rounds)
-    losses, candidates = jax.vmap(descend)(thetas, jax.random.split(run_key, restarts))
+    def step(self, index: Array, carry: _Carry) -> _Carry:
+        """One step of every restart."""
 
-    candidates = jnp.concatenate([start[None], candidates.reshape(-1, *W.shape)])
-    scores = lax.map(objective.score, candidates)
-    best = jnp.argmin(jnp.where(jnp.isnan(scores), jnp.inf, scores))
-    return SearchResult(
-        W=candidates[best],
-        score=scores[best],
-        start_score=scores[0],
-        losses=losses.reshape(restarts, steps),
-        scores=scores[1:].reshape(restarts, rounds),
-        judged_at=jnp.arange(1, rounds + 1) * (steps // rounds),
-    )
+        def one(key: Array, theta: Array, state: Any) -> tuple[Array, Any, Array]:
+            def loss(theta: Array) -> Array:
+                progress = index.astype(theta.dtype) / max(self.steps - 1, 1)
+                return self.objective.loss(
+                    self.matrix(theta), jax.random.fold_in(key, index), progress
+                )
+
+            value, grad = jax.value_and_grad(loss)(theta)
+            # Line searches, as in optax.lbfgs, need the loss itself.
+            extra = {"value": value, "grad": grad, "value_fn": loss}
+            updates, state = self.transformation.update(grad, state, theta, **extra)
+            return optax.apply_updates(theta, updates), state, value
+
+        own_keys = jax.random.split(jax.random.split(self.key)[1], self.restarts)
+        thetas, states, values = jax.vmap(one)(own_keys, *carry[:2])
+        return thetas, states, carry[2].at[:, index].set(values.astype(carry[2].dtype))
+
+
+def _run(descent: _Descent, progress: bool, judge: Callable[[Array], Any] | None) -> SearchResult:
+    rounds = max(r for r in range(1, _ROUNDS + 1) if descent.steps % r == 0)
+    length = descent.steps // rounds
+    start, carry = _begin(descent)
+    start_score = _scores(descent, start[None])[0]
+    if checks.concrete((start_score, carry[2][0, 0])) is None:  # under jit: one program, unwatched
+        if judge is not None:
+            raise ValueError("a search with a judge cannot run under jit or vmap")
+
+        def one_round(carry: _Carry, indices: Array) -> tuple[_Carry, Array]:
+            carry = lax.scan(lambda c, i: (descent.step(i, c), None), carry, indices)[0]
+            return carry, _candidates(descent, carry[0])
+
+        indices = jnp.arange(descent.steps, dtype=jnp.int32).reshape(rounds, length)
+        carry, found = lax.scan(one_round, carry, indices)
+        scores = _scores(descent, found.reshape(-1, *start.shape)).reshape(rounds, -1)
+        return _best(start, start_score, found, scores, carry[2], indices[:, -1] + 1)
+
+    def score(matrices: Array) -> Array:
+        return jnp.stack(
+            [
+                jnp.asarray(judge(W), W.dtype) if judge else _scores(descent, W[None])[0]
+                for W in matrices
+            ]
+        )
+
+    start_score = score(start[None])[0] if judge else start_score
+    history: list[tuple[Array, Array, int]] = []
+    done, stride = 0, 1
+    with (
+        interrupts.deferred() as request,
+        Progress("search", descent.steps, "steps", shown=progress) as bar,
+    ):
+        while not history or (done < descent.steps and not request.signal):
+            goal = done + length
+            while done < goal and not request.signal:
+                began, count = time.monotonic(), min(stride, goal - done)
+                carry = jax.block_until_ready(_advance(descent, carry, done, done + count))
+                stride *= 2 if count == stride and time.monotonic() - began < _PATIENCE else 1
+                done += count
+                lowest = np.fmin.reduce(np.hstack([start_score, *(s for _, s, _ in history)]))
+                bar.advance(count, f"best score {lowest:.5g}")
+            candidates = _candidates(descent, carry[0])
+            history.append((candidates, score(candidates), done))
+        found, scores, judged_at = map(jnp.asarray, zip(*history, strict=True))
+        request.result = _best(start, start_score, found, scores, carry[2][:, :done], judged_at)
+    return request.result
+
+
+@bounded_jit
+def _begin(descent: _Descent) -> tuple[Array, _Carry]:
+    W = descent.W
+    shape = (descent.restarts, 1 if descent.columns_only else W.shape[0], W.shape[1])
+    noise = jax.random.normal(jax.random.split(descent.key)[0], shape, W.dtype)
+    thetas = (_RESTART_SPREAD * noise).at[0].set(0)
+    losses = jnp.zeros((descent.restarts, descent.steps), W.dtype)
+    return descent.constrained(W), (thetas, jax.vmap(descent.transformation.init)(thetas), losses)
+
+
+@bounded_jit
+def _advance(descent: _Descent, carry: _Carry, first: int, stop: int) -> _Carry:
+    return lax.fori_loop(jnp.int32(first), jnp.int32(stop), descent.step, carry)
+
+
+@bounded_jit
+def _candidates(descent: _Descent, thetas: Array) -> Array:
+    return jax.vmap(descent.matrix)(thetas)
+
+
+@bounded_jit
+def _scores(descent: _Descent, matrices: Array) -> Array:
+    return lax.map(descent.objective.score, matrices)
+
+
+@bounded_jit
+def _best(
+    start: Array, start_score: Array, found: Array, scores: Array, losses: Array, judged_at: Array
+) -> SearchResult:
+    """``found`` and ``scores`` are by round, then by restart."""
+    candidates = jnp.concatenate([start[None], found.swapaxes(0, 1).reshape(-1, *start.shape)])
+    every = jnp.append(start_score, scores.T)
+    best = jnp.argmin(jnp.where(jnp.isnan(every), jnp.inf, every))
+    return SearchResult(candidates[best], every[best], start_score, losses, scores.T, judged_at)
 
 
 def _adam(steps: int) -> optax.GradientTransformation:
@@ -143,35 +252,3 @@ def _adam(steps: int) -> optax.GradientTransformation:
         optax.clip_by_global_norm(1.0),
         optax.adam(optax.cosine_decay_schedule(0.06, steps, alpha=0.03), b2=0.99),
     )
-
-
-def _descend(
-    matrix: Callable[[Array], Array],
-    objective: Objective,
-    optimizer: optax.GradientTransformation,
-    steps: int,
-    rounds: int,
-    theta: Array,
-    key: Array,
-) -> tuple[Array, Array]:
-    """One restart: the loss at each step, and the matrix after each round."""
-    optimizer = optax.with_extra_args_support(optimizer)
-
-    def step(carry: tuple[Array, Any], index: Array) -> tuple[tuple[Array, Any], Array]:
-        theta, state = carry
-
-        def loss(theta: Array) -> Array:
-            progress = index.astype(theta.dtype) / max(steps - 1, 1)
-            return objective.loss(matrix(theta), jax.random.fold_in(key, index), progress)
-
-        value, grad = jax.value_and_grad(loss)(theta)
-        # Line searches, as in optax.lbfgs, need the loss itself.
-        updates, state = optimizer.update(grad, state, theta, value=value, grad=grad, value_fn=loss)
-        return (optax.apply_updates(theta, updates), state), value
-
-    def one_round(carry: tuple[Array, Any], indices: Array) -> tuple[Any, tuple[Array, Array]]:
-        carry, losses = lax.scan(step, carry, indices)
-        return carry, (losses, matrix(carry[0]))
-
-    indices = jnp.arange(steps, dtype=jnp.int32).reshape(rounds, -1)
-    return lax.scan(one_round, (theta, optimizer.init(theta)), indices)[1]

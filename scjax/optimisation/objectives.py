@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from scjax._support import checks
+from scjax._support import checks, keys
 from scjax._support.units import Channel, dimensions
 from scjax.codes import SectionPrior
 from scjax.theory import (
@@ -35,6 +35,18 @@ class Objective(NamedTuple):
     score: Callable[[Array], Array]
 
 
+def _reused(build: Callable[..., Objective]) -> Callable[..., Objective]:
+    """Equal arguments give the same objective, so that a search with it is compiled once."""
+    cached = lru_cache(64)(build)
+
+    def call(*arguments: Any) -> Objective:
+        if any(isinstance(x, jax.core.Tracer) for x in arguments):
+            return build(*arguments)
+        return cached(*(x.item() if hasattr(x, "item") else x for x in arguments))
+
+    return call
+
+
 _TEMPERATURES = (0.15, 0.0005)
 _CLEARANCE = 10  # temperatures by which the weakest column clears ν = 2 in the relaxed recursion
 
@@ -50,7 +62,11 @@ def threshold_objective(
     """
     checks.scalar("noise_var", noise_var), dimensions(channel)
     budget = None if iterations is None else checks.integer("iterations", iterations, most=10**4)
+    return _threshold_objective(noise_var, channel, budget)
 
+
+@_reused
+def _threshold_objective(noise_var: float, channel: Channel, budget: int | None) -> Objective:
     def score(W: Array) -> Array:
         return -rate_threshold(Recursion.checked(W, 1.0, noise_var, channel), None, budget)
 
@@ -121,6 +137,14 @@ def finite_length_objective(
     prior = SectionPrior(M, K, channel)
     L, iterations = checks.integer("L", L), checks.integer("iterations", iterations, most=10**4)
     checks.scalar("rate", rate), checks.scalar("noise_var", noise_var)
+    return _finite_length_objective(L, prior, rate, noise_var, iterations)
+
+
+@_reused
+def _finite_length_objective(
+    L: int, prior: SectionPrior, rate: float, noise_var: float, iterations: int
+) -> Objective:
+    channel = prior.channel
     real_rows = dimensions(channel) * L * prior.bits / rate
 
     def frame(recursion: Recursion, key: Array) -> Array:
@@ -151,5 +175,5 @@ def finite_length_objective(
 
     return Objective(
         loss=lambda W, key, progress: measure(W, key, _FRAMES_IN_A_STEP),
-        score=lambda W: measure(W, jax.random.key(0), _FRAMES_IN_A_SCORE),
+        score=lambda W: measure(W, keys.from_seed(0), _FRAMES_IN_A_SCORE),
     )

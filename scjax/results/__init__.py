@@ -4,7 +4,7 @@
 """
 
 from scjax.results import ledger
-from scjax.results.counts import Counts, Result, Setting, result
+from scjax.results.counts import Counts, Origin, Result, Setting, result
 from scjax.results.csv_format import LONGEST_LABEL, check_label
 from scjax.results.files import ResultFile, Store, merge_results, read_results
 from scjax.results.ledger import Record
@@ -12,6 +12,7 @@ from scjax.results.ledger import Record
 __all__ = [
     "LONGEST_LABEL",
     "Counts",
+    "Origin",
     "Record",
     "Result",
     "ResultFile",

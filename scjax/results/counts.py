@@ -1,10 +1,10 @@
 """What a simulation found: its settings, exact counts, and rates with confidence intervals."""
 
-from dataclasses import asdict, astuple, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from scjax._support.units import Channel
-from scjax.results.intervals import binomial_interval, burst_interval
+from scjax.results.intervals import binomial_interval, burst_interval, mean_upper_bound
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,12 @@ class Counts:
     iterations: int = 0
     unconverged: int = 0
     seconds: float = 0.0
+    undetected_errors: int = field(default=0, kw_only=True)
 
 
 def combine(first: Counts, second: Counts, sign: int = 1) -> Counts:
     """The counts of both, or with ``sign=-1`` those of the first without the second."""
-    return Counts(*(a + sign * b for a, b in zip(astuple(first), astuple(second), strict=True)))
+    return Counts(**{name: x + sign * getattr(second, name) for name, x in vars(first).items()})
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,18 @@ class Setting:
     skip: int
     precision: str
     stream: int
+    outer: str = field(default="none", kw_only=True)
+    checks: int = field(default=0, kw_only=True)
+    retries: int = field(default=0, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What ran some trials; empty where that was not recorded."""
+
+    scjax_version: str = ""
+    jax_version: str = ""
+    kernel: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -60,15 +73,24 @@ class Result(Counts, Setting):
     """One simulated point: a label, its settings and its counts, named as in a result file.
 
     The intervals are two-sided, at 95%. The frame is the sample in all of them, since section and
-    bit errors come in bursts.
+    bit errors come in bursts. `ser_interval` and `ber_interval` assume that every kind of burst
+    that matters has been seen many times; the upper bounds assume nothing.
     """
 
     label: str
 
+    def __post_init__(self) -> None:
+        if not self.checks:  # without an outer code, nothing detects an error
+            object.__setattr__(self, "undetected_errors", self.frame_errors)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:  # an old pickle lacks the newer fields
+        vars(self).update(state)
+        self.__post_init__()
+
     @property
     def bits(self) -> int:
-        """Bits in a frame."""
-        return self.L * ((self.K * self.M).bit_length() - 1)
+        """Information bits in a frame."""
+        return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
 
     @property
     def ser(self) -> float:
@@ -105,10 +127,28 @@ class Result(Counts, Setting):
         """See `burst_interval`."""
         return burst_interval(self.bit_errors, self.bit_errors_squared, self.trials, self.bits)
 
+    @property
+    def ser_upper_bound(self) -> float:
+        """A bound that holds whatever the bursts; see `mean_upper_bound`."""
+        return mean_upper_bound(self.ser, self.trials)
+
+    @property
+    def ber_upper_bound(self) -> float:
+        """The same for the bit error rate."""
+        return mean_upper_bound(self.ber, self.trials)
+
     def as_dict(self) -> dict[str, Any]:
         """Every field, rate and interval."""
-        derived = ("ser", "ber", "fer", "ser_interval", "ber_interval", "fer_interval")
-        names = ("label", *(field.name for field in fields(self)), *derived, "mean_iterations")
+        derived: tuple[str, ...] = (
+            "ser",
+            "ber",
+            "fer",
+            "ser_interval",
+            "ber_interval",
+            "fer_interval",
+        )
+        derived += ("ser_upper_bound", "ber_upper_bound")
+        names = ("label", *(column.name for column in fields(self)), *derived, "mean_iterations")
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:

@@ -2,16 +2,19 @@
 
 import csv
 import io
+import re
 import zlib
-from dataclasses import asdict, fields
+from collections.abc import Iterator
+from dataclasses import fields
 from decimal import Decimal, InvalidOperation
+from itertools import product
 from typing import Any, NamedTuple
 
 from scjax._support.text import lines_of
-from scjax.results.counts import Counts, Setting
+from scjax.results.counts import Counts, Origin, Setting
 from scjax.results.ledger import Record, possible
 
-FORMAT = "scjax-1"
+FORMAT = "scjax-2"
 LONGEST_LABEL = 200
 _TYPES: dict[str, Any] = {
     "format": str,
@@ -19,11 +22,23 @@ _TYPES: dict[str, Any] = {
     **{field.name: field.type for field in fields(Setting)},
     "seed": int,
     "first_trial": int,
-    **{field.name: field.type for field in fields(Counts)},
+    **{field.name: field.type for field in (*fields(Counts), *fields(Origin))},
+}
+_SINCE_VERSION_2 = {"outer", "checks", "retries", "undetected_errors", *vars(Origin())}
+_VALUES = {  # the columns of each format, but for the check
+    "scjax-1": [name for name in _TYPES if name not in _SINCE_VERSION_2],
+    FORMAT: list(_TYPES),
 }
 COLUMNS = (*_TYPES, "check")
 HEADER = (",".join(COLUMNS) + "\n").encode()
+OLD_HEADER = (",".join([*_VALUES["scjax-1"], "check"]) + "\n").encode()
 _CHECK_LENGTH = 9
+_MONTHS = "January February March April May June July August September October November December"
+# A spreadsheet reads these as a formula, a number, a truth value or a date.
+_NOT_TEXT = re.compile(
+    r"(?![^\W\d_])|(true|false)$|(jan|feb|m[aä]r|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])\w*\W*\d",
+    re.I,
+)
 
 
 class Contents(NamedTuple):
@@ -43,29 +58,42 @@ def check_label(label: str) -> None:
 
 def to_line(record: Record) -> bytes:
     """One record, with its check and its line ending."""
+    label = record.label.strip()
     values = {
         "format": FORMAT,
-        # Spreadsheets read a cell that starts with anything but a letter as a formula or a number.
-        "label": ("" if record.label[:1].isalpha() else "'") + record.label.strip(),
-        **asdict(record.setting),
+        "label": "'" + label if _NOT_TEXT.match(label) else label,
+        **vars(record.setting),
         "seed": record.seed,
         "first_trial": record.first_trial,
-        **asdict(record.counts),
+        **vars(record.counts),
         "seconds": round(float(record.counts.seconds), 4),
+        **vars(record.origin),
     }
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow([*values.values(), _check(values)])
+    csv.writer(line, lineterminator="\n").writerow([*map(values.get, _TYPES), _check(values)])
     return line.getvalue().encode()
 
 
 def _check(values: dict[str, Any]) -> str:
-    """A checksum of the values rather than their spelling, which a spreadsheet may change."""
-    return f"c{zlib.crc32('|'.join(str(values[name]) for name in _TYPES).encode()):08x}"
+    """A checksum of the values rather than their spelling, which a spreadsheet may change.
+
+    From version 2 on it leaves out the label and the origin, which change no count.
+    """
+    free = ("label", *vars(Origin())) if values["format"] == FORMAT else ()
+    text = "|".join(str(values[name]) for name in _VALUES[values["format"]] if name not in free)
+    return f"c{zlib.crc32(text.encode()):08x}"
+
+
+def without_padding(data: bytes) -> bytes:
+    """Without the zero bytes that a crash can leave at the end of a file that we wrote."""
+    bare = data.rstrip(b"\0")
+    return data if b"\0" in bare else bare  # UTF-16 has zeros of its own
 
 
 def parse(data: bytes, name: str) -> Contents:
     """Read a file's bytes; ``name`` is for messages."""
-    if HEADER.startswith(data):
+    data = without_padding(data)
+    if HEADER.startswith(data) or OLD_HEADER.startswith(data):
         return Contents([], torn=False)
     lines = lines_of(data)
     rows = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;"')]
@@ -79,9 +107,10 @@ def parse(data: bytes, name: str) -> Contents:
     records: list[Record] = []
     for number, line in rows[1:]:
         cells = _cells(line, delimiter)
-        if cells == header:  # files joined end to end
+        if {"format", "task"} <= set(cells[:1] + cells[2:3]):  # files joined end to end
+            header = cells
             continue
-        if number == len(lines) and _is_cut_short(line, cells):
+        if number == len(lines) and _is_cut_short(line, cells, header):
             return Contents(records, torn=True)
         try:
             records.append(_record(dict(zip(header, cells, strict=False)), delimiter))
@@ -99,30 +128,47 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _is_cut_short(line: str, cells: list[str]) -> bool:
-    ours = f"{FORMAT},".startswith(line[: len(FORMAT) + 1])
-    return ours and (len(cells), len(cells[-1])) < (len(COLUMNS), _CHECK_LENGTH)
+def _is_cut_short(line: str, cells: list[str], header: list[str]) -> bool:
+    ours = any(f"{name},".startswith(line[: len(name) + 1]) for name in _VALUES)
+    return ours and bool(cells) and (len(cells), len(cells[-1])) < (len(header), _CHECK_LENGTH)
 
 
 def _record(row: dict[str, str], delimiter: str) -> Record:
-    if row.get("format") != FORMAT:
-        raise ValueError(
-            f"its format is {row.get('format', '')!r:.40}, and this release reads only {FORMAT!r}"
-        )
-    if absent := [column for column in COLUMNS if column not in row]:
+    if (columns := _VALUES.get(row.get("format", ""))) is None:
+        known = " and ".join(map(repr, _VALUES))
+        raise ValueError(f"its format is {row.get('format', '')!r:.40}; this release reads {known}")
+    if absent := [column for column in (*columns, "check") if column not in row]:
         raise ValueError(f"the column {absent[0]!r} is missing")
-    values = {column: _value(column, row[column], delimiter) for column in _TYPES}
-    if row["check"] != _check(values):
+    values = {column: _value(column, row[column], delimiter) for column in columns}
+    for label in _labels_before_a_spreadsheet(values["label"]):
+        if row["check"] == _check(values | {"label": label}):
+            break
+    else:
         raise ValueError(
             "the record does not match its check: it was edited, or a spreadsheet rounded a "
-            "number or changed the label; restore the file or delete the line"
+            "number; restore the file or delete the line"
         )
-    setting = Setting(*(values[field.name] for field in fields(Setting)))
-    counts = Counts(*(values[field.name] for field in fields(Counts)))
-    if not possible(counts):
+    values.setdefault("undetected_errors", values["frame_errors"])  # version 1 had no outer codes
+
+    def part(kind: Any) -> Any:
+        return kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values})
+
+    if not possible(counts := part(Counts)):
         raise ValueError("the counts contradict each other")
-    label = values["label"].removeprefix("'")
-    return Record(label, setting, values["seed"], values["first_trial"], counts)
+    place = values["seed"], values["first_trial"]
+    return Record(label.removeprefix("'"), part(Setting), *place, counts, part(Origin))
+
+
+def _labels_before_a_spreadsheet(cell: str) -> Iterator[str]:
+    """The cell, then what a spreadsheet may have made it from. Version 1 checks the label."""
+    yield cell
+    words = [word for month in _MONTHS.split() for word in (month[:3], month[:4], month)]
+    numbers = re.findall(r"\d+", cell)[:3]
+    endings = {form for n in numbers for form in (n, n.lstrip("0"), "20" + n)}
+    for case in (str.title, str.lower, str.upper):
+        yield case(cell)
+        for word, gap, ending in product(words, (" ", "-", "", ". ", "/"), endings):
+            yield case(word) + gap + ending
 
 
 def _value(column: str, cell: str, delimiter: str) -> Any:

@@ -1,20 +1,24 @@
 """Result files: reading, appending safely, and merging."""
 
+import errno
 import os
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 
 import portalocker
 
-from scjax._support.text import PathLike, check_file
+from scjax._support.text import PathLike, check_file, replacing
 from scjax.results import csv_format, ledger
 from scjax.results.counts import Result
-from scjax.results.csv_format import HEADER
+from scjax.results.csv_format import HEADER, OLD_HEADER
 from scjax.results.ledger import Record
 
 MAX_BYTES = 2**29
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 class Store:
@@ -29,47 +33,62 @@ class Store:
 
     def append(self, choose: Callable[[], list[Record]]) -> None:
         """Add the records that ``choose`` returns once `records` is up to date."""
-        self.records += choose()
+        self.update(lambda: self.records + choose())
+
+    def update(self, choose: Callable[[], list[Record]]) -> None:
+        """The same, but ``choose`` returns all the records that there should be."""
+        self.records = choose()
 
 
 class ResultFile(Store):
-    """Records kept in a file that other processes may be appending to as well.
+    """Records kept in a file that other processes may be writing to as well.
 
-    Opening creates the file, or checks that it is ours and can be written.
+    Opening creates the file, or checks that it is ours and can be written. Records are appended.
+    Any other change, such as to the present format, replaces the file in one step.
     """
 
     def __init__(self, path: PathLike) -> None:
         super().__init__()
-        self.path, self._size = Path(path), -1
+        self.path, self._current = Path(path), True
+        self._seen: tuple[int, ...] = ()
         self.append(list)
 
-    def append(self, choose: Callable[[], list[Record]]) -> None:
+    def update(self, choose: Callable[[], list[Record]]) -> None:
         if self.path.exists():
             check_file(self.path, MAX_BYTES)
         with _locked(self.path, "a+b", portalocker.LOCK_EX) as file:
-            if file.seek(0, os.SEEK_END) != self._size:
+            if _version(file) != self._seen:
                 self._load(file)
-            new = choose()
-            self._write(file, b"".join(map(csv_format.to_line, new)))
-            self.records += new
-            self._size = file.seek(0, os.SEEK_END)
+            records, held = choose(), len(self.records)
+            if records[:held] == self.records and (self._current or len(records) == held):
+                self._write(file, b"".join(map(csv_format.to_line, records[held:])))
+                self._seen = _version(file)
+            else:
+                with replacing(self.path) as new:
+                    new.write(b"".join([HEADER, *map(csv_format.to_line, records)]))
+                    if os.name == "nt":  # which cannot replace an open file
+                        file.close()
+                self._seen = ()
+            self.records = records
 
     def _load(self, file: FileIO) -> None:
         """Read the file, and finish or drop what an interrupted write left at its end."""
         file.seek(0)
-        data = file.readall()
+        data = csv_format.without_padding(file.readall())
         self.records, torn = csv_format.parse(data, str(self.path))
-        if HEADER.startswith(data):
-            self._write(file, HEADER[len(data) :])
-        elif not data.removeprefix(b"\xef\xbb\xbf").startswith((HEADER, HEADER[:-1] + b"\r\n")):
+        if HEADER.startswith(data) or OLD_HEADER.startswith(data):
+            data = data if data == HEADER else b""
+        elif not _starts(data, HEADER) and not _starts(data, OLD_HEADER):
             raise ValueError(
                 f"{self.path} was saved by another program in a form that cannot be appended to; "
                 "`scjax merge` it into a new file, and go on with that"
             )
         elif torn:
-            file.truncate(max(data.rfind(b"\n"), data.rfind(b"\r")) + 1)
-        elif not data.endswith(b"\n"):
-            self._write(file, b"\n")
+            data = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
+        if len(data) < file.tell():
+            file.truncate(len(data))
+        self._write(file, HEADER if not data else b"" if data.endswith(b"\n") else b"\n")
+        self._current = OLD_HEADER[:-1] not in data
 
     def _write(self, file: FileIO, data: bytes) -> None:
         """Append all of the data to the disk, or none of it."""
@@ -85,18 +104,37 @@ class ResultFile(Store):
             raise OSError(error.errno, error.strerror, str(self.path)) from None
 
 
+def _starts(data: bytes, header: bytes) -> bool:
+    return data.removeprefix(b"\xef\xbb\xbf").startswith((header, header[:-1] + b"\r\n"))
+
+
+def _version(file: FileIO) -> tuple[int, ...]:
+    status = os.fstat(file.fileno())
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 @contextmanager
 def _locked(path: PathLike, mode: str, kind: portalocker.LockFlags) -> Iterator[FileIO]:
     """The lock goes when the file is closed, also if the process is killed."""
-    with FileIO(path, mode) as file:
-        try:
-            portalocker.lock(file, kind)
-        except portalocker.LockException as error:
-            if kind == portalocker.LOCK_EX:  # a reader can do without
-                raise OSError(
-                    f"{path} cannot be locked; use another file system ({error})"
-                ) from None
-        yield file
+    while True:
+        with FileIO(path, mode) as file:
+            try:
+                portalocker.lock(file, kind)
+            except portalocker.LockException as error:
+                if kind == portalocker.LOCK_EX:  # a reader can do without
+                    _go_on_unlocked(path, error)
+            if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):  # else it was replaced
+                yield file
+                return
+
+
+def _go_on_unlocked(path: PathLike, error: Exception) -> None:
+    if getattr(error.__cause__, "errno", None) not in _NO_LOCKS:
+        raise OSError(f"{path} cannot be locked ({error})") from None
+    warnings.warn(
+        f"{path} is on a file system without locks, so let only one run write to it at a time",
+        stacklevel=1,
+    )
 
 
 def _read(paths: Iterable[PathLike]) -> list[Record]:
@@ -114,23 +152,31 @@ def read_results(*paths: PathLike) -> list[Result]:
 
     A trial that is stored more than once counts once.
     """
-    return ledger.pooled(_read(paths))
+    records = _read(paths)
+    ledger.warn_of_disagreement(records)
+    return ledger.pooled(records)
 
 
-def merge_results(*paths: PathLike, out: PathLike) -> list[Result]:
-    """Add to ``out`` the trials of these files that it lacks, and return its points."""
-    incoming = _read(paths)
+def merge_results(
+    *paths: PathLike, out: PathLike, rename: Mapping[str, str] | None = None
+) -> list[Result]:
+    """Give ``out`` the trials of these files that it lacks, and return its points.
+
+    Where runs overlap, the records that cover the most trials are kept. ``rename`` maps old labels
+    to new ones, in ``out`` too.
+    """
+    names, incoming = dict(rename or {}), _read(paths)
+    for label in names.values():
+        csv_format.check_label(label)
     target = ResultFile(out)
 
-    def lacking() -> list[Record]:
-        held: dict[tuple[str, int], list[Record]] = {}
-        for record in target.records:
-            held.setdefault(record.stream, []).append(record)
-        return [
-            piece
-            for piece in ledger.disjoint(target.records + incoming)
-            if ledger.missing(held.get(piece.stream, []), piece.trials) == [piece.trials]
-        ]
+    def merged() -> list[Record]:
+        records = target.records + incoming
+        if unknown := names.keys() - {record.label for record in records}:
+            raise ValueError(f"there is no curve named {min(unknown)!r} to rename")
+        ledger.warn_of_disagreement(records)
+        kept = set(map(id, ledger.disjoint(records)))
+        return [replace(r, label=names.get(r.label, r.label)) for r in records if id(r) in kept]
 
-    target.append(lacking)
+    target.update(merged)
     return ledger.pooled(target.records)

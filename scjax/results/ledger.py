@@ -1,10 +1,14 @@
 """Book-keeping of which trials have been counted, so that none is counted twice."""
 
+import warnings
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, field
 from functools import reduce
+from itertools import accumulate
+from typing import Any
 
-from scjax.results.counts import Counts, Result, Setting, combine, result
+from scjax.results.counts import Counts, Origin, Result, Setting, combine, result
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,7 @@ class Record:
     seed: int
     first_trial: int
     counts: Counts
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def stop(self) -> int:
@@ -33,45 +38,73 @@ class Record:
         return self.setting.task, self.seed
 
 
-def disjoint(records: Iterable[Record]) -> list[Record]:
-    """Records that cover each trial once.
-
-    A trial's outcome is fixed by its number, so where a record contains others, subtracting them
-    leaves the counts of the rest. Runs that start at trial 0 always fit together in this way,
-    however they were cut. A record that does not fit is left out.
-    """
-    kept: dict[tuple[str, int], list[Record]] = {}
+def by_stream(records: Iterable[Record]) -> dict[tuple[str, int], list[Record]]:
+    """The records of each task and seed."""
+    streams: dict[tuple[str, int], list[Record]] = {}
     for record in records:
-        kept.setdefault(record.stream, []).append(record)
-    return [piece for stream in kept.values() for piece in _disjoint_stream(stream)]
+        streams.setdefault(record.stream, []).append(record)
+    return streams
 
 
-def _disjoint_stream(records: list[Record]) -> list[Record]:
-    pieces: list[Record] = []
-    for record in sorted(records, key=lambda r: (r.stop, -r.first_trial)):
-        inside = len(pieces)
-        while inside and pieces[inside - 1].stop > record.first_trial:
-            inside -= 1
-        rest = record
-        for piece in pieces[inside:]:
-            if piece.first_trial != rest.first_trial:
-                break
-            counts = combine(rest.counts, piece.counts, -1)
-            seconds = record.counts.seconds * counts.trials / record.counts.trials
-            rest = replace(rest, first_trial=piece.stop, counts=replace(counts, seconds=seconds))
-        else:
-            if possible(rest.counts):
-                pieces.append(rest)
-    return pieces
+def disjoint(records: Iterable[Record]) -> list[Record]:
+    """Whole records that cover as many trials as can be, each once. Earlier ones win a tie."""
+    return [kept for stream in by_stream(records).values() for kept in _best_cover(stream)]
+
+
+def _best_cover(records: list[Record]) -> list[Record]:
+    """Weighted interval scheduling."""
+    ranked = sorted(enumerate(records), key=lambda pair: pair[1].stop)
+    stops = [record.stop for _, record in ranked]
+    # The best choice among the first i: its merit, and its records as a linked list.
+    best: list[tuple[tuple[int, int], Any]] = [((0, 0), None)]
+    for rank, record in ranked:
+        (trials, seniority), chain = best[bisect_right(stops, record.first_trial)]
+        merit = trials + record.counts.trials, seniority - rank * record.counts.trials
+        best.append((merit, (record, chain)) if merit > best[-1][0] else best[-1])
+    kept, chain = [], best[-1][1]
+    while chain:
+        record, chain = chain
+        kept.append(record)
+    return kept[::-1]
+
+
+def warn_of_disagreement(records: Iterable[Record]) -> None:
+    """Say so where two runs of the same trials cannot have had the same errors."""
+    for stream in by_stream(records).values():
+        kept = _best_cover(stream)
+        if len(kept) < len(stream) and not _agree(kept, stream):
+            first, trials = kept[0], sum(record.counts.trials for record in kept)
+            warnings.warn(
+                f"runs of {first.label!r} (n={first.setting.n}, seed {first.seed}) disagree on "
+                f"some trials, as unlike machines can; kept the {trials} trials of the longest",
+                stacklevel=3,
+            )
+
+
+def _agree(kept: list[Record], records: list[Record]) -> bool:
+    """Whether the running totals of errors of all records fit between those of the kept ones."""
+    ends = [kept[0].first_trial, *(record.stop for record in kept)]
+    for name in ("frame_errors", "section_errors"):
+        totals = [0, *accumulate(getattr(record.counts, name) for record in kept)]
+        known = dict(zip(ends, totals, strict=True))
+        for record in sorted(records, key=lambda r: r.first_trial):
+            if record.first_trial in known and record.stop <= ends[-1]:
+                errors = known[record.first_trial] + getattr(record.counts, name)
+                before, after = bisect_right(ends, record.stop) - 1, bisect_left(ends, record.stop)
+                if not totals[before] <= errors <= totals[after]:
+                    return False
+                known[record.stop] = errors
+    return True
 
 
 def possible(counts: Counts) -> bool:
     """Whether some trials could have given these counts."""
     return (
-        min(astuple(counts)) >= 0
+        min(vars(counts).values()) >= 0
+        and counts.undetected_errors <= counts.frame_errors
         and counts.trials >= max(1, counts.frame_errors)
-        and counts.frame_errors <= counts.section_errors <= counts.bit_errors
-        and (counts.frame_errors > 0) == (counts.bit_errors > 0)
+        and counts.frame_errors <= counts.section_errors
+        and (counts.frame_errors > 0 or counts.section_errors + counts.bit_errors == 0)
     )
 
 

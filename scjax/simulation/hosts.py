@@ -1,6 +1,7 @@
 """Agreement between the processes of ``jax.distributed``. With one process, nothing happens."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -41,3 +42,28 @@ def from_first(value: Any) -> Any:
         return value
     message = np.frombuffer(json.dumps(value).encode().ljust(_MESSAGE_BYTES), np.uint8)
     return json.loads(gather(message)[:_MESSAGE_BYTES].tobytes())
+
+
+def on_first(function: Callable[[], Any]) -> Any:
+    """What a function gives on the first process, or the error that it raises there, on all."""
+    if jax.process_count() == 1:
+        return function()
+    from_first(None)  # they have only 30 s to connect, so do that before anything slow
+    answer, failure = None, None
+    try:
+        answer = function() if is_first() else None
+    except (OSError, ValueError) as error:
+        failure = error
+    answer, message = from_first((answer, failure and str(failure)[:300]))
+    if message:
+        raise failure or HostLost(f"the first process of the run failed: {message}")
+    return answer
+
+
+def join_job() -> None:
+    """Join the other tasks of a Slurm or Open MPI job."""
+    jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
+    try:
+        jax.distributed.initialize()
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"--distributed found no job to join ({error})") from None

@@ -21,7 +21,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
 }
 # Around the kernel little work is left to XLA, so it pays to compile that quickly.
-_KERNEL_OPTIONS = _CPU_OPTIONS | {
+_KERNEL_OPTIONS: dict[str, Any] = _CPU_OPTIONS | {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_llvm_disable_expensive_passes": True,

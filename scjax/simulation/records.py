@@ -3,13 +3,15 @@
 import hashlib
 import math
 from dataclasses import astuple
+from importlib.metadata import version
 from typing import Any
 
+import jax
 import numpy as np
 
 from scjax.codec import Status
-from scjax.results import Counts, Setting
-from scjax.simulation.trials import STREAM_VERSION, Outcome, Task
+from scjax.results import Counts, Origin, Setting
+from scjax.simulation.trials import LOCKSTEP, STREAM_VERSION, Outcome, Task
 
 
 def count(outcomes: Outcome, seconds: float) -> Counts:
@@ -27,6 +29,7 @@ def count(outcomes: Outcome, seconds: float) -> Counts:
         iterations=sum(outcomes.iterations.astype(object)),
         unconverged=int(np.sum(outcomes.status != Status.CONVERGED)),
         seconds=round(seconds, 4),
+        undetected_errors=sum(frame[outcomes.status != Status.CHECKS_FAILED]),
     )
 
 
@@ -60,3 +63,8 @@ def describe(task: Task) -> Setting:
 def _digest(letter: str, data: bytes) -> str:
     """The letter keeps a spreadsheet from reading it as a number."""
     return letter + hashlib.sha256(data).hexdigest()[:16]
+
+
+def origin(engine: str) -> Origin:
+    """What is running the trials."""
+    return Origin(version("scjax"), jax.__version__, "jax" if engine == LOCKSTEP else engine)

@@ -1,8 +1,9 @@
 """Run trials on every core, device and host, and hand back their outcomes in order."""
 
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterable
-from functools import partial
+from functools import cache, partial
 from itertools import cycle
 from typing import Any
 
@@ -12,9 +13,11 @@ import numpy as np
 from scjax._support import checks
 from scjax._support.interrupts import Request
 from scjax._support.workers import in_order, worker_devices
+from scjax.codec import kernel_applies
+from scjax.native import library, requested
 from scjax.simulation import hosts
 from scjax.simulation.programs import program
-from scjax.simulation.trials import LOCKSTEP, Outcome, Task
+from scjax.simulation.trials import DESIGNS, LOCKSTEP, Outcome, Task
 
 _CPU_BATCH_ENTRIES = 2**22  # enough work to hide the cost of a call, and to stop promptly
 _LARGEST_BATCH = 256
@@ -47,12 +50,23 @@ def take(outcomes: Outcome, start: int, stop: int) -> Outcome:
     return jax.tree.map(lambda x: x[start:stop], outcomes)
 
 
+@cache
+def _say_once(message: str) -> None:
+    warnings.warn(message, stacklevel=1)
+
+
 class Runner:
     """A task, compiled for this process's devices and for about so many trials."""
 
     def __init__(self, task: Task, batch: int | None, trials: int) -> None:
         devices, self.batch = plan(task, batch, trials)
         self.engine = task.engine(devices[0].platform)
+        if (
+            self.engine == "jax"
+            and kernel_applies(DESIGNS[task.design].type, task.code)
+            and requested() == "auto"
+        ):
+            _say_once(f"trials run more slowly without the compiled kernel: {library().problem}")
         room = self.batch if self.engine == LOCKSTEP else max(self.batch, _LARGEST_BATCH)
         programs = {device: program(task, device, room) for device in set(devices)}
         self._workers = [programs[device] for device in devices]

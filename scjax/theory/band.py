@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import PRECISION
+from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
 from scjax.codes import band_shape
 from scjax.theory.evolution import AsymptoticEvolution, asymptotic_update, decoding_times
@@ -119,7 +120,7 @@ def _lemma_2(R: Array, snr: Array, omega: int, Lambda: int, iterations: int) -> 
         psi = asymptotic_update(nu, 0.0)
         return psi, (psi, phi, nu)
 
-    _, (psi, phi, nu) = lax.scan(step, jnp.ones(Lambda), length=iterations)
+    _, (psi, phi, nu) = lax.scan(step, varying_with(jnp.ones(Lambda), R, snr), length=iterations)
     psi = jnp.concatenate([jnp.ones((1, Lambda)), psi])
     return AsymptoticEvolution(psi, phi, nu, decoding_times(psi))
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.numerics import PRECISION
+from scjax._support.numerics import PRECISION, nan_unless
+from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
 from scjax.codes import SectionPrior, check_modulation
 from scjax.theory import quadrature, section
@@ -74,8 +75,13 @@ class Recursion:
         """ν_c = (1/(R·Lr))·Σ_r W_rc/φ_r."""
         return jnp.matmul(1 / phi, self.W, precision=PRECISION) / (self.nats * self.W.shape[0])
 
-    def run(self, update: Callable[[Array], Array], iterations: int) -> tuple[Array, Array, Array]:
-        """ψ, φ and ν at every iteration, where ψ^(t+1) = update(ν^t)."""
+    def run(
+        self, update: Callable[[Array], Array], iterations: int, like: Any = ()
+    ) -> tuple[Array, Array, Array]:
+        """ψ, φ and ν at every iteration, where ψ^(t+1) = update(ν^t).
+
+        ``like`` holds any arrays that ``update`` closes over.
+        """
 
         def step(psi: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
             phi = self.phi(psi)
@@ -83,7 +89,7 @@ class Recursion:
             psi = update(nu)
             return psi, (psi, phi, nu)
 
-        start = jnp.ones(self.W.shape[1], self.W.dtype)
+        start = varying_with(jnp.ones(self.W.shape[1], self.W.dtype), self, like)
         _, (psi, phi, nu) = lax.scan(step, start, length=iterations)
         return jnp.concatenate([start[None], psi]), phi, nu
 
@@ -157,14 +163,16 @@ def asymptotic_state_evolution(
 
 @partial(jax.jit, static_argnames="iterations")
 def _asymptotic(recursion: Recursion, temperature: Array, iterations: int) -> AsymptoticEvolution:
-    psi, phi, nu = recursion.run(partial(asymptotic_update, temperature=temperature), iterations)
+    psi, phi, nu = recursion.run(
+        partial(asymptotic_update, temperature=temperature), iterations, temperature
+    )
     return AsymptoticEvolution(psi, phi, nu, decoding_times(psi))
 
 
 def decoding_times(psi: Array) -> Array:
     """The first t with ψ^t_c < ½; inf if there is none, and NaN after bad input."""
     t = jnp.arange(len(psi), dtype=psi.dtype)[:, None]
-    return jnp.where(jnp.isnan(psi[-1]), jnp.nan, jnp.where(psi < 0.5, t, jnp.inf).min(axis=0))
+    return nan_unless(~jnp.isnan(psi[-1]), jnp.where(psi < 0.5, t, jnp.inf).min(axis=0))
 
 
 def optional_prior(M: float | None, K: int, channel: Channel) -> SectionPrior | None:
@@ -172,7 +180,7 @@ def optional_prior(M: float | None, K: int, channel: Channel) -> SectionPrior | 
     if M is None or (isinstance(M, float) and math.inf == M):
         check_modulation(checks.power_of_two("K", K, 1, section.MAX_K), channel)
         return None
-    return SectionPrior(checks.integer("M", M), K, channel)
+    return SectionPrior(cast(int, M), K, channel)
 
 
 def _length(iterations: int, recursion: Recursion) -> int:

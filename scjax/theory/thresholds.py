@@ -10,7 +10,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.numerics import PRECISION
+from scjax._support.numerics import PRECISION, nan_unless
+from scjax._support.transforms import varying_with
 from scjax._support.units import Channel, capacity
 from scjax.codes import SectionPrior
 from scjax.theory.evolution import Recursion, asymptotic_update, finite_update, optional_prior
@@ -113,9 +114,11 @@ def _edge(
         failed = _end(at(recursion, middle), prior, budget).max() > DECODED
         return ends.at[failed.astype(int)].set(middle)
 
-    ends = lax.fori_loop(0, _BISECTIONS, halve, jnp.asarray(bracket, recursion.W.dtype))
+    ends = lax.fori_loop(
+        0, _BISECTIONS, halve, varying_with(jnp.asarray(bracket, recursion.W.dtype), recursion)
+    )
     valid = jnp.isfinite(recursion.W.sum() + recursion.nats + recursion.noise_var)
-    return jnp.where(valid, ends, jnp.nan)
+    return nan_unless(valid, ends)
 
 
 @_edge.defjvp
@@ -153,7 +156,9 @@ def _end(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -
         return t + 1, psi, jnp.minimum(psi, _step(recursion, prior, psi))  # rounding cannot cycle
 
     ones = jnp.ones(recursion.W.shape[1], recursion.W.dtype)
-    return lax.while_loop(running, advance, (jnp.int32(0), 2 * ones, ones))[2]
+    return lax.while_loop(
+        running, advance, varying_with((jnp.int32(0), 2 * ones, ones), recursion)
+    )[2]
 
 
 def _shortfall(

@@ -1,0 +1,80 @@
+"""The stored counts of one point: what is there, what is missing, and adding to it."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+
+from scjax._support.text import PathLike
+from scjax.results import Counts, Origin, Record, ResultFile, Setting, Store, ledger
+from scjax.simulation import hosts
+from scjax.simulation.records import count
+from scjax.simulation.runner import join, take
+from scjax.simulation.trials import Outcome
+
+
+class Point:
+    """The records of one task and seed, which the first host keeps in a file or in memory."""
+
+    def __init__(self, out: PathLike | None, label: str, setting: Setting, seed: int) -> None:
+        self.store, self.label, self.setting, self.seed = Store(), label, setting, seed
+        if out is not None:
+            hosts.on_first(lambda: self._open(out))
+
+    def _open(self, out: PathLike) -> None:
+        self.store = ResultFile(out)
+        if older := [record for record in self.store.records if self._is_outdated(record)]:
+            warnings.warn(
+                f"{out} holds {ledger.total(older).trials} trials of this point by an earlier "
+                f"decoder (stream {older[0].setting.stream}, now {self.setting.stream}); they stay "
+                "in the file as a point of their own, and are not added to the new counts",
+                stacklevel=1,
+            )
+
+    def _is_outdated(self, record: Record) -> bool:
+        then, now = record.setting, self.setting
+        # The last digits of a scaled W may differ too, and then only the label tells.
+        same_W = then.W_digest == now.W_digest or record.label == self.label
+        alike = replace(then, stream=now.stream, task=now.task, W_digest=now.W_digest) == now
+        return then.stream < now.stream and same_W and alike
+
+    def standing(self, trials: int) -> tuple[Counts, range]:
+        """The totals, and the first run of missing trials, as the first host sees them."""
+        records = self.store.stream(self.setting.task, self.seed)
+        gap = next(iter(ledger.missing(ledger.disjoint(records), range(trials))), range(0))
+        counts, start, stop = hosts.from_first((vars(ledger.total(records)), gap.start, gap.stop))
+        return Counts(**counts), range(start, stop)
+
+    def keep(self, first: int, batches: Iterable[Outcome], origin: Origin) -> int:
+        """Store outcomes that start at trial ``first``; returns the trial after the last.
+
+        They are saved every second at first and every minute at most, and on any exception.
+        """
+        began = saved = time.monotonic()
+        waiting: list[Outcome] = []
+        try:
+            for outcomes in batches:
+                waiting.append(outcomes)
+                now = time.monotonic()
+                if now - saved > min(60, max(1, (now - began) / 20)):
+                    ready, waiting = waiting, []
+                    first, saved = self._save(first, join(ready), now - saved, origin), now
+        finally:
+            if waiting:
+                first = self._save(first, join(waiting), time.monotonic() - saved, origin)
+        return first
+
+    def _save(self, first: int, outcomes: Outcome, seconds: float, origin: Origin) -> int:
+        trials = range(first, first + len(outcomes.status))
+
+        def record(gap: range) -> Record:
+            part = take(outcomes, gap.start - first, gap.stop - first)
+            counts = count(part, seconds * len(gap) / len(trials))
+            return Record(self.label, self.setting, self.seed, gap.start, counts, origin)
+
+        def unstored() -> list[Record]:  # another run may have stored some of them meanwhile
+            held = ledger.disjoint(self.store.stream(self.setting.task, self.seed))
+            return [record(gap) for gap in ledger.missing(held, trials)]
+
+        self.store.append(unstored)
+        return trials.stop
