@@ -1,29 +1,50 @@
-"""Does skipping lose frames? The same trials of band (6, 32), with and without it."""
+"""Does skipping lose frames? The same trials with and without it, for every family of codes."""
 
 import common
+
+import scjax
 
 SEED = 2
 
 
 def main() -> None:
     run = common.start(__doc__)
-    trials = run.pick(tiny=4, quick=100, paper=3000)
-    codes = [
-        run.code(common.band(6), rate)
-        for rate in run.pick(tiny=(1.5,), quick=(1.5, 1.6), paper=(1.5, 1.6))
+    band, L = common.band(6), run.sizes["L"]
+    settings = [  # a label, a code, a schedule, and the trials at full scale
+        ("band (6, 32)", run.code(band, 1.6), "sweep", 1500),
+        ("band (6, 32)", run.code(band, 1.6), "parallel", 1500),
+        ("band (6, 32)", run.code(band, 1.53), "parallel", 15_000),
+        ("allocation", run.code(common.allocation(1.5), 1.5), "sweep", 2000),
+        ("allocation", run.code(common.allocation(1.3), 1.38), "parallel", 15_000),
+        ("dense", run.code(common.searched(5297), common.BITS / 5297), "sweep", 1500),
+        ("dense", run.code(common.searched(5772), common.BITS / 5772), "parallel", 15_000),
+        (
+            "flat, BPSK, M = 32",
+            scjax.Code.at_rate([[common.SNR]], L, 32, 1.4, K=2),
+            "sweep",
+            15_000,
+        ),
+        (
+            "band (6, 32), 4-PSK, M = 8",
+            scjax.Code.at_rate(band, L, 8, 2.4, K=4, channel="complex"),
+            "parallel",
+            15_000,
+        ),
     ]
-    lines = []
-    for schedule in run.pick(
-        tiny=("sweep",), quick=("parallel", "sweep"), paper=("parallel", "sweep")
-    ):
-        for skip in (True, False):
-            options = {"schedule": schedule, "skip": skip}
-            for r in run.curve("skipping.csv", "band (6, 32)", codes, trials, seed=SEED, **options):
-                lines.append(
-                    f"{schedule}, {r.rate:.1f} bits, {skip=}: {r.frame_errors} of {r.trials} "
-                    f"frames lost, {r.mean_iterations:.1f} iterations"
-                )
-    print(*sorted(lines), sep="\n")
+    rows = ["| Code | Rate | Schedule | Trials | Lost with skipping | Without |", "|---" * 6 + "|"]
+    for label, code, schedule, most in settings[: run.pick(tiny=1, quick=None, paper=None)]:
+        trials = run.pick(tiny=4, quick=most // 50, paper=most)
+        pair = [
+            result
+            for skip in (True, False)
+            for result in run.curve(
+                "skipping.csv", label, [code], trials, seed=SEED, schedule=schedule, skip=skip
+            )
+            if result.n == code.n
+        ]
+        cells = label, f"{code.rate:.2f}", schedule, trials, *(r.frame_errors for r in pair)
+        rows.append(f"| {' | '.join(map(str, cells))} |")
+    print(*rows, sep="\n")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ FIGURES = Path(__file__).resolve().parent.parent / "figures"
 DATA = FIGURES / "data"
 SNR = 15.0  # the noise variance is 1 throughout, so this is also the power
 BITS = 9216  # in a frame of the paper's size
+RATES = tuple(round(0.05 * step, 2) for step in range(22, 37))  # 1.1 to 1.8 bits
 LENGTHS = (5772, 5550, 5421, 5358, 5297, 5236, 5120)  # of the searched codes: 1.60 to 1.80 bits
 
 plt.switch_backend("agg")
@@ -132,6 +133,11 @@ def start(description: str | None) -> Run:
 def band(omega: int) -> Array:
     """The paper's (ω, 32) base matrix."""
     return scjax.band_matrix(omega, 32, SNR)
+
+
+def searched(n: int) -> Array:
+    """The matrix that ``search_base_matrix.py --paper`` found for this length."""
+    return scjax.scale_to_power(scjax.load_matrix(DATA / f"W_n{n}.txt"), power=SNR)
 
 
 def allocation(design_rate: float) -> Array:

@@ -7,7 +7,6 @@ default decoder: parallel, predicted variance, at most 200 iterations.
 import common
 import matplotlib.pyplot as plt
 import numpy as np
-from jax import Array
 from matplotlib.axes import Axes
 from scipy.stats import binomtest
 
@@ -20,10 +19,6 @@ LDPC = {
     16: ((1.66, 400, 0), (1.70, 400, 2), (1.72, 400, 22), (1.75, 400, 360)),
     64: ((1.70, 150, 0), (1.75, 150, 18)),
 }
-
-
-def searched(n: int) -> Array:
-    return scjax.scale_to_power(scjax.load_matrix(common.DATA / f"W_n{n}.txt"), power=common.SNR)
 
 
 def draw_references(ax: Axes) -> None:
@@ -52,7 +47,7 @@ def main() -> None:
     trials, errors = run.pick(tiny=(8, 4), quick=(48, 12), paper=(2000, 50))
     lengths = run.pick(tiny=common.LENGTHS[:1], quick=common.LENGTHS[::2], paper=common.LENGTHS)
     families = {
-        "searched": searched,
+        "searched": common.searched,
         "power allocation": lambda n: common.tuned_allocation(common.BITS / n),
         "band (6, 32)": lambda n: common.band(6),
     }

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 
 import scjax
 
-RATES = (1.8, 1.75, 1.7, 1.65, 1.6, 1.5, 1.4, 1.3, 1.2, 1.1)
+RATES = common.RATES[::-1]
 FAMILIES = {
     "flat": lambda rate: scjax.flat_matrix(common.SNR),
     "power allocation": common.tuned_allocation,

@@ -16,7 +16,6 @@ import scjax
 
 SEED = 1000
 NEGLIGIBLE = 1e-5  # wrong sections in a frame: a tenth of one in 10^4 trials
-RATES = (1.1, 1.2, 1.3, 1.4, 1.5, 1.55, 1.6, 1.65, 1.7, 1.75, 1.8)
 RATIOS = (0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.15)
 
 
@@ -63,7 +62,7 @@ def best_ratio(run: common.Run, rate: float) -> float:
 
 def main() -> None:
     run = common.start(__doc__)
-    rates = run.pick(tiny=(1.0,), quick=(1.3, 1.5, 1.7), paper=RATES)
+    rates = run.pick(tiny=(1.0,), quick=(1.3, 1.5, 1.7), paper=common.RATES)
     path = run.data / "power_allocation_ratios.txt"
     if not run.plot_only:
         table = [(rate, best_ratio(run, rate)) for rate in rates]

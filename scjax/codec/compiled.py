@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from scjax._support.numerics import unfused
 from scjax._support.units import dimensions
 from scjax.codec import amp
 from scjax.codec.options import Schedule
@@ -31,15 +32,23 @@ def kernel_for(design: type, code: Code) -> str:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class _State(AMPState):
-    """The kernel keeps the posterior as ``(panels, sections, K, M)``, unscaled, with its maxima."""
+    """The kernel keeps the posterior as ``(panels, sections, K, M)``, and knows its maxima.
+
+    It is not yet scaled to sum to one. A scale of 0 marks a section kept as logits, in bits.
+    """
 
     best: Array
     scale: Array
 
     @property
     def posterior(self) -> Array:
-        scaled = self.beliefs.posterior * self.scale[..., None, None]
-        return scaled.swapaxes(2, 3).reshape(-1, self.prior.symbols)
+        kept, scale = self.beliefs.posterior, self.scale[..., None, None]
+        from_logits = jnp.exp2(kept - unfused(kept).max(axis=(2, 3), keepdims=True))
+        return (
+            jnp.where(scale == 0, from_logits, kept * scale)
+            .swapaxes(2, 3)
+            .reshape(-1, self.prior.symbols)
+        )
 
     @property
     def likeliest(self) -> Array:

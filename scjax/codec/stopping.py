@@ -15,9 +15,13 @@ from scjax.codec.state import AMPState, Problem
 
 # A panel is skipped while its claim is below this share of the largest. A larger share starves a
 # creeping front of the wave while the other is busy, and so loses frames at the cap.
-_SKIP_SHARE = 0.005
+_SKIP_SHARE = 0.01
 # Once no panel has this much news, decoding is about to end, which takes a complete iteration.
 _SKIP_LEVEL = 0.1
+# Behind the wave, a panel whose ψ add up to more than this holds a section that may yet turn.
+_DOUBT = 1e-3
+# Every so many iterations are complete, or a stalled front could wait for ever on its neighbours.
+_REFRESH = 8
 
 
 class Status(IntEnum):
@@ -61,13 +65,16 @@ def _worth_updating(problem: Problem, state: AMPState) -> Array:
 
     A panel's news, Σ_r γ_r·‖Δg_r‖², is the variance of the change in its logits since its last
     update, weighted by its uncertainty ψ. Its claim is that times (1 − ψ)², since a posterior that
-    is still spread thinly, far ahead of the wave, hardly responds.
+    is still spread thinly, far ahead of the wave, hardly responds. A panel that is mostly decoded
+    has little claim, but is left alone only once it is sure of every section.
     """
     rows = problem.A.code.panels.rows
     g = amp.weighted(state.z, amp.variance(problem, state))[rows]
     news = jnp.sum(state.beliefs.gamma * energy(g - state.beliefs.g), axis=1)
-    claim = news * (1 - state.beliefs.psi.mean(axis=1)) ** 2
-    return (claim >= _SKIP_SHARE * claim.max()) | (news.max() < _SKIP_LEVEL)
+    psi = state.beliefs.psi.mean(axis=1)
+    claim = news * (1 - psi) ** 2
+    unsure = (psi < 0.5) & (psi * state.beliefs.psi.shape[1] > _DOUBT)
+    return (claim >= _SKIP_SHARE * claim.max()) | unsure | (news.max() < _SKIP_LEVEL)
 
 
 def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
@@ -83,10 +90,8 @@ def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
         state, iterations = progress.state, progress.iterations + 1
         active, complete = None, jnp.asarray(True)
         if options.skip:
-            first_or_last = (iterations == 1) | (iterations == max_iterations)
-            active = (
-                _worth_updating(problem, state) | first_or_last | (progress.change <= tolerance)
-            )
+            due = (progress.iterations % _REFRESH == 0) | (iterations == max_iterations)
+            active = _worth_updating(problem, state) | due | (progress.change <= tolerance)
             complete = active.all()
         new = engine.iterate(problem, state, active, options.schedule)
         return Progress(new, iterations, change(problem, state, new), complete)

@@ -61,13 +61,18 @@ class Arguments {
   // Integers in [0, bound).
   const std::int32_t* indices(const char* name, Shape shape, Index bound) {
     const auto* values = take<std::int32_t>(name, ffi::S32, shape);
-    Index size = values == nullptr ? 0 : 1;
+    Index size = 1;
     for (const Index length : shape) size *= length;
-    std::uint32_t outside = 0;
-    const auto limit = static_cast<std::int32_t>(std::min<Index>(bound, INT32_MAX));
-    for (Index i = 0; i < size; ++i) outside |= (values[i] < 0 ? 1 : 0) | (values[i] >= limit ? 1 : 0);
-    require(outside == 0, name);
+    require(within(values, size, bound), name);
     return values;
+  }
+
+  static bool within(const std::int32_t* values, Index size, Index bound) {
+    const auto last = static_cast<std::uint32_t>(std::clamp<Index>(bound, 0, INT32_MAX) - 1);
+    std::uint32_t faults = values == nullptr ? ~0U : 0;  // the top bit marks one
+    const auto* words = reinterpret_cast<const std::uint32_t*>(values);
+    for (Index i = 0; values != nullptr && i < size; ++i) faults |= words[i] | (last - words[i]);
+    return faults >> 31U == 0;
   }
 
   // An argument that is updated in place, and so must also be this result.
@@ -175,6 +180,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   state.z = in.state<float>("z", signal, {Lr, Mr}, out);
   state.interference = in.state<float>("interference", ffi::F32, {Lr}, out);
   state.best = in.state<std::int32_t>("best", ffi::S32, sections, out);
+  in.require(Arguments::within(state.best, A.panels * A.sections, A.K * M), "best");
   state.scale = in.state<float>("scale", ffi::F32, sections, out);
   return run(in, A, set, [&](const Kernel& kernel, float* scratch) {
     problem.noise_var = *noise_var, problem.least_phi = *least_phi;

@@ -46,7 +46,7 @@ struct State {
   float* z;             // (Lr, width)
   float* interference;  // (Lr)
   std::int32_t* best;   // (panels, sections): the likeliest symbol
-  float* scale;         // (panels, sections): what makes the posterior sum to one
+  float* scale;         // (panels, sections): what makes it sum to one; 0 if it holds logits
 };
 
 constexpr Index kBlock = 8;     // strips that share one pass over the signed sums

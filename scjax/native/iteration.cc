@@ -1,6 +1,7 @@
 // One iteration of AMP on the Hadamard design. Read it beside `codec/amp.py`, which defines it.
 
 #include <cstdint>
+#include <type_traits>
 
 #include "buffers.h"
 #include "lanes.h"
@@ -10,6 +11,8 @@ namespace scjax::SCJAX_NAMESPACE {
 namespace {
 
 constexpr float kLog2e = 1.44269504F;
+constexpr int kLead = 24;  // the bits of a float
+constexpr float kDoubt = 0.01F;
 constexpr float kInfinity = __builtin_inff();
 
 // Unlike std::max and fmaxf, this keeps a NaN in x.
@@ -26,9 +29,11 @@ class Amp {
  public:
   static void iterate(const Design& A, const Problem& problem, const State& state, float* scratch) {
     Products<V, kParts> products(A, scratch);
+    bool complete = true;
+    for (Index panel = 0; panel < A.panels; ++panel) complete &= problem.active[panel];
     for (Index turn = 0; turn < A.panels; ++turn) {
       const Index panel = problem.order[turn];
-      if (problem.active[panel]) update(A, problem, state, products, panel);
+      if (problem.active[panel]) update(A, problem, state, products, panel, complete);
     }
     residual(A, problem, state);
   }
@@ -39,10 +44,7 @@ class Amp {
     const Index size = A.depth * A.width;
     for (Index panel = 0; panel < A.panels; ++panel) {
       const float* x = products.through(panel, nullptr, [&](const Section& s) {
-        const Index j = symbols[s.index] / A.K, label = symbols[s.index] % A.K;
-        const float sign = (s.signs[j] << s.shift) >> 31U == 0 ? 1 : -1;
-        s.re[j] = sign * A.section_gains[s.index] * A.points[2 * label];
-        s.im[j] = sign * A.section_gains[s.index] * A.points[2 * label + 1];
+        return entry(A, s, symbols[s.index], A.section_gains[s.index]);
       });
       __builtin_memcpy(u + panel * size, x, size * sizeof(float));
     }
@@ -63,93 +65,136 @@ class Amp {
     return at_least(energy / problem.block_rows[r], problem.least_phi);
   }
 
-  static void update(const Design& A, const Problem& problem, const State& state,
-                     Products<V, kParts>& products, Index panel) {
+  static SCJAX_APART void update(const Design& A, const Problem& problem, const State& state,
+                     Products<V, kParts>& products, Index panel, bool complete) {
     const Index first = panel * A.depth, width = A.width;
     float weight = 0;  // Σ_r Mr·W_rc/(L·φ_r), without the section's factor of W
     for (Index d = first; d < first + A.depth; ++d) {
       const Index r = problem.rows[d];
       const float inverse = 1 / variance(A, problem, state, r);
-      for (Index i = 0; i < width; ++i) state.g[d * width + i] = state.z[r * width + i] * inverse;
+      const float* z = state.z + r * width;
+      L::assign(state.g + d * width, width, [=](auto at) { return inverse * at(z); });
       weight += problem.block_rows[r] * problem.row_power[d] * inverse;
     }
 
     float doubt = 0;  // Σ ψ, weighted by the sections' factors of W
     const float* x = products.through(panel, state.g + first * width, [&](const Section& s) {
       const float power = problem.section_power[s.index];
-      denoise(A, problem, state, s, power * weight);
+      const Entry beta = denoise(A, problem, state, s, power * weight, complete);
       doubt += power * state.psi[s.index];
+      return beta;
     });
 
     for (Index d = first; d < first + A.depth; ++d, x += width) {
       const float gamma = problem.row_power[d] * doubt;
-      const float* __restrict g = state.g + d * width;
-      float* __restrict u = state.u + d * width;
+      float *g = state.g + d * width, *u = state.u + d * width;
+      const auto new_u = [=](auto at) { return at(x) - gamma * at(g); };
       if (problem.sweep) {
-        float* __restrict z = state.z + problem.rows[d] * width;
-        for (Index i = 0; i < width; ++i) z[i] += u[i] - (x[i] - gamma * g[i]);
+        float* z = state.z + problem.rows[d] * width;
+        L::assign(z, width, [=](auto at) { return at(z) + (at(u) - new_u(at)); });
         state.interference[problem.rows[d]] += gamma - state.gamma[d];
       }
-      for (Index i = 0; i < width; ++i) u[i] = x[i] - gamma * g[i];
+      L::assign(u, width, new_u);
       state.gamma[d] = gamma;
     }
   }
 
   // β = η(β/ς + A^H·g) and ψ = 1 − ‖β‖², for one section. Logits are in bits.
-  static SCJAX_APART void denoise(const Design& A, const Problem& problem, const State& state,
-                                   const Section s, float precision) {
+  //
+  // Where one symbol leads so far that the others vanish in rounding, the section is *certain*: its
+  // logits are kept in place of its posterior, and β is one entry.
+  static SCJAX_APART Entry denoise(const Design& A, const Problem& problem, const State& state,
+                                   const Section& section, float precision, bool complete) {
+    const Section s = section;
     const Index M = A.M, K = kK > 2 ? A.K : kK;
     float* p = state.posterior + s.index * K * M;
     const float* prior = problem.log_prior ? problem.log_prior + s.index * K * M : nullptr;
     const float* points = A.points;
     const float gain = A.section_gains[s.index], bits = kLog2e * static_cast<float>(A.dimensions);
-    const float old_scale = state.scale[s.index];
-    const auto point = [&](Index label, Index part) { return kK == 1 ? 1 : points[2 * label + part]; };
-    const auto mean = [&](Index j, Index part) {
+    const auto point = [=](Index label, Index part) { return kK == 1 ? 1 : points[2 * label + part]; };
+    const auto mean = [=](Index j, Index part) {
       Floats beta = point(0, part) * L::load(p + j);
       for (Index k = 1; k < K; ++k) beta += point(k, part) * L::load(p + k * M + j);
       return beta;
     };
-    const auto evidence = [&](const float* x, Index j, Index part) {
-      const Floats adjoint = L::flip(L::load(x + j), L::load(s.signs + j) << s.shift);
-      return (bits * precision * old_scale) * mean(j, part) + (bits * gain) * adjoint;
+    const auto signs = [=](Index j) { return L::load(s.signs + j) << s.shift; };
+
+    // The logits. If the section was certain, its β/ς goes in as part of A^H·g.
+    const float scale = state.scale[s.index];
+    if (scale == 0) {
+      const Entry old = entry(A, s, state.best[s.index], precision / gain);
+      s.re[old.column] += old.re;
+      if (kK > 2) s.im[old.column] += old.im;
+    }
+    const auto logits = [=](auto from_posterior, auto with_prior) {
+      const float of_adjoint = bits * gain, of_beta = bits * precision * scale;
+      Floats most = L::all(-kInfinity);
+      SCJAX_UNROLL_4 for (Index j = 0; j < M; j += V) {
+        Floats evidence[2] = {};
+        for (Index part = 0; part < kParts; ++part) {
+          evidence[part] = of_adjoint * L::flip(L::load((part == 0 ? s.re : s.im) + j), signs(j));
+          if (from_posterior) evidence[part] += of_beta * mean(j, part);
+        }
+        for (Index k = 0; k < K; ++k) {
+          __builtin_prefetch(p + (K + k) * M + j, 1);
+          Floats logit = point(k, 0) * evidence[0];
+          if (kK > 2) logit += point(k, 1) * evidence[1];
+          if (with_prior) logit += kLog2e * L::load(prior + k * M + j);
+          L::store(p + k * M + j, logit);
+          most = logit > most ? logit : most;
+        }
+      }
+      return L::largest(most);
     };
+    // Constant arguments take the branches out of the loop.
+    const Floats most = prior != nullptr ? logits(scale != 0, std::true_type{})
+                        : scale != 0     ? logits(std::true_type{}, std::false_type{})
+                                         : logits(std::false_type{}, std::false_type{});
 
-    Floats most = L::all(-kInfinity);
-    for (Index j = 0; j < M; j += V) {
-      const Floats re = evidence(s.re, j, 0), im = kK > 2 ? evidence(s.im, j, 1) : Floats{};
-      for (Index k = 0; k < K; ++k) {
-        Floats logit = kK > 2 ? point(k, 0) * re + point(k, 1) * im : point(k, 0) * re;
-        if (prior != nullptr) logit += kLog2e * L::load(prior + k * M + j);
-        L::store(p + k * M + j, logit);
-        most = logit > most ? logit : most;
-      }
+    // The decision can wait while the section is in doubt, unless this iteration may be the last.
+    if ((complete || state.psi[s.index] < kDoubt) && decide(p, M, K, most, state.best[s.index])) {
+      state.scale[s.index] = state.psi[s.index] = 0;
+      return entry(A, s, state.best[s.index], gain);
     }
-    most = L::largest(most);
 
-    Floats total{};
-    Bits best{}, symbol = L::numbers(typename L::Each{}) * static_cast<std::uint32_t>(K);
-    for (Index j = 0; j < M; j += V, symbol += static_cast<std::uint32_t>(V * K)) {
-      for (Index k = 0; k < K; ++k) {
-        __builtin_prefetch(p + (K + k) * M + j, 1);
-        const Floats logit = L::load(p + k * M + j), weight = L::exp2(logit - most);
-        best = logit == most ? symbol + static_cast<std::uint32_t>(k) : best;
-        L::store(p + k * M + j, weight);
-        total += weight;
-      }
+    Floats total{}, norm{};
+    SCJAX_UNROLL_4 for (Index i = 0; i < K * M; i += V) {
+      const Floats weight = L::exp2(L::load(p + i) - most);
+      L::store(p + i, weight);
+      total += weight;
     }
-    state.best[s.index] = static_cast<std::int32_t>(L::largest(best)[0]);
-
-    const float scale = state.scale[s.index] = 1 / L::sum(total);
-    Floats norm{};
+    const float inverse = state.scale[s.index] = 1 / L::sum(total);
     for (Index j = 0; j < M; j += V) {
       for (Index part = 0; part < kParts; ++part) {
         const Floats beta = mean(j, part);
         norm += beta * beta;
-        L::store((part == 0 ? s.re : s.im) + j, L::flip((gain * scale) * beta, L::load(s.signs + j) << s.shift));
+        L::store((part == 0 ? s.re : s.im) + j, L::flip((gain * inverse) * beta, signs(j)));
       }
     }
-    state.psi[s.index] = at_least(1 - scale * scale * L::sum(norm), 0);
+    state.psi[s.index] = at_least(1 - inverse * inverse * L::sum(norm), 0);
+    return kWhole;
+  }
+
+  // Finds the likeliest symbol, and returns whether it is certain.
+  static SCJAX_INLINE bool decide(const float* logits, Index M, Index K, Floats most, std::int32_t& best) {
+    const Floats out_of_reach = most - static_cast<float>(kLead + __builtin_ctzll(K * M));
+    Bits found{}, rivals{}, symbol = L::numbers(typename L::Each{}) * static_cast<std::uint32_t>(K);
+    for (Index j = 0; j < M; j += V, symbol += static_cast<std::uint32_t>(V * K)) {
+      for (Index k = 0; k < K; ++k) {
+        const Floats logit = L::load(logits + k * M + j);
+        found = logit == most ? symbol + static_cast<std::uint32_t>(k) : found;
+        rivals = logit <= out_of_reach ? rivals : rivals + 1;
+      }
+    }
+    best = static_cast<std::int32_t>(L::largest(found)[0]);
+    return L::sum(rivals) == 1;
+  }
+
+  // The β of one symbol, times a factor and its column's sign.
+  static Entry entry(const Design& A, const Section& s, Index symbol, float factor) {
+    const Index K = kK > 2 ? A.K : kK, j = symbol / K, label = symbol % K;
+    factor = (s.signs[j] << s.shift) >> 31U == 0 ? factor : -factor;
+    return {j, factor * A.points[2 * label], factor * A.points[2 * label + 1]};
   }
 
   // z_r = y_r − Σ_c u_rc, and the interference.
@@ -158,11 +203,11 @@ class Amp {
     __builtin_memset(state.z, 0, size * sizeof(float));
     __builtin_memset(state.interference, 0, problem.Lr * sizeof(float));
     for (Index d = 0; d < A.panels * A.depth; ++d) {
-      float* __restrict z = state.z + problem.rows[d] * width;
-      for (Index i = 0; i < width; ++i) z[i] += state.u[d * width + i];
+      float *z = state.z + problem.rows[d] * width, *u = state.u + d * width;
+      L::assign(z, width, [=](auto at) { return at(z) + at(u); });
       state.interference[problem.rows[d]] += state.gamma[d];
     }
-    for (Index i = 0; i < size; ++i) state.z[i] = problem.y[i] - state.z[i];
+    L::assign(state.z, size, [&](auto at) { return at(problem.y) - at(state.z); });
   }
 };
 

@@ -12,6 +12,7 @@
 
 #define SCJAX_INLINE __attribute__((always_inline)) inline
 #define SCJAX_APART __attribute__((noinline))  // so that its loops have the registers to themselves
+#define SCJAX_UNROLL_4 _Pragma("GCC unroll 4")
 #define SCJAX_UNROLL _Pragma("GCC unroll 16")
 
 // Nothing here may be shared between the copies of the kernel, so the namespace is the copy's own.
@@ -70,8 +71,8 @@ struct Lanes {
     return total + (reinterpret_cast<Signed>(bits << b) < 0 ? x : Floats{});
   }
 
-  template <int S = V / 2>
-  static SCJAX_INLINE float sum(Floats x) {
+  template <int S = V / 2, class T>
+  static SCJAX_INLINE auto sum(T x) {
     if constexpr (S == 0) {
       return x[0];
     } else {
@@ -88,6 +89,19 @@ struct Lanes {
       const T other = partner<S>(x, Each{});
       return largest<S / 2>(other > x ? other : x);
     }
+  }
+
+  // out = formula(at), where at(p) is the matching entry of any array p, out included.
+  template <class Formula>
+  static SCJAX_INLINE void assign(float* out, Index size, Formula formula) {
+    if (size < V) {
+      for (Index i = 0; i < size; ++i) out[i] = formula([=](const float* p) { return p[i]; });
+      return;
+    }
+    const auto from = [=](Index i) { return formula([=](const float* p) { return load(p + i); }); };
+    const Floats last = from(size - V);  // it may overlap the others
+    for (Index i = 0; i + V < size; i += V) store(out + i, from(i));
+    store(out + size - V, last);
   }
 
   // 2^x for x ≤ 0, to 2e-7 of its value; exactly 0 below −126, and NaN for NaN.
@@ -115,6 +129,19 @@ struct Lanes {
     while (stride < size) {
       stride = pass<false>(x, size, stride);
     }
+  }
+
+ // The same for an x that is zero but for one value: a column of the Hadamard matrix. The stride is
+  // 1, or the size for no transform at all.
+  static SCJAX_INLINE void transform_entry(float* x, Index size, Index stride, Index j, float value) {
+    Floats first = numbers(Each{}) == static_cast<std::uint32_t>(j % V) ? all(value) : Floats{};
+    if (stride > 1) {
+      for (Index h = 0; h < size; h += V) store(x + h, h / V == j / V ? first : Floats{});
+      return;
+    }
+    across_lanes<1>(&first);
+    const Floats either[2] = {first, -first};
+    for (Index h = 0; h < size; h += V) store(x + h, either[__builtin_parityll(h & j)]);
   }
 
  private:

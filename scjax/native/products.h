@@ -7,8 +7,8 @@
 
 namespace scjax::SCJAX_NAMESPACE {
 
-// A section inside its strip. On entry it holds A^H·g, and it is left holding β; both lack the
-// section's gain and its column signs.
+// A section inside its strip. On entry it holds A^H·g, without the section's gain and
+// its column signs; it is left holding β with them.
 struct Section {
   Index index;  // in the whole code
   float* re;
@@ -16,6 +16,13 @@ struct Section {
   const std::uint32_t* signs;
   unsigned shift;  // which brings this strip's bit of `signs` to the top
 };
+
+// A β that has only one entry, which need not be written out; or kWhole for any other.
+struct Entry {
+  Index column;
+  float re, im;
+};
+constexpr Entry kWhole = {-1, 0, 0};
 
 template <int V, int kParts>
 class Products {
@@ -34,7 +41,7 @@ class Products {
         result(tile + 2 * kBlock * pitch) {}
 
   // Gives each section of the panel to `visit`, and returns A·β, (depth, width), for the β that it
-  // leaves. Without g the sections arrive empty.
+  // leaves or returns. Without g the sections arrive with no values.
   template <class Visit>
   const float* through(Index panel, const float* g, Visit visit) {
     if (g != nullptr) scatter(panel, g);
@@ -61,7 +68,7 @@ class Products {
     const std::int32_t* __restrict place = A.places + panel * size;
     float* __restrict to = in;
     clear(in, kParts * sums);
-    _Pragma("GCC unroll 4") for (Index i = 0; i < size; ++i) {
+    SCJAX_UNROLL_4 for (Index i = 0; i < size; ++i) {
       to[place[i]] = gain[i] * g[i];
       if (kParts == 2) to[sums + place[i]] = gain[i] * (i % 2 == 0 ? g[i + 1] : -g[i - 1]);
     }
@@ -99,32 +106,32 @@ class Products {
   void block(Index panel, Index t, bool adjoint, Visit& visit) {
     const std::uint32_t* signs = A.signs + t / 32 * (A.k + 1) * A.strip;
     const unsigned shift = t % 32;
-    for (Index part = 0; part < kParts; ++part) {
-      float* x = tile + part * kBlock * pitch;
-      adjoint ? expand<B>(in + part * sums, signs, shift, x) : clear(x, B * pitch);
+    for (Index part = 0; part < kParts && adjoint; ++part) {
+      expand<B>(in + part * sums, signs, shift, tile + part * kBlock * pitch);
     }
     for (unsigned b = 0; b < B; ++b) {
       float *re = tile + b * pitch, *im = re + kBlock * pitch;
-      if (adjoint) transform(re, im);
+      if (adjoint) transform(re, im, A.strip, A.copies);
       for (Index j = 0, s = t + b; j < A.strip; j += A.M, s += A.strips) {
-        if (s < A.sections) {
-          const std::uint32_t* columns = signs + A.k * A.strip + j;
-          visit(Section{panel * A.sections + s, re + j, im + j, columns, shift + b});
+        const Section section{panel * A.sections + s, re + j, im + j, signs + A.k * A.strip + j, shift + b};
+        const Entry beta = s < A.sections ? visit(section) : Entry{};
+        if (beta.column < 0) {
+          transform(section.re, section.im, A.M, A.copies);
         } else {
-          clear(re + j, A.M);
-          clear(im + j, A.M);
+          L::transform_entry(section.re, A.M, A.copies, beta.column, beta.re);
+          if (kParts == 2) L::transform_entry(section.im, A.M, A.copies, beta.column, beta.im);
         }
       }
-      transform(re, im);
+      transform(re, im, A.strip, A.M);  // the stages that join the sections
     }
     for (Index part = 0; part < kParts; ++part) {
       contract<B>(tile + part * kBlock * pitch, signs, shift, out + part * sums);
     }
   }
 
-  void transform(float* re, float* im) const {
-    L::transform(re, A.strip, A.copies);
-    if (kParts == 2) L::transform(im, A.strip, A.copies);
+  static SCJAX_APART void transform(float* re, float* im, Index size, Index stride) {
+    L::transform(re, size, stride);
+    if (kParts == 2) L::transform(im, size, stride);
   }
 
   // x_b = Σ_m ±from_m. A signed sum is the plain sum less twice its negative terms, which takes one
