@@ -53,6 +53,7 @@ from scjax.optimisation import (
     search,
     threshold_objective,
 )
+from scjax.outer import OuterCode, ldpc_code, load_alist, parity_code
 from scjax.plots import plot_base_matrix, plot_error_rates
 from scjax.results import Result, merge_results, read_results
 from scjax.simulation import simulate, simulate_curve
@@ -83,6 +84,7 @@ __all__ = [
     "Evolution",
     "Interrupted",
     "Objective",
+    "OuterCode",
     "Result",
     "SearchResult",
     "Status",
@@ -111,12 +113,15 @@ __all__ = [
     "init",
     "inner_rate",
     "iterative_allocation",
+    "ldpc_code",
+    "load_alist",
     "load_matrix",
     "merge_results",
     "message_to_beta",
     "message_to_bits",
     "nmse",
     "normal_approximation",
+    "parity_code",
     "plot_base_matrix",
     "plot_error_rates",
     "random_message",

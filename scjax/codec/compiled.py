@@ -112,6 +112,7 @@ class Compiled:
             *fixed,
             *carried,
             sweep=schedule == "sweep",
+            decide=code.outer is not None,
             measured=problem.noise_var is None,
             **self._attributes,
         )

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from scjax._support import checks
 from scjax._support.numerics import nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
-from scjax.codec import amp, stopping
+from scjax.codec import amp, checking, stopping
 from scjax.codec.compiled import Compiled, kernel_for
 from scjax.codec.inputs import Inputs, checked
 from scjax.codec.options import (
@@ -117,9 +117,8 @@ def decode(
 
 def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:
     """`decode`, for input that has been checked, by one engine."""
-    end = stopping.loop(problem, options, engine)
-    posterior = nan_unless(end.state.finite, end.state.posterior)
-    return Decoded(end.state.message, posterior, end.iterations, end.status(options.tolerance))
+    state, iterations, status = stopping.run(problem, options, engine)
+    return Decoded(state.message, nan_unless(state.finite, state.posterior), iterations, status)
 
 
 @partial(bounded_jit, static_argnames="kernel")
@@ -154,7 +153,12 @@ def init(A: Design, y: ArrayLike) -> AMPState:
 
 @bounded_jit
 def _init(inputs: Inputs) -> AMPState:
-    return amp.start(inputs.A, inputs.problem().y)
+    return _start(inputs.problem())
+
+
+def _start(problem: Problem) -> AMPState:
+    first = checking.with_silent_checks(problem, amp.start(problem.A, problem.y))
+    return varying_with(first, problem)
 
 
 def step(
@@ -186,7 +190,7 @@ def _step(
 
 def _advance(problem: Problem, state: AMPState, schedule: Schedule) -> tuple[AMPState, StepInfo]:
     cpu, default = (
-        partial(InJax(lockstep).iterate, active=None, schedule=schedule)
+        partial(checking.iterate, engine=InJax(lockstep), schedule=schedule)
         for lockstep in (False, True)
     )
     new = lax.platform_dependent(problem, state, cpu=cpu, default=default)
@@ -221,12 +225,11 @@ def _trajectory(inputs: Inputs, iterations: int, schedule: Schedule) -> Trajecto
         state, info = _advance(problem, state, schedule)
         return state, (state.beta, info)
 
-    first = varying_with(amp.start(problem.A, problem.y), problem)
-    end, (beta, info) = lax.scan(advance, first, length=iterations)
+    end, (beta, info) = lax.scan(advance, _start(problem), length=iterations)
     return Trajectory(
         beta=jnp.concatenate([jnp.zeros_like(beta[:1]), beta]),
         psi=jnp.concatenate([jnp.ones_like(info.psi[:1]), info.psi]),
         phi=info.phi,
         message=end.message,
-        status=stopping.status(end, info.change[-1] <= TOLERANCE),
+        status=stopping.status(problem, end, info.change[-1] <= TOLERANCE),
     )

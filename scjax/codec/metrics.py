@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import squared
-from scjax.codes import Code, checked_message, message_to_beta
+from scjax.codes import Code, checked_message, information, message_to_beta
 
 
 class Errors(NamedTuple):
@@ -16,7 +16,7 @@ class Errors(NamedTuple):
 
     Attributes:
         sections: sections with a wrong symbol; over L, this is the paper's section error rate.
-        bits: wrong bits.
+        bits: wrong information bits.
         frame: 1 if any section is wrong, else 0.
         locations: sections whose non-zero entry is in the wrong place.
         values: sections with the wrong PSK value, wherever it is placed.
@@ -36,7 +36,7 @@ def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
     flips = jnp.where(sent_valid & decoded_valid, sent ^ decoded, code.prior.symbols - 1)
     return Errors(
         sections=jnp.sum(flips != 0, dtype=jnp.int32),
-        bits=jnp.sum(lax.population_count(flips), dtype=jnp.int32),
+        bits=jnp.sum(lax.population_count(information(code, flips)), dtype=jnp.int32),
         frame=jnp.any(flips != 0).astype(jnp.int32),
         locations=jnp.sum(flips // code.K != 0, dtype=jnp.int32),
         values=jnp.sum(flips % code.K != 0, dtype=jnp.int32),

@@ -33,6 +33,7 @@ class AMPState:
     z: Array  # (Lr, rows)
     gamma: Array  # (Lr,): the interference in each row block
     prior: SectionPrior = field(metadata={"static": True})
+    advice: Array | None = field(default=None, kw_only=True)  # the outer code's last messages
 
     @property
     def posterior(self) -> Array:

@@ -1,14 +1,16 @@
 """The decoder's loop: which panels to skip, and when to stop."""
 
+from dataclasses import replace
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
-from scjax.codec import amp
+from scjax.codec import amp, checking
 from scjax.codec.options import Options
 from scjax.codec.schedules import Engine
 from scjax.codec.state import AMPState, Problem
@@ -22,10 +24,15 @@ _SKIP_LEVEL = 0.1
 _DOUBT = 1e-3
 # Every so many iterations are complete, or a stalled front could wait for ever on its neighbours.
 _REFRESH = 8
+# Belief propagation is dear, so it waits until an iteration leaves more than this share of ψ.
+_SLOW = 0.9
 
 
 class Status(IntEnum):
-    """How decoding ended. Convergence does not prove that the message is right."""
+    """How decoding ended. Without an outer code, convergence does not prove the message right.
+
+    With one, a message that fails a check is ``CHECKS_FAILED``, however the loop ended.
+    """
 
     CONVERGED = 0
     MAX_ITERATIONS = 1
@@ -39,17 +46,15 @@ class Progress(NamedTuple):
     state: AMPState
     iterations: Array
     change: Array  # in the last iteration: the largest ‖Δz_r‖²/(Mr·φ_r)
-    complete: Array  # whether the last iteration updated every panel
-
-    def status(self, tolerance: Array) -> Array:
-        """The status, were the loop to end here."""
-        # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
-        return status(self.state, self.complete & (self.change <= tolerance))
+    settled: Array  # whether there is nothing more to do
+    stalling: Array  # whether AMP has slowed down where the outer code could help it
 
 
-def status(state: AMPState, converged: Array) -> Array:
+def status(problem: Problem, state: AMPState, settled: Array) -> Array:
     """The `Status` of a decoder that ends in this state."""
-    ending = jnp.where(converged, Status.CONVERGED.value, Status.MAX_ITERATIONS.value)
+    ending = jnp.where(settled, Status.CONVERGED.value, Status.MAX_ITERATIONS.value)
+    if (outer := problem.A.code.outer) is not None:
+        ending = jnp.where(outer.holds(state.likeliest), ending, Status.CHECKS_FAILED.value)
     return jnp.where(state.finite, ending, Status.BAD_INPUT.value).astype(jnp.int32)
 
 
@@ -78,24 +83,56 @@ def _worth_updating(problem: Problem, state: AMPState) -> Array:
 
 
 def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
-    """Iterate until the residual stops changing, is not finite, or the iterations run out."""
-    problem = engine.prepare(problem)
-    max_iterations, tolerance = options.max_iterations, options.tolerance
+    """Iterate until the residual stops changing or is not finite, the checks hold, or the cap."""
+    outer, prepared = problem.A.code.outer, engine.prepare(problem)
 
     def running(progress: Progress) -> Array:
-        unfinished = progress.status(tolerance) == Status.MAX_ITERATIONS.value
-        return unfinished & (progress.iterations < max_iterations)
+        in_time = progress.iterations < options.max_iterations
+        return ~progress.settled & progress.state.finite & in_time
 
-    def advance(progress: Progress) -> Progress:
-        state, iterations = progress.state, progress.iterations + 1
-        active, complete = None, jnp.asarray(True)
+    def advanced(progress: Progress, new: AMPState, complete: ArrayLike) -> Progress:
+        moved, stalling = change(problem, progress.state, new), jnp.asarray(False)
+        # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
+        settled = (moved <= options.tolerance) & complete
+        if outer is not None:
+            if new.advice is None:
+                doubt = [state.beliefs.psi.sum() + _DOUBT for state in (progress.state, new)]
+                slow = settled | (doubt[1] > _SLOW * doubt[0])
+                stalling = slow & checking.informative(problem, new)
+            settled = (settled & ~stalling) | checking.succeeded(problem, new)
+        return Progress(new, progress.iterations + 1, moved, settled, stalling)
+
+    def alone(progress: Progress) -> Progress:
+        active, t = None, progress.iterations
         if options.skip:
-            due = (progress.iterations % _REFRESH == 0) | (iterations == max_iterations)
-            active = _worth_updating(problem, state) | due | (progress.change <= tolerance)
-            complete = active.all()
-        new = engine.iterate(problem, state, active, options.schedule)
-        return Progress(new, iterations, change(problem, state, new), complete)
+            due = (t % _REFRESH == 0) | (t + 1 == options.max_iterations)
+            due |= progress.change <= options.tolerance
+            active = _worth_updating(problem, progress.state) | due
+        new = engine.iterate(prepared, progress.state, active, options.schedule)
+        return advanced(progress, new, active is None or active.all())
 
-    zero, far = jnp.zeros((), jnp.int32), jnp.full_like(tolerance, jnp.inf)
-    first = Progress(engine.start(problem), zero, far, jnp.asarray(False))
-    return lax.while_loop(running, advance, varying_with(first, problem, options))
+    def with_checks(progress: Progress) -> Progress:
+        new = checking.iterate(problem, progress.state, engine, options.schedule)
+        return advanced(progress, new, True)
+
+    def repeat(going: Any, step: Any, progress: Progress) -> Progress:
+        return lax.while_loop(going, step, varying_with(progress, problem, options))
+
+    zero, far, no = jnp.int32(0), jnp.full_like(options.tolerance, jnp.inf), jnp.asarray(False)
+    progress = Progress(engine.start(problem), zero, far, no, no)
+    progress = repeat(lambda p: running(p) & ~p.stalling, alone, progress)
+    if outer is None:
+        return progress
+    state = checking.with_silent_checks(problem, progress.state)
+    return repeat(running, with_checks, progress._replace(state=state))
+
+
+def run(problem: Problem, options: Options, engine: Engine) -> tuple[AMPState, Array, Array]:
+    """`loop`, and any retries of a frame that fails its checks: the state, iterations and status."""
+
+    def attempt(problem: Problem, options: Options) -> tuple[AMPState, Array, Array]:
+        end = loop(problem, options, engine)
+        state = replace(end.state, advice=None)
+        return state, end.iterations, status(problem, state, end.settled)
+
+    return attempt(problem, options)

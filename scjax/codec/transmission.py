@@ -15,9 +15,15 @@ from scjax.designs import Design, products
 def encode(A: Design, message: ArrayLike) -> Array:
     """The codeword x = Aβ, ``(n,)``, for L symbols in [0, K·M).
 
-    Under ``jit`` a symbol out of range makes the whole codeword NaN, which `decode` reports.
+    Under ``jit`` a bad message makes the whole codeword NaN, which `decode` reports.
     """
-    return _encode(checks.owned(A), *checked_message(A.code, message))
+    symbols, valid = checked_message(A.code, message)
+    if A.code.outer is not None:
+        holds = A.code.outer.holds(symbols)
+        if checks.concrete(holds) is not None and not holds:
+            raise ValueError("the message fails its outer code's checks; use bits_to_message")
+        valid &= holds
+    return _encode(checks.owned(A), symbols, valid)
 
 
 @bounded_jit

@@ -1,7 +1,7 @@
 """The geometry of a code: its base matrix, its sizes, and which rows belong to which block."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import jax
 import numpy as np
@@ -15,12 +15,23 @@ from scjax.codes.panels import Panels, find_panels
 from scjax.codes.prior import SectionPrior
 
 
+class Outer(Protocol):
+    """What a code needs to know of its `OuterCode`."""
+
+    @property
+    def L(self) -> int: ...
+    @property
+    def checks(self) -> int: ...
+    @property
+    def symbols(self) -> int: ...
+
+
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Code:
     """A SPARC with base matrix W, L sections of M columns, and n channel uses.
 
-    A pytree whose only leaf is W, in whose precision everything is computed. The sizes and the
+    A pytree of W, in whose precision everything is computed, and any outer code. The sizes and the
     support of W are static, so codes that differ in the values of W share a compiled program.
 
     Args:
@@ -30,6 +41,8 @@ class Code:
         n: channel uses, at least Lr. Row blocks differ in size by at most one row.
         K: PSK points for the non-zero entries; 1 is unmodulated, and above 2 is complex.
         channel: ``"real"`` or ``"complex"``.
+        outer: an `OuterCode` on the L sections. Rates and bits then count information only, and
+            the decoder uses its checks.
 
     >>> code = Code.at_rate([[15.0]], L=1024, M=512, rate=1.5)
     >>> code.n, code.bits
@@ -41,12 +54,22 @@ class Code:
     n: int
     prior: SectionPrior
     panels: Panels
+    outer: Any = None
 
     def __init__(
-        self, W: ArrayLike, L: int, M: int, n: int, *, K: int = 1, channel: Channel = "real"
+        self,
+        W: ArrayLike,
+        L: int,
+        M: int,
+        n: int,
+        *,
+        K: int = 1,
+        channel: Channel = "real",
+        outer: Outer | None = None,
     ) -> None:
         prior = SectionPrior(M, K, channel)
         L, n = checks.integer("L", L), checks.integer("n", n)
+        message_bits(L, M, K=K, channel=channel, outer=outer)  # which checks the outer code
         matrix, seen = checks.base_matrix(W), checks.concrete(W)
         Lr, Lc = matrix.shape
         checks.divides(Lc, L)
@@ -56,16 +79,24 @@ class Code:
         checks.memory(what, layout.ARRAYS_IN_A_TRIAL * matrix.itemsize * (L * prior.symbols + n))
         values = None if seen is None else np.atleast_2d(seen)
         panels = find_panels(values, (Lr, Lc), L, prior.M, dimensions(channel) * -(-n // Lr))
-        self.__dict__.update(W=matrix, L=L, n=n, prior=prior, panels=panels)
+        self.__dict__.update(W=matrix, L=L, n=n, prior=prior, panels=panels, outer=outer)
         checks.memory(what, layout.working_bytes(self))
 
     @classmethod
     def at_rate(
-        cls, W: ArrayLike, L: int, M: int, rate: float, *, K: int = 1, channel: Channel = "real"
+        cls,
+        W: ArrayLike,
+        L: int,
+        M: int,
+        rate: float,
+        *,
+        K: int = 1,
+        channel: Channel = "real",
+        outer: Outer | None = None,
     ) -> Self:
-        """The code whose length is nearest to L·log2(K·M)/rate, for a rate in bits."""
-        n = length_at_rate(L, M, rate, K=K, channel=channel)
-        return cls(W, L, M, n, K=K, channel=channel)
+        """The code whose length is nearest to `bits`/rate, for a rate in bits."""
+        n = length_at_rate(L, M, rate, K=K, channel=channel, outer=outer)
+        return cls(W, L, M, n, K=K, channel=channel, outer=outer)
 
     def with_values(self, W: ArrayLike) -> Self:
         """This code with other values in W, which may be traced.
@@ -76,7 +107,7 @@ class Code:
         """
         matrix = checks.base_matrix(W)
         checks.shape("W", matrix, self.W.shape, "that of the code")
-        code = self.tree_unflatten(self.tree_flatten()[1], [matrix])
+        code = self.tree_unflatten(self.tree_flatten()[1], [matrix, self.outer])
         profile = checks.concrete(code.powers()[0])
         if profile is not None and np.isnan(profile).any():
             raise ValueError("W must keep the code's zeros and proportional columns")
@@ -109,8 +140,8 @@ class Code:
 
     @property
     def bits(self) -> int:
-        """Bits in a message, L·log2(K·M)."""
-        return self.L * self.prior.bits
+        """Information bits in a message: log2(K·M) for each section that is not parity."""
+        return (self.L - (self.outer.checks if self.outer else 0)) * self.prior.bits
 
     @property
     def rate(self) -> float:
@@ -137,26 +168,37 @@ class Code:
         return layout.powers(self)
 
     def tree_flatten(self) -> tuple[list[Array], tuple[Any, ...]]:
-        return [self.W], (self.L, self.n, self.prior, self.panels)
+        return [self.W, self.outer], (self.L, self.n, self.prior, self.panels)
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: list[Array]) -> Self:
         code = object.__new__(cls)
         code.__dict__.update(
-            zip(("W", "L", "n", "prior", "panels"), (*leaves, *static), strict=True)
+            zip(("W", "outer", "L", "n", "prior", "panels"), (*leaves, *static), strict=True)
         )
         return code
 
     def __repr__(self) -> str:
         return (
             f"Code(W of shape {np.shape(self.W)}, L={self.L}, M={self.M}, n={self.n}, "
-            f"K={self.K}, channel={self.channel!r})"
+            f"K={self.K}, channel={self.channel!r}{f', outer={self.outer}' * bool(self.outer)})"
         )
 
 
-def message_bits(L: int, M: int, *, K: int = 1, channel: Channel = "real") -> int:
+def message_bits(
+    L: int, M: int, *, K: int = 1, channel: Channel = "real", outer: Outer | None = None
+) -> int:
     """`Code.bits`, for when W is still to be chosen."""
-    return checks.integer("L", L) * SectionPrior(M, K, channel).bits
+    L, prior = checks.integer("L", L), SectionPrior(M, K, channel)
+    if outer is None:
+        return L * prior.bits
+    if not hasattr(outer, "checks"):
+        raise ValueError(f"outer must be an OuterCode, such as from parity_code, got {outer!r:.40}")
+    if outer.symbols != prior.symbols:
+        raise ValueError(f"the outer code is over GF({outer.symbols}), but K*M is {prior.symbols}")
+    if outer.L != L:
+        raise ValueError(f"the outer code has {outer.L} sections, but L is {L}")
+    return (L - outer.checks) * prior.bits
 
 
 def length_at_rate(L: int, M: int, rate: float, **family: Any) -> int:

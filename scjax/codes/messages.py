@@ -17,9 +17,15 @@ INVALID = -1  # stands for every symbol or bit of an answer to bad input under a
 
 
 def random_message(key: Array, code: Code) -> Array:
-    """L independent uniform symbols in [0, K·M)."""
+    """L uniform symbols in [0, K·M): independent, or a word of the outer code."""
     with keys.fixed_stream(key) as key:
-        return jax.random.randint(key, (code.L,), 0, code.prior.symbols, jnp.int32)
+        symbols = jax.random.randint(key, (code.L,), 0, code.prior.symbols, jnp.int32)
+    return code.outer.encode(information(code, symbols)) if code.outer else symbols
+
+
+def information(code: Code, sections: Array) -> Array:
+    """Of something given for each section, the part that is not parity."""
+    return sections[code.outer.information] if code.outer else sections
 
 
 def checked(name: str, values: Any, length: int, bound: int) -> tuple[Array, Array]:
@@ -43,20 +49,21 @@ def checked_message(code: Code, message: ArrayLike, name: str = "message") -> tu
 def message_to_bits(code: Code, message: ArrayLike) -> Array:
     """The ``code.bits`` bits of a message: for each section the location, then the PSK label.
 
-    The most significant bit comes first. Under ``jit`` a bad symbol makes every bit −1.
+    The most significant bit comes first, and parity is left out.
+    Under ``jit`` a bad symbol makes every bit −1.
 
     >>> message_to_bits(Code([[1.0]], L=2, M=4, n=8), [2, 1]).tolist()
     [1, 0, 0, 1]
     """
     symbols, valid = checked_message(code, message)
-    return jnp.where(valid, _bits_of(symbols, code).reshape(-1), INVALID)
+    return jnp.where(valid, _bits_of(information(code, symbols), code).reshape(-1), INVALID)
 
 
 def bits_to_message(code: Code, bits: ArrayLike) -> Array:
-    """The inverse of `message_to_bits`. Under ``jit`` a bad bit makes every symbol −1."""
+    """`message_to_bits` undone, parity included. Under ``jit`` a bad bit makes every symbol −1."""
     digits, valid = checked("bits", bits, code.bits, 2)
-    symbols = (digits.reshape(code.L, -1) << _shifts(code)).sum(axis=1, dtype=jnp.int32)
-    return jnp.where(valid, symbols, INVALID)
+    symbols = (digits.reshape(-1, code.prior.bits) << _shifts(code)).sum(axis=1, dtype=jnp.int32)
+    return jnp.where(valid, code.outer.encode(symbols) if code.outer else symbols, INVALID)
 
 
 def message_to_beta(code: Code, message: ArrayLike) -> Array:
@@ -84,7 +91,7 @@ def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
     ones = _bits_of(jnp.arange(code.prior.symbols, dtype=jnp.int32), code).astype(posterior.dtype)
 
     def log_probability(indicator: Array) -> Array:
-        probability = jnp.matmul(posterior, indicator, precision=PRECISION)
+        probability = jnp.matmul(information(code, posterior), indicator, precision=PRECISION)
         return jnp.log(jnp.maximum(probability, jnp.finfo(posterior.dtype).tiny))
 
     return (log_probability(1 - ones) - log_probability(ones)).reshape(-1)

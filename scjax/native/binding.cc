@@ -148,7 +148,7 @@ ffi::Error run(const Arguments& in, const Design& A, std::string_view set, Actio
 }
 
 ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
-                   Index M, Index strips, Index copies, bool sweep, bool measured) {
+                   Index M, Index strips, Index copies, bool sweep, bool measured, bool decide) {
   Arguments in(arguments);
   const Design A = take_design(in, M, strips, copies);
   const Index Lr = in.axis(0, 0), Mr = A.width / std::max<Index>(A.dimensions, 1);
@@ -157,7 +157,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   const Shape symbols = {A.panels, A.sections, A.K, M}, parts = {A.panels, A.depth, Mr};
 
   Problem problem{};
-  problem.Lr = Lr, problem.sweep = sweep, problem.measured = measured;
+  problem.Lr = Lr, problem.sweep = sweep, problem.measured = measured, problem.decide = decide;
   problem.y = in.take<float>("y", signal, {Lr, Mr});
   problem.block_rows = in.floats("block_rows", {Lr});
   problem.rows = in.indices("rows", blocks, Lr);
@@ -234,6 +234,7 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_iterate(XLA_FFI_CallFrame* frame) {
   static const auto handler = with_design(ffi::Ffi::Bind().RemainingArgs().RemainingRets())
                                   .Attr<bool>("sweep")
                                   .Attr<bool>("measured")
+                                  .Attr<bool>("decide")
                                   .To(iterate);
   return handler->Call(frame);
 }

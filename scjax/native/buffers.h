@@ -26,6 +26,7 @@ struct Design {
 struct Problem {
   Index Lr;
   bool sweep, measured;
+  bool decide;  // whether `best` is wanted after an iteration that skips panels, too
   float noise_var, least_phi;
   const float* y;              // (Lr, width)
   const float* block_rows;     // (Lr)

@@ -33,7 +33,7 @@ class Amp {
     for (Index panel = 0; panel < A.panels; ++panel) complete &= problem.active[panel];
     for (Index turn = 0; turn < A.panels; ++turn) {
       const Index panel = problem.order[turn];
-      if (problem.active[panel]) update(A, problem, state, products, panel, complete);
+      if (problem.active[panel]) update(A, problem, state, products, panel, complete || problem.decide);
     }
     residual(A, problem, state);
   }
@@ -66,7 +66,7 @@ class Amp {
   }
 
   static SCJAX_APART void update(const Design& A, const Problem& problem, const State& state,
-                     Products<V, kParts>& products, Index panel, bool complete) {
+                     Products<V, kParts>& products, Index panel, bool decisive) {
     const Index first = panel * A.depth, width = A.width;
     float weight = 0;  // Σ_r Mr·W_rc/(L·φ_r), without the section's factor of W
     for (Index d = first; d < first + A.depth; ++d) {
@@ -80,7 +80,7 @@ class Amp {
     float doubt = 0;  // Σ ψ, weighted by the sections' factors of W
     const float* x = products.through(panel, state.g + first * width, [&](const Section& s) {
       const float power = problem.section_power[s.index];
-      const Entry beta = denoise(A, problem, state, s, power * weight, complete);
+      const Entry beta = denoise(A, problem, state, s, power * weight, decisive);
       doubt += power * state.psi[s.index];
       return beta;
     });
@@ -104,7 +104,7 @@ class Amp {
   // Where one symbol leads so far that the others vanish in rounding, the section is *certain*: its
   // logits are kept in place of its posterior, and β is one entry.
   static SCJAX_APART Entry denoise(const Design& A, const Problem& problem, const State& state,
-                                   const Section& section, float precision, bool complete) {
+                                   const Section& section, float precision, bool decisive) {
     const Section s = section;
     const Index M = A.M, K = kK > 2 ? A.K : kK;
     float* p = state.posterior + s.index * K * M;
@@ -152,7 +152,7 @@ class Amp {
                                          : logits(std::false_type{}, std::false_type{});
 
     // The decision can wait while the section is in doubt, unless this iteration may be the last.
-    if ((complete || state.psi[s.index] < kDoubt) && decide(p, M, K, most, state.best[s.index])) {
+    if ((decisive || state.psi[s.index] < kDoubt) && decide(p, M, K, most, state.best[s.index])) {
       state.scale[s.index] = state.psi[s.index] = 0;
       return entry(A, s, state.best[s.index], gain);
     }

@@ -21,7 +21,7 @@ METRICS = {"ser": "Section error rate", "ber": "Bit error rate", "fer": "Frame e
 _NOTES = _BOUND, _CAPACITY = "no errors: upper bound", "capacity"
 _CURVE_SETTINGS = (
     *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
-    *("max_iterations", "tolerance", "skip", "precision", "stream"),
+    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries"),
 )
 
 

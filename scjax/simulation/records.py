@@ -52,6 +52,8 @@ def describe(task: Task) -> Setting:
         "precision": code.W.dtype.name,
         "stream": STREAM_VERSION,
     }
+    if code.outer is not None:
+        exact |= {"outer": code.outer.name, "checks": code.outer.checks}
     # The panels decide how the design is drawn, and `with_values` can inherit them.
     digest = _digest("t", repr((exact, astuple(code.panels))).encode())
     snr = math.fsum(W.flat) / W.size / noise_var if noise_var else math.inf

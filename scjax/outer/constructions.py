@@ -1,0 +1,69 @@
+"""The outer codes that are built in. The same arguments give the same code in every release."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from scjax._support import checks as require
+from scjax.outer.field import Field
+from scjax.outer.graph import OuterCode
+
+_IN_THREE_CHECKS = 5  # one section in this many; the others are in two
+_ATTEMPTS = 50
+
+
+def parity_code(L: int, symbols: int, checks: int) -> OuterCode:
+    """Interleaved parity: the sections l with the same l mod ``checks`` sum to zero.
+
+    ``symbols`` is K·M. It mends the few wrong sections of an error floor.
+
+    >>> parity_code(L=6, symbols=16, checks=2).encode([1, 2, 4, 8]).tolist()
+    [1, 2, 4, 8, 5, 10]
+    """
+    L, checks = _sizes(L, checks, least=1)
+    H = np.arange(L) % checks == np.arange(checks)[:, None]
+    return OuterCode.from_matrix(H, symbols, name="parity")
+
+
+def ldpc_code(
+    L: int, symbols: int, checks: int, *, seed: int = 0, polynomial: int | None = None
+) -> OuterCode:
+    """A non-binary LDPC code, which a low snr needs; about 4% of L is a good number of checks.
+
+    Each section is in two or three checks, with random weights. The checks are filled evenly, and
+    two of them share as few sections as they can.
+    """
+    (L, checks), gf = _sizes(L, checks, least=2), Field.of_size(symbols, polynomial)
+    random = np.random.RandomState(require.seed(seed))  # NumPy never changes this one's stream
+    for _ in range(_ATTEMPTS):
+        H = _draw(random, L, checks, gf)
+        with suppress(ValueError):  # in a very small field the checks can be dependent
+            return OuterCode.from_matrix(H, symbols, polynomial=polynomial, name="ldpc")
+    raise ValueError(f"found no {checks} independent checks on {L} sections over GF({symbols})")
+
+
+def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.ndarray:
+    H, shared = np.zeros((checks, L), np.int32), np.zeros((checks, checks), np.int64)
+    seen: set[tuple[int, ...]] = set()
+    for turn, section in enumerate(random.permutation(L)):
+        chosen: list[int] = []
+        for _ in range(min(checks, 2 + (turn < L // _IN_THREE_CHECKS))):
+            repeats = shared[chosen].sum(axis=0) + L * 3 * np.isin(np.arange(checks), chosen)
+            chosen.append(np.lexsort((random.rand(checks), shared.diagonal(), repeats))[0])
+        chosen.sort()
+        for _ in range(_ATTEMPTS):  # two proportional columns would make a word of weight two
+            weights = random.randint(1, gf.size, len(chosen), np.int32)
+            direction = (*chosen, *gf.multiply(gf.inverse(int(weights[0])), weights))
+            if direction not in seen:
+                break
+        seen.add(direction)
+        H[chosen, section] = weights
+        shared[np.ix_(chosen, chosen)] += 1
+    return H
+
+
+def _sizes(L: int, checks: int, least: int) -> tuple[int, int]:
+    L = require.integer("L", L, least + 1)
+    checks = require.integer("checks", checks, least, L - 1)
+    require.memory(f"an outer code of {checks} checks on {L} sections", 64 * L * checks)
+    return L, checks
