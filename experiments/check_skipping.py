@@ -9,7 +9,7 @@ SEED = 2
 
 def main() -> None:
     run = common.start(__doc__)
-    band, L = common.band(6), run.sizes["L"]
+    band, flat, L = common.band(6), scjax.flat_matrix(common.SNR), run.sizes["L"]
     settings = [  # a label, a code, a schedule, and the trials at full scale
         ("band (6, 32)", run.code(band, 1.6), "sweep", 1500),
         ("band (6, 32)", run.code(band, 1.6), "parallel", 1500),
@@ -20,7 +20,7 @@ def main() -> None:
         ("dense", run.code(common.searched(5772), common.BITS / 5772), "parallel", 15_000),
         (
             "flat, BPSK, M = 32",
-            scjax.Code.at_rate([[common.SNR]], L, 32, 1.4, K=2),
+            scjax.Code.at_rate(flat, L, 32, 1.4, K=2),
             "sweep",
             15_000,
         ),

@@ -30,7 +30,7 @@ def iterate(problem: Problem, state: AMPState, engine: Engine, schedule: Schedul
     """One round of belief propagation, if there is an outer code; then AMP on every panel."""
     code, advice = problem.A.code, state.advice
     if advice is not None:
-        advice = propagation.propagate(code.outer, state.posterior, advice)
+        advice = engine.propagate(code.outer, state.posterior, advice)
         prior = layout.to_panels(code, propagation.log_prior(code.outer, advice))
         problem = replace(
             problem, log_prior=prior if problem.log_prior is None else prior + problem.log_prior

@@ -17,6 +17,7 @@ from scjax.codec.state import AMPState, Belief, Problem
 from scjax.codes import Code, layout
 from scjax.designs import HadamardDesign, products
 from scjax.native import kernel
+from scjax.outer import OuterCode, propagation
 
 
 def kernel_applies(design: type, code: Code) -> bool:
@@ -117,6 +118,17 @@ class Compiled:
             **self._attributes,
         )
         return _State(Belief(*beliefs), z, gamma, state.prior, best, scale)
+
+    def propagate(self, outer: OuterCode, posterior: Array, messages: Array) -> Array:
+        call = jax.ffi.ffi_call(
+            "scjax_propagate", jax.typeof(messages), input_output_aliases={3: 0}
+        )
+        return call(
+            *(posterior, outer.members, outer.weights, messages),
+            instruction_set=self._attributes["instruction_set"],
+            polynomial=np.int64(outer.gf.polynomial),
+            floor=np.float32(propagation.floor(np.float32)),
+        )
 
     def encode(self, message: Array) -> Array:
         """The codeword of a message whose symbols are all in range."""

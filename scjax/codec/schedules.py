@@ -12,6 +12,7 @@ from scjax._support.transforms import varying_with
 from scjax.codec import amp
 from scjax.codec.options import Schedule
 from scjax.codec.state import AMPState, Belief, Problem
+from scjax.outer import OuterCode, propagation
 
 
 class Engine(Protocol):
@@ -27,6 +28,9 @@ class Engine(Protocol):
         self, problem: Problem, state: AMPState, active: Array | None, schedule: Schedule
     ) -> AMPState:
         """Update the ``active`` panels (None: all) once."""
+
+    def propagate(self, outer: OuterCode, posterior: Array, messages: Array) -> Array:
+        """One round of belief propagation."""
 
 
 class InJax(NamedTuple):
@@ -45,6 +49,9 @@ class InJax(NamedTuple):
     ) -> AMPState:
         state = varying_with(state, problem)
         return iterate(problem, state, active, schedule, lockstep=self.lockstep)
+
+    def propagate(self, outer: OuterCode, posterior: Array, messages: Array) -> Array:
+        return propagation.propagate(outer, posterior, messages)
 
 
 def iterate(

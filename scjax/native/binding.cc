@@ -45,7 +45,8 @@ class Arguments {
   // An axis of the argument that comes `ahead` places after the next; 0 if there is none.
   [[nodiscard]] Index axis(std::size_t ahead, std::size_t index) const {
     const auto buffer = all.get<ffi::AnyBuffer>(next + ahead);
-    return buffer.has_value() && index < buffer->dimensions().size() ? buffer->dimensions()[index] : 0;
+    return buffer.has_value() && index < buffer->dimensions().size() ? buffer->dimensions()[index]
+                                                                     : 0;
   }
 
   template <class T>
@@ -125,7 +126,7 @@ Design take_design(Arguments& in, Index M, Index strips, Index copies) {
 
 // Calls action(kernel, scratch) if all is well, with denormal numbers flushed, as XLA has them.
 template <class Action>
-ffi::Error run(const Arguments& in, const Design& A, std::string_view set, Action action) {
+ffi::Error run(const Arguments& in, Index floats, std::string_view set, Action action) {
   const Kernel* kernel = find_kernel(set);
   if (in.wrong != nullptr || kernel == nullptr) {
     const std::string what = in.wrong != nullptr ? in.wrong : "instruction_set";
@@ -134,7 +135,7 @@ ffi::Error run(const Arguments& in, const Design& A, std::string_view set, Actio
   struct alignas(64) Line {
     float floats[16];
   };
-  const std::unique_ptr<Line[]> scratch(new (std::nothrow) Line[scratch_size(A) / 16 + 1]);
+  const std::unique_ptr<Line[]> scratch(new (std::nothrow) Line[floats / 16 + 1]);
   if (!scratch) return {ffi::ErrorCode::kResourceExhausted, "scjax kernel: out of memory"};
 #ifdef __x86_64__
   const unsigned flags = _mm_getcsr();
@@ -182,7 +183,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   state.best = in.state<std::int32_t>("best", ffi::S32, sections, out);
   in.require(Arguments::within(state.best, A.panels * A.sections, A.K * M), "best");
   state.scale = in.state<float>("scale", ffi::F32, sections, out);
-  return run(in, A, set, [&](const Kernel& kernel, float* scratch) {
+  return run(in, scratch_size(A), set, [&](const Kernel& kernel, float* scratch) {
     problem.noise_var = *noise_var, problem.least_phi = *least_phi;
     kernel.iterate(A, problem, state, scratch);
   });
@@ -195,8 +196,23 @@ ffi::Error encode(ffi::RemainingArgs arguments, ffi::Result<ffi::AnyBuffer> u, s
   const std::int32_t* symbols = in.indices("symbols", {A.panels, A.sections}, A.K * M);
   const Shape parts = {A.panels, A.depth, A.width / std::max<Index>(A.dimensions, 1)};
   in.require(Arguments::matches(*u, A.dimensions == 2 ? ffi::C64 : ffi::F32, parts), "the result");
-  return run(in, A, set, [&](const Kernel& kernel, float* scratch) {
+  return run(in, scratch_size(A), set, [&](const Kernel& kernel, float* scratch) {
     kernel.encode(A, symbols, static_cast<float*>(u->untyped_data()), scratch);
+  });
+}
+
+ffi::Error propagate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
+                     Index polynomial, float floor) {
+  Arguments in(arguments);
+  const Index L = in.axis(0, 0), q = in.axis(0, 1), checks = in.axis(1, 0), degree = in.axis(1, 1);
+  const float* posterior = in.floats("posterior", {L, q});
+  Graph graph{checks, degree, q, static_cast<std::uint32_t>(polynomial), floor, nullptr, nullptr};
+  graph.members = in.indices("members", {checks, degree}, L);
+  graph.weights = in.indices("weights", {checks, degree}, q);
+  auto* messages = in.state<float>("messages", ffi::F32, {checks, degree, q}, out);
+  in.require(q > 1 && q <= 65536 && power_of_two(q) && polynomial / q == 1, "polynomial");
+  return run(in, scratch_size(graph), set, [&](const Kernel& kernel, float* scratch) {
+    kernel.propagate(graph, posterior, messages, scratch);
   });
 }
 
@@ -242,6 +258,17 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_iterate(XLA_FFI_CallFrame* frame) {
 SCJAX_EXPORT XLA_FFI_Error* scjax_encode(XLA_FFI_CallFrame* frame) {
   static const auto handler =
       with_design(ffi::Ffi::Bind().RemainingArgs().Ret<ffi::AnyBuffer>()).To(encode);
+  return handler->Call(frame);
+}
+
+SCJAX_EXPORT XLA_FFI_Error* scjax_propagate(XLA_FFI_CallFrame* frame) {
+  static const auto handler = ffi::Ffi::Bind()
+                                  .RemainingArgs()
+                                  .RemainingRets()
+                                  .Attr<std::string_view>("instruction_set")
+                                  .Attr<Index>("polynomial")
+                                  .Attr<float>("floor")
+                                  .To(propagate);
   return handler->Call(frame);
 }
 

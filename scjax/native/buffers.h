@@ -50,6 +50,14 @@ struct State {
   float* scale;         // (panels, sections): what makes it sum to one; 0 if it holds logits
 };
 
+struct Graph {
+  Index checks, degree, symbols;
+  std::uint32_t polynomial;
+  float floor;
+  const std::int32_t* members;  // (checks, degree)
+  const std::int32_t* weights;  // (checks, degree)
+};
+
 constexpr Index kBlock = 8;     // strips that share one pass over the signed sums
 constexpr Index kPadding = 16;  // after each strip, so that strips fall in different cache sets
 
@@ -58,10 +66,15 @@ static constexpr Index scratch_size(const Design& A) {
   return 2 * (2 * A.k + kBlock) * (A.strip + kPadding) + A.depth * A.width;
 }
 
+static constexpr Index scratch_size(const Graph& graph) {
+  return (graph.degree + 3) * graph.symbols;
+}
+
 // `iteration.cc` is compiled once for each instruction set.
 struct Kernel {
   void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
   void (*encode)(const Design&, const std::int32_t* symbols, float* u, float* scratch);
+  void (*propagate)(const Graph&, const float* posterior, float* messages, float* scratch);
 };
 extern const Kernel baseline, avx2, avx512;
 

@@ -6,6 +6,7 @@
 #include "buffers.h"
 #include "lanes.h"
 #include "products.h"
+#include "propagation.h"
 
 namespace scjax::SCJAX_NAMESPACE {
 namespace {
@@ -33,7 +34,8 @@ class Amp {
     for (Index panel = 0; panel < A.panels; ++panel) complete &= problem.active[panel];
     for (Index turn = 0; turn < A.panels; ++turn) {
       const Index panel = problem.order[turn];
-      if (problem.active[panel]) update(A, problem, state, products, panel, complete || problem.decide);
+      if (problem.active[panel])
+        update(A, problem, state, products, panel, complete || problem.decide);
     }
     residual(A, problem, state);
   }
@@ -66,7 +68,7 @@ class Amp {
   }
 
   static SCJAX_APART void update(const Design& A, const Problem& problem, const State& state,
-                     Products<V, kParts>& products, Index panel, bool decisive) {
+                                 Products<V, kParts>& products, Index panel, bool decisive) {
     const Index first = panel * A.depth, width = A.width;
     float weight = 0;  // Σ_r Mr·W_rc/(L·φ_r), without the section's factor of W
     for (Index d = first; d < first + A.depth; ++d) {
@@ -111,7 +113,9 @@ class Amp {
     const float* prior = problem.log_prior ? problem.log_prior + s.index * K * M : nullptr;
     const float* points = A.points;
     const float gain = A.section_gains[s.index], bits = kLog2e * static_cast<float>(A.dimensions);
-    const auto point = [=](Index label, Index part) { return kK == 1 ? 1 : points[2 * label + part]; };
+    const auto point = [=](Index label, Index part) {
+      return kK == 1 ? 1 : points[2 * label + part];
+    };
     const auto mean = [=](Index j, Index part) {
       Floats beta = point(0, part) * L::load(p + j);
       for (Index k = 1; k < K; ++k) beta += point(k, part) * L::load(p + k * M + j);
@@ -176,7 +180,8 @@ class Amp {
   }
 
   // Finds the likeliest symbol, and returns whether it is certain.
-  static SCJAX_INLINE bool decide(const float* logits, Index M, Index K, Floats most, std::int32_t& best) {
+  static SCJAX_INLINE bool decide(const float* logits, Index M, Index K, Floats most,
+                                  std::int32_t& best) {
     const Floats out_of_reach = most - static_cast<float>(kLead + __builtin_ctzll(K * M));
     Bits found{}, rivals{}, symbol = L::numbers(typename L::Each{}) * static_cast<std::uint32_t>(K);
     for (Index j = 0; j < M; j += V, symbol += static_cast<std::uint32_t>(V * K)) {
@@ -211,14 +216,23 @@ class Amp {
   }
 };
 
-// Calls `action` with the Amp that suits the code. A vector is never longer than a section.
+// Calls `action` with the widest vector, as a constant, that is no longer than `size`.
 template <int V = SCJAX_LANES, class Action>
-void with_amp(const Design& A, Action action) {
+void with_lanes(Index size, Action action) {
   if constexpr (V > 2) {
-    if (A.M < V) return with_amp<V / 2>(A, action);
+    if (size < V) return with_lanes<V / 2>(size, action);
   }
-  if (A.K == 1) return action(Amp<V, 1>{});
-  return A.K == 2 ? action(Amp<V, 2>{}) : action(Amp<V, 4>{});
+  action(std::integral_constant<int, V>{});
+}
+
+// Calls `action` with the Amp that suits the code.
+template <class Action>
+void with_amp(const Design& A, Action action) {
+  with_lanes(A.M, [&](auto lanes) {
+    constexpr int V = decltype(lanes)::value;
+    if (A.K == 1) return action(Amp<V, 1>{});
+    return A.K == 2 ? action(Amp<V, 2>{}) : action(Amp<V, 4>{});
+  });
 }
 
 void iterate(const Design& A, const Problem& problem, const State& state, float* scratch) {
@@ -229,7 +243,14 @@ void encode(const Design& A, const std::int32_t* symbols, float* u, float* scrat
   with_amp(A, [&](auto amp) { amp.encode(A, symbols, u, scratch); });
 }
 
+void advise(const Graph& graph, const float* posterior, float* messages, float* scratch) {
+  with_lanes(graph.symbols, [&](auto lanes) {
+    propagate<decltype(lanes)::value>(graph, posterior, messages, scratch);
+  });
+}
+
 }  // namespace
 }  // namespace scjax::SCJAX_NAMESPACE
 
-const scjax::Kernel scjax::SCJAX_SET = {SCJAX_NAMESPACE::iterate, SCJAX_NAMESPACE::encode};
+const scjax::Kernel scjax::SCJAX_SET = {SCJAX_NAMESPACE::iterate, SCJAX_NAMESPACE::encode,
+                                        SCJAX_NAMESPACE::advise};

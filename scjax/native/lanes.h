@@ -35,7 +35,9 @@ struct Lanes {
   using Each = std::make_integer_sequence<std::uint32_t, V>;
 
   static SCJAX_INLINE Floats load(const float* p) { return *reinterpret_cast<const Floats*>(p); }
-  static SCJAX_INLINE Bits load(const std::uint32_t* p) { return *reinterpret_cast<const Bits*>(p); }
+  static SCJAX_INLINE Bits load(const std::uint32_t* p) {
+    return *reinterpret_cast<const Bits*>(p);
+  }
   static SCJAX_INLINE void store(float* p, Floats x) { *reinterpret_cast<Floats*>(p) = x; }
   static SCJAX_INLINE Floats all(float x) { return x - Floats{}; }
 
@@ -131,9 +133,10 @@ struct Lanes {
     }
   }
 
- // The same for an x that is zero but for one value: a column of the Hadamard matrix. The stride is
-  // 1, or the size for no transform at all.
-  static SCJAX_INLINE void transform_entry(float* x, Index size, Index stride, Index j, float value) {
+  // The same for an x that is zero but for one value: a column of the Hadamard matrix. The stride
+  // is 1, or the size for no transform at all.
+  static SCJAX_INLINE void transform_entry(float* x, Index size, Index stride, Index j,
+                                           float value) {
     Floats first = numbers(Each{}) == static_cast<std::uint32_t>(j % V) ? all(value) : Floats{};
     if (stride > 1) {
       for (Index h = 0; h < size; h += V) store(x + h, h / V == j / V ? first : Floats{});

@@ -35,7 +35,7 @@ def library() -> Library:
     try:
         compiled = ctypes.CDLL(str(path))
         jax.devices("cpu")  # with the back end running, XLA refuses a mismatch here and not later
-        for name in ("scjax_iterate", "scjax_encode", "scjax_argsort"):
+        for name in ("scjax_iterate", "scjax_encode", "scjax_propagate", "scjax_argsort"):
             jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(compiled[name]), platform="cpu")
     except (OSError, AttributeError, RuntimeError) as error:
         return Library((), f"it does not load; install scjax again ({error})")

@@ -113,7 +113,8 @@ class Products {
       float *re = tile + b * pitch, *im = re + kBlock * pitch;
       if (adjoint) transform(re, im, A.strip, A.copies);
       for (Index j = 0, s = t + b; j < A.strip; j += A.M, s += A.strips) {
-        const Section section{panel * A.sections + s, re + j, im + j, signs + A.k * A.strip + j, shift + b};
+        const Section section{panel * A.sections + s, re + j, im + j, signs + A.k * A.strip + j,
+                              shift + b};
         const Entry beta = s < A.sections ? visit(section) : Entry{};
         if (beta.column < 0) {
           transform(section.re, section.im, A.M, A.copies);
@@ -137,7 +138,8 @@ class Products {
   // x_b = Σ_m ±from_m. A signed sum is the plain sum less twice its negative terms, which takes one
   // masked addition a term.
   template <int B>
-  SCJAX_APART void expand(const float* from, const std::uint32_t* signs, unsigned shift, float* x) const {
+  SCJAX_APART void expand(const float* from, const std::uint32_t* signs, unsigned shift,
+                          float* x) const {
     const Index strip = A.strip, end = A.k * strip, step = pitch;
     for (Index j = 0; j < strip; j += V) {
       Floats plain{}, negative[B] = {};
@@ -145,7 +147,8 @@ class Products {
         const Floats term = L::load(from + at);
         const Bits bits = L::load(signs + at) << shift;
         plain += term;
-        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative[b] = L::add_if(bits, b, negative[b], term);
+        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative[b] =
+            L::add_if(bits, b, negative[b], term);
       }
       SCJAX_UNROLL for (int b = 0; b < B; ++b) L::store(x + b * step + j, plain - 2 * negative[b]);
     }
@@ -153,7 +156,8 @@ class Products {
 
   // to_m += Σ_b ±x_b.
   template <int B>
-  SCJAX_APART void contract(const float* x, const std::uint32_t* signs, unsigned shift, float* to) const {
+  SCJAX_APART void contract(const float* x, const std::uint32_t* signs, unsigned shift,
+                            float* to) const {
     const Index strip = A.strip, end = A.k * strip, step = pitch;
     for (Index j = 0; j < strip; j += V) {
       Floats plain{}, term[B];

@@ -32,6 +32,7 @@ class OuterCode:
 
     members: Array  # (checks, degree): the sections of each check
     weights: Array  # (checks, degree): their h_e; 0 pads a short check
+    inverses: Array  # (checks, degree): 1/h_e
     edges: Array  # (L, most checks): places in the flattened `members`; its size pads
     information: Array  # (L − checks,)
     parity: Array  # (checks,)
@@ -69,7 +70,15 @@ class OuterCode:
         places[matrix != 0] = np.flatnonzero(used)
         edges = _padded([column[column < members.size] for column in places.T], members.size)
         weights = np.take_along_axis(matrix, members, axis=1) * used
-        arrays = members, weights, edges, information, parity, reduced[:, information]
+        arrays = (
+            members,
+            weights,
+            gf.inverse(weights),
+            edges,
+            information,
+            parity,
+            reduced[:, information],
+        )
         digest = hashlib.sha256(repr((gf.polynomial, matrix.tolist())).encode()).hexdigest()
         name = f"{name or 'matrix'}:{len(matrix)}:{digest[:8]}"
         parts: list[Any] = [

@@ -4,19 +4,23 @@ The *messages*, ``(checks, degree, K·M)``, are what each check tells each of it
 section's posterior is its likelihood times all its messages.
 """
 
-import math
+from functools import reduce
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 from scipy.linalg import hadamard
 
 from scjax._support.numerics import PRECISION
 from scjax.outer.graph import OuterCode
 
-_FLOOR = 8  # rounding errors of the transform, below which a message means nothing
+
+def floor(dtype: DTypeLike) -> float:
+    """The least that a message can be: the transform's rounding errors are about this large."""
+    return 8 * float(jnp.finfo(dtype).eps)
 
 
-def silence(outer: OuterCode, dtype: jnp.dtype) -> Array:
+def silence(outer: OuterCode, dtype: DTypeLike) -> Array:
     """Messages that say nothing."""
     return jnp.ones((*outer.members.shape, outer.symbols), dtype)
 
@@ -26,7 +30,8 @@ def log_prior(outer: OuterCode, messages: Array) -> Array:
     rows = messages.reshape(-1, outer.symbols)
     heard = [rows.at[edges].get(mode="fill", fill_value=1) for edges in outer.edges.T]
     # Five floors multiply without underflow, and a logarithm is dear.
-    return sum(jnp.log(math.prod(heard[i : i + 5])) for i in range(0, len(heard), 5))
+    products = [reduce(jnp.multiply, heard[i : i + 5]) for i in range(0, len(heard), 5)]
+    return reduce(jnp.add, map(jnp.log, products))
 
 
 def propagate(outer: OuterCode, posterior: Array, messages: Array) -> Array:
@@ -42,12 +47,14 @@ def propagate(outer: OuterCode, posterior: Array, messages: Array) -> Array:
         return jnp.take_along_axis(p, gf.multiply(h, x), axis=2, mode="promise_in_bounds")
 
     # What a section knows apart from this check, as the distribution of its term h_e·x_e.
-    terms = at_multiples(posterior[outer.members] / messages + limits.tiny, gf.inverse(weights))
+    terms = at_multiples(
+        posterior[outer.members] / messages + limits.tiny, outer.inverses[..., None]
+    )
     spectra = _transform(terms)
     spectra = jnp.where(weights == 0, 1, spectra / spectra[..., :1])
     # A term equals the sum of the others, whose distribution is a convolution.
     sums = _transform(_products_of_the_others(spectra)) / gf.size
-    return at_multiples(jnp.maximum(sums, _FLOOR * limits.eps), weights)
+    return at_multiples(jnp.maximum(sums, floor(sums.dtype)), weights)
 
 
 def _products_of_the_others(x: Array) -> Array:
