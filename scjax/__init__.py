@@ -44,12 +44,13 @@ from scjax.codes import (
     random_message,
     scale_to_power,
 )
-from scjax.designs import Design, gaussian_design, hadamard_design
+from scjax.designs import Design, gaussian_design, hadamard_design, subsampled_design
 from scjax.matrix_io import load_matrix, save_matrix
 from scjax.optimisation import (
     Objective,
     SearchResult,
     finite_length_objective,
+    predicted_fer,
     search,
     threshold_objective,
 )
@@ -124,6 +125,7 @@ __all__ = [
     "parity_code",
     "plot_base_matrix",
     "plot_error_rates",
+    "predicted_fer",
     "random_message",
     "read_results",
     "save_matrix",
@@ -139,6 +141,7 @@ __all__ = [
     "snr_to_ebn0_db",
     "state_evolution",
     "step",
+    "subsampled_design",
     "threshold",
     "threshold_objective",
 ]

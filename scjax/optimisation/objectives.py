@@ -12,7 +12,9 @@ from jax import Array, lax
 
 from scjax._support import checks, keys
 from scjax._support.units import Channel, dimensions
-from scjax.codes import SectionPrior
+from scjax.codes import SectionPrior, message_bits
+from scjax.optimisation import stalls
+from scjax.outer import OuterCode
 from scjax.theory import (
     Recursion,
     asymptotic_update,
@@ -126,6 +128,7 @@ def finite_length_objective(
     K: int = 1,
     channel: Channel = "real",
     iterations: int = 80,
+    outer: OuterCode | None = None,
 ) -> Objective:
     """Lower the error rates of a code of finite length: ln FER + ¼·ln SER, as modelled.
 
@@ -133,10 +136,18 @@ def finite_length_objective(
     for ``iterations`` on frames whose blocks are luckier or less lucky than average. And single
     sections can be wrong when all interference is gone. The loss draws new frames at each step; the
     score uses a larger, fixed set. Both are estimates: judge the result with `simulate`.
+
+    With an ``outer`` code the rate is in information bits, and the objective is ln FER by the model
+    of `predicted_fer`, in which a few wrong sections do no harm.
     """
     prior = SectionPrior(M, K, channel)
     L, iterations = checks.integer("L", L), checks.integer("iterations", iterations, most=10**4)
     checks.scalar("rate", rate), checks.scalar("noise_var", noise_var)
+    if outer is not None:
+        n = message_bits(L, M, K=K, channel=channel, outer=outer) / rate
+        return _stall_objective(
+            stalls.Frame(L, prior, n, stalls.mended_by(outer)), noise_var, iterations
+        )
     return _finite_length_objective(L, prior, rate, noise_var, iterations)
 
 
@@ -169,11 +180,34 @@ def _finite_length_objective(
         late, slow = nmse[:, -(iterations // 4 + 1) :].mean(axis=1), _SPEED_WEIGHT * nmse.mean()
         clear = recursion.nu(recursion.phi(jnp.zeros(W.shape[1], W.dtype)))
         floor = finite_error_rate(clear, prior).mean()
-        stalls, slips = jnp.mean(late / (late + _STALLED)), -jnp.expm1(-L * floor)
-        fer, ser = stalls + (1 - stalls) * slips, late.mean() + floor
+        stalled, slips = jnp.mean(late / (late + _STALLED)), -jnp.expm1(-L * floor)
+        fer, ser = stalled + (1 - stalled) * slips, late.mean() + floor
         return jnp.log(fer + 3 * slow + 1e-20) + _SER_WEIGHT * jnp.log(ser + slow + 1e-20)
 
     return Objective(
         loss=lambda W, key, progress: measure(W, key, _FRAMES_IN_A_STEP),
         score=lambda W: measure(W, keys.from_seed(0), _FRAMES_IN_A_SCORE),
+    )
+
+
+_STALLS_IN_A_STEP, _STALLS_IN_A_SCORE = 48, 2048
+
+
+@_reused
+def _stall_objective(frame: stalls.Frame, noise_var: float, iterations: int) -> Objective:
+    def measure(W: Array, key: Array, frames: int) -> Array:
+        checks.divides(W.shape[1], frame.L)
+        checks.memory("this objective", 64 * _STALLS_IN_A_STEP * iterations * sum(W.shape))
+        inner = frame.L * frame.prior.bits / frame.n
+        recursion = Recursion.checked(W, inner, noise_var, frame.prior.channel)
+        nmse = stalls.sample(recursion, frame, stalls.Luck(), iterations, key, frames)
+        # A stalled frame has no useful gradient, but one that nearly stalls is slow.
+        excess = jnp.maximum(nmse[:, iterations // 2 :] - frame.mended / frame.L, 0)
+        slow = jnp.mean(excess / (excess + _STALLED), axis=1)
+        lost = slow + (1 - slow) * frame.lost(nmse[:, -1]) * (excess[:, -1] < _STALLED)
+        return jnp.log(lost.mean() + 3 * _SPEED_WEIGHT * nmse.mean())
+
+    return Objective(
+        loss=lambda W, key, progress: measure(W, key, _STALLS_IN_A_STEP),
+        score=lambda W: measure(W, keys.from_seed(0), _STALLS_IN_A_SCORE),
     )

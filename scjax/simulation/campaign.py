@@ -60,7 +60,7 @@ def simulate(
         seed: from 0 to 2^32 − 1. Different seeds share no trial.
         frame_errors: stop at the trial that brings this many frame errors.
         seconds: stop once the point has had about this long, stored runs included.
-        design: ``"hadamard"`` or ``"gaussian"``.
+        design: ``"hadamard"``, ``"subsampled"`` or ``"gaussian"``.
         fixed_design: use one design, drawn from the seed, in all trials.
         schedule, variance, max_iterations, tolerance, skip: as in `decode`.
         batch: trials in one call of the compiled program; by default, what suits the device.

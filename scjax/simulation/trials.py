@@ -26,11 +26,14 @@ from scjax.designs import (
     Design,
     GaussianDesign,
     HadamardDesign,
+    SubsampledDesign,
     draw_hadamard,
     gaussian_bytes,
     gaussian_design,
     hadamard_bytes,
     hadamard_design,
+    subsampled_bytes,
+    subsampled_design,
 )
 
 # Raise this when a seed no longer gives the same trials, or the decoder the same answers to them:
@@ -38,7 +41,7 @@ from scjax.designs import (
 STREAM_VERSION = 2
 LOCKSTEP = "lockstep"  # the engine of an accelerator; a CPU's is a name from `kernel_for`
 
-DesignName = Literal["hadamard", "gaussian"]
+DesignName = Literal["hadamard", "gaussian", "subsampled"]
 
 
 class Kind(NamedTuple):
@@ -52,6 +55,7 @@ class Kind(NamedTuple):
 DESIGNS = {
     "hadamard": Kind(hadamard_design, hadamard_bytes, HadamardDesign),
     "gaussian": Kind(gaussian_design, gaussian_bytes, GaussianDesign),
+    "subsampled": Kind(subsampled_design, subsampled_bytes, SubsampledDesign),
 }
 
 
