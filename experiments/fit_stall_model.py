@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import common
+import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.optimize import least_squares
@@ -62,8 +63,9 @@ def measure(path: Path, setting: tuple[Any, ...], plot_only: bool) -> list[int]:
     if plot_only:
         raise SystemExit(f"{path} lacks {setting}")
     code, trials = build(*setting[:-1]), setting[-1]
-    numbers: Any = (np.float32(1), np.uint32(SEED), Options().checked(code.W.dtype))
-    runner = Runner(Task(code, *numbers, design="hadamard", fixed_design=False), None, trials)
+    options = Options().checked(code.W.dtype)
+    task = Task(code, jnp.float32(1), jnp.uint32(SEED), options, "hadamard", fixed_design=False)
+    runner = Runner(task, None, trials)
     wrong = np.asarray(join(runner.run(range(trials), np.inf, Request())).errors.sections)
     early = int(np.sum(wrong > stalls.EARLY * code.L))
     counts = [early, int(np.sum(wrong > 0)) - early]

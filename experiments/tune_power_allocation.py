@@ -15,7 +15,7 @@ import numpy as np
 import scjax
 
 SEED = 1000
-NEGLIGIBLE = 1e-5  # wrong sections in a frame: a tenth of one in 10^4 trials
+NEGLIGIBLE = 1e-4  # wrong sections in a frame: one in 10^4 trials
 RATIOS = (0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.15)
 
 

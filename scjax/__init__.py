@@ -45,6 +45,17 @@ from scjax.codes import (
     scale_to_power,
 )
 from scjax.designs import Design, gaussian_design, hadamard_design, subsampled_design
+from scjax.link import (
+    FramesLost,
+    NamedCode,
+    Received,
+    code_names,
+    decode_bytes,
+    decode_file,
+    encode_bytes,
+    encode_file,
+    load_code,
+)
 from scjax.matrix_io import load_matrix, save_matrix
 from scjax.optimisation import (
     Objective,
@@ -55,7 +66,13 @@ from scjax.optimisation import (
     threshold_objective,
 )
 from scjax.outer import OuterCode, ldpc_code, load_alist, parity_code
-from scjax.plots import plot_base_matrix, plot_error_rates
+from scjax.plots import (
+    plot_base_matrix,
+    plot_error_rates,
+    plot_normal_approximation,
+    plot_state_evolution,
+    plot_wave,
+)
 from scjax.results import Result, merge_results, read_results
 from scjax.simulation import simulate, simulate_curve
 from scjax.theory import (
@@ -83,9 +100,12 @@ __all__ = [
     "Design",
     "Errors",
     "Evolution",
+    "FramesLost",
     "Interrupted",
+    "NamedCode",
     "Objective",
     "OuterCode",
+    "Received",
     "Result",
     "SearchResult",
     "Status",
@@ -100,12 +120,17 @@ __all__ = [
     "bits_to_message",
     "capacity",
     "choose_band",
+    "code_names",
     "count_errors",
     "db_to_snr",
     "decode",
+    "decode_bytes",
+    "decode_file",
     "decode_trajectory",
     "ebn0_db_to_snr",
     "encode",
+    "encode_bytes",
+    "encode_file",
     "exponential_allocation",
     "finite_length_objective",
     "flat_matrix",
@@ -116,6 +141,7 @@ __all__ = [
     "iterative_allocation",
     "ldpc_code",
     "load_alist",
+    "load_code",
     "load_matrix",
     "merge_results",
     "message_to_beta",
@@ -125,6 +151,9 @@ __all__ = [
     "parity_code",
     "plot_base_matrix",
     "plot_error_rates",
+    "plot_normal_approximation",
+    "plot_state_evolution",
+    "plot_wave",
     "predicted_fer",
     "random_message",
     "read_results",

@@ -1,8 +1,10 @@
 """``child.py TRIALS [FILE [PORT RANK]]``: a simulation for the tests that need other processes."""
 
 import json
+import os
 import signal
 import sys
+import time
 from dataclasses import asdict
 from functools import partial
 
@@ -11,6 +13,7 @@ from jax._src.lib import _jax
 from reference import small_code
 
 import scjax
+from scjax.simulation import point
 from scjax.simulation.runner import Runner
 
 
@@ -27,6 +30,7 @@ def reporting(run):
 
 def main(trials, out=None, port=None, rank=None):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # and nohup this
     if port:
         address = f"127.0.0.1:{port}"
         # The collectives would otherwise listen on whatever address the host's name has.
@@ -41,6 +45,10 @@ def main(trials, out=None, port=None, rank=None):
             coordinator_bind_address=address,
             heartbeat_timeout_seconds=10,
         )
+    opening = point.ResultFile
+    point.ResultFile = lambda path: (
+        time.sleep(int(os.getenv("OPENING_SECONDS", "0"))) or opening(path)
+    )
     Runner.run = reporting(Runner.run)
     print(jax.device_count(), "devices")
     result = scjax.simulate(small_code(100), 1.0, int(trials), 0, out=out, progress=False)

@@ -9,7 +9,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from scjax.simulation import runner
+from scjax.simulation import trials
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -49,7 +49,7 @@ def as_accelerator():
     def context():
         with (
             mock.patch.object(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x)),
-            mock.patch.object(runner, "in_lockstep", lambda platform: True),
+            mock.patch.object(trials.Task, "engine", lambda task, platform: trials.LOCKSTEP),
         ):
             jax.clear_caches()
             yield

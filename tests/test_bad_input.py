@@ -113,3 +113,14 @@ def test_under_jit_a_bad_matrix_gives_nan():
         return asymptotic.psi[1:], asymptotic.decoded_at, finite.ser[1:], scjax.threshold(W, 4, 1.0)
 
     assert all(np.isnan(part).all() for part in everything(np.array([[1.0, -1.0]])))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "cause"),
+    [({"M": 2**20, "K": 2**11}, r"K\*M must be at most 2\^30"), ({"M": 2**31}, "to 1073741824")],
+)
+def test_a_section_that_is_too_large_names_its_limit(sizes, cause):
+    with pytest.raises(ValueError, match=cause):
+        Code([[1.0]], 8, n=20, channel="complex", **sizes)
+    with pytest.raises(ValueError, match=cause):
+        scjax.threshold([[1.0]], noise_var=1.0, channel="complex", **sizes)

@@ -6,7 +6,7 @@ from typing import Literal
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import ndtri
+from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from scjax._support import checks
@@ -44,6 +44,13 @@ def normal_approximation(
     dispersion = (1 - (1 + snr) ** -2) / 2
     backoff = -jnp.sqrt(N * dispersion) * ndtri(checks.floating("fer", fer)) - jnp.log(N) / 2
     return capacity(snr, channel=channel) - backoff / (n * LN2)
+
+
+def normal_fer(snr: ArrayLike, *, n: ArrayLike, rate: ArrayLike, channel: Channel) -> Array:
+    """The frame error rate at which `normal_approximation` gives this rate."""
+    median = normal_approximation(snr, n=n, fer=0.5, channel=channel)
+    spread = normal_approximation(snr, n=n, fer=ndtr(1.0), channel=channel) - median
+    return ndtr((checks.positive("rate", rate) - median) / spread)
 
 
 def inner_rate(W: ArrayLike, *, rate: ArrayLike) -> Array:

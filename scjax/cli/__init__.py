@@ -15,13 +15,29 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from scjax._support.progress import say
-from scjax.cli import evolve, info, merge, plot, search, simulate, threshold
+from scjax.cli import (
+    codes,
+    decode,
+    encode,
+    evolve,
+    info,
+    matrix,
+    merge,
+    plot,
+    search,
+    simulate,
+    threshold,
+    wave,
+)
 from scjax.cli.output import warn
 from scjax.simulation import hosts
 
 COMMANDS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (simulate, evolve, threshold, search, merge, plot, info)
+    for module in (
+        *(simulate, evolve, threshold, search, merge, plot, wave, matrix),
+        *(codes, encode, decode, info),
+    )
 }
 
 

@@ -31,12 +31,20 @@ def base_builder(name: str, channel: Channel) -> Builder:
 
         return allocate
     if not Path(name).exists():
+        if name in scjax.code_names():
+            return catalogue_builder(scjax.load_code(name))
         raise ValueError(
             f"--base {name} is not flat, band:OMEGA,LAMBDA or power:BLOCKS,RATIO, "
             "and no such file exists"
         )
     W = scjax.load_matrix(name)
     return lambda snr, _: scjax.scale_to_power(W / W.max(), power=snr)
+
+
+def catalogue_builder(named: scjax.NamedCode) -> Builder:
+    """At its own snr a named code's W is kept to the last digit."""
+    W = named.code.W
+    return lambda snr, _: W if snr == named.snr else scjax.scale_to_power(W, power=snr)
 
 
 def _pair(name: str, text: str, second: type[float], form: str) -> tuple[int, float]:

@@ -31,15 +31,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     W, snr = matrix(args)
     warn_above_capacity(args.rate, snr, args)
-    se: Any
-    if optional_prior(args.M, args.K, args.channel) is None:
-        se = scjax.asymptotic_state_evolution(
-            W, args.rate, 1.0, args.iterations, channel=args.channel
-        )
-    else:
-        se = scjax.state_evolution(
-            W, args.rate, args.M, 1.0, args.iterations, K=args.K, channel=args.channel
-        )
+    se = evolution(W, args)
     if args.json:
         print_json(rate=args.rate, snr=snr, **se._asdict())
         return
@@ -49,3 +41,14 @@ def run(args: Namespace) -> None:
     for t, row in enumerate(psi):
         decoded = f"{np.sum(row <= DECODED)}/{len(row)}"
         print(f"{t:5d} {row.mean():10.3e} {row.max():10.3e} {ser[t]:10.3e} {decoded:>15}")
+
+
+def evolution(W: Any, args: Namespace) -> Any:
+    """State evolution at a finite M, or in the limit."""
+    if optional_prior(args.M, args.K, args.channel) is None:
+        return scjax.asymptotic_state_evolution(
+            W, args.rate, 1.0, args.iterations, channel=args.channel
+        )
+    return scjax.state_evolution(
+        W, args.rate, args.M, 1.0, args.iterations, K=args.K, channel=args.channel
+    )

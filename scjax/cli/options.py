@@ -4,7 +4,10 @@ import argparse
 import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
+from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,10 +16,12 @@ import scjax
 from scjax.cli.bases import base_builder
 from scjax.cli.output import warn
 from scjax.codec import Options
+from scjax.outer import named_code
 
+_LONGEST_RANGE = 1000
 _BASE_HELP = (
     "the base matrix, scaled to the power asked for: flat, band:OMEGA,LAMBDA, power:BLOCKS,RATIO "
-    "(iterative allocation for RATIO x the rate), or a .npy, .mat or text file"
+    "(iterative allocation for RATIO x the rate), a matrix file, or a code's name"
 )
 
 
@@ -50,21 +55,56 @@ SIZE = _kind(
 )
 
 
+def _stepped(kind: Callable[[str], Any]) -> Any:
+    """An action that takes values of a kind, and ranges of them written FIRST:STEP:LAST."""
+
+    def values(text: str) -> list[Any]:
+        if ":" not in text:
+            return [kind(text)]
+        with suppress(ValueError, ArithmeticError):
+            first, step, last = map(Decimal, text.split(":"))
+            if 0 <= (last - first) / step < _LONGEST_RANGE:
+                return [kind(str(first + i * step)) for i in range(int((last - first) / step) + 1)]
+        raise argparse.ArgumentTypeError(
+            f"a range is FIRST:STEP:LAST, of at most {_LONGEST_RANGE} values, got {text!r:.40}"
+        )
+
+    class Flatten(argparse.Action):
+        def __call__(self, _: Any, args: Namespace, lists: Any, flag: str | None = None) -> None:
+            setattr(args, self.dest, [value for listed in lists for value in listed])
+
+    return {"type": values, "action": Flatten, "nargs": "+"}
+
+
+class _Noted(argparse.Action):
+    """Stores a value, and notes in ``given`` that it was typed."""
+
+    def __call__(self, _: Any, args: Namespace, value: Any, flag: str | None = None) -> None:
+        setattr(args, self.dest, value if self.const is None else self.const)
+        args.given = [*args.given, self.dest]
+
+
+def typed(kind: Callable[[str], Any], *, sweep: bool) -> dict[str, Any]:
+    """How to take one value of a kind; or for a sweep, several and ranges."""
+    return dict(_stepped(kind)) if sweep else {"type": kind}
+
+
+def add_base(add: Callable[..., Any], *, required: bool = True) -> None:
+    add("--base", required=required, metavar="B", help=_BASE_HELP)
+
+
 def add_code(parser: ArgumentParser, *, sweep: bool) -> None:
-    add, many = parser.add_argument, "+" if sweep else None
-    add("--base", required=True, metavar="B", help=_BASE_HELP)
+    """For a sweep these are not required here, since --code can stand for them."""
+    add = parser.add_argument
+    add_base(add, required=not sweep)
     size = "columns in a section, a power of two" + ("" if sweep else "; inf for the limit")
-    add("-M", required=True, type=COUNT if sweep else SIZE, help=size)
-    level = parser.add_mutually_exclusive_group(required=True).add_argument
-    level(
-        "--snr",
-        nargs=many,
-        type=POSITIVE,
-        metavar="S",
-        help="power over noise variance, not in dB",
-    )
-    level("--snr-db", nargs=many, type=DECIBELS, metavar="DB", help="the same in dB")
-    level("--ebn0-db", nargs=many, type=DECIBELS, metavar="DB", help="Eb/N0 in dB, at the rate")
+    add("-M", required=not sweep, type=COUNT if sweep else SIZE, help=size)
+    level = parser.add_mutually_exclusive_group(required=not sweep).add_argument
+    linear, decibels = typed(POSITIVE, sweep=sweep), typed(DECIBELS, sweep=sweep)
+    note = "; values or ranges such as 3:0.5:6" * sweep
+    level("--snr", metavar="S", help=f"power over noise variance, not in dB{note}", **linear)
+    level("--snr-db", metavar="DB", help="the same in dB", **decibels)
+    level("--ebn0-db", metavar="DB", help="Eb/N0 in dB, at the rate", **decibels)
     add(
         "--complex",
         dest="channel",
@@ -86,14 +126,24 @@ def add_code(parser: ArgumentParser, *, sweep: bool) -> None:
 def add_decoder(parser: ArgumentParser) -> None:
     """A flag for each field of `Options`."""
     add = parser.add_argument_group("the decoder").add_argument
+    parser.set_defaults(given=[])
     for option in fields(Options):
         flag, summary = option.name.replace("_", "-"), option.metadata["help"]
         if option.default is True:
-            add(f"--no-{flag}", dest=option.name, action="store_false", help=summary)
+            add(
+                f"--no-{flag}",
+                dest=option.name,
+                action=_Noted,
+                nargs=0,
+                const=False,
+                default=True,
+                help=summary,
+            )
             continue
         add(
             f"--{flag}",
             type=NATURAL if isinstance(option.default, int) else type(option.default),
+            action=_Noted,
             choices=option.metadata["choices"],
             default=option.default,
             help=f"{summary} (default %(default)s)",
@@ -110,8 +160,43 @@ def add_quiet(add: Callable[..., Any]) -> None:
     add("--quiet", dest="progress", action="store_false", help="show no progress")
 
 
-def add_rate(add: Callable[..., Any], note: str = "", **options: Any) -> None:
-    add("--rate", type=POSITIVE, metavar="R", help=f"bits per channel use{note}", **options)
+def add_rate(
+    add: Callable[..., Any], note: str = "", *, sweep: bool = False, **options: Any
+) -> None:
+    options |= typed(POSITIVE, sweep=sweep)
+    add("--rate", metavar="R", help=f"information bits per channel use{note}", **options)
+
+
+def add_outer(add: Callable[..., Any]) -> None:
+    add(
+        "--outer",
+        metavar="O",
+        help="an outer code: parity:CHECKS, ldpc:CHECKS[,SEED], or a non-binary alist file",
+    )
+    add(
+        "--polynomial",
+        type=_kind("a whole number, such as 0x11D", partial(int, base=0), lambda p: p > 1),
+        metavar="P",
+        help="of the outer code's field, with bit i for x^i (default: the usual one)",
+    )
+
+
+def outer_of(args: Namespace) -> scjax.OuterCode | None:
+    if args.outer is None:
+        if args.polynomial is not None:
+            raise ValueError("--polynomial needs --outer")
+        return None
+    return named_code(args.outer, args.L, args.K * args.M, polynomial=args.polynomial)
+
+
+def add_link(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--code", required=True, metavar="NAME", help="one that `scjax codes` lists")
+    add(
+        "--seed", type=NATURAL, default=0, help="of the codebook, the same at both ends (default 0)"
+    )
+    add_quiet(add)
+    add_json(parser)
 
 
 def level_of(args: Namespace) -> float:

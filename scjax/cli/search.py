@@ -1,10 +1,11 @@
 """Search for a better base matrix."""
 
-import math
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 import scjax
@@ -14,9 +15,11 @@ from scjax.cli.options import (
     COUNT,
     NATURAL,
     add_code,
+    add_outer,
     add_quiet,
     add_rate,
     matrix,
+    outer_of,
     warn_above_capacity,
 )
 from scjax.cli.output import check_writable, show
@@ -31,6 +34,7 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("-L", type=COUNT, help="sections; with --rate, needed for a finite M")
     add_rate(add)
+    add_outer(add)
     add("--out", required=True, metavar="W.npy", help="where to write it: .npy, .mat, .txt or .csv")
     add(
         "--dense",
@@ -48,6 +52,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--steps", type=COUNT, metavar="N", help="steps of the optimiser")
     add("--restarts", type=COUNT, metavar="N", help="searches run side by side")
     add("--seed", type=NATURAL, default=0, help="(default 0)")
+    add("--trials", type=COUNT, metavar="N", help="judge each candidate by decoding so many frames")
     add_quiet(add)
 
 
@@ -58,22 +63,31 @@ def run(args: Namespace) -> None:
         _check_replaceable(args)
     W, snr = matrix(args)
     budget = {} if args.iterations is None else {"iterations": args.iterations}
+    judge, meaning = None, "minus the threshold in bits"
     if optional_prior(args.M, args.K, args.channel) is None:
+        if args.outer or args.trials:
+            raise ValueError("--outer and --trials need a finite M")
         objective = scjax.threshold_objective(1.0, channel=args.channel, **budget)
     elif args.L is None or args.rate is None:
         raise ValueError("a search at a finite M needs -L and --rate")
     else:
-        scjax.Code.at_rate(W, args.L, args.M, args.rate, K=args.K, channel=args.channel)
+        family = {name: getattr(args, name) for name in ("L", "M", "rate", "K", "channel")}
+        family["outer"] = outer_of(args)
+        scjax.Code.at_rate(W, **family)
         warn_above_capacity(args.rate, snr, args)
-        objective = scjax.finite_length_objective(
-            args.L, args.M, args.rate, 1.0, K=args.K, channel=args.channel, **budget
-        )
+        objective = scjax.finite_length_objective(noise_var=1.0, **family, **budget)
+        meaning = "modelled ln FER" + " + ln SER / 4" * (args.outer is None)
+        if args.trials:
+            judge, meaning = (
+                partial(_measured_fer, family, args),
+                f"the FER of {args.trials} frames",
+            )
     key = keys.from_seed(checks.seed(args.seed))
     names = ("steps", "restarts", "symmetric", "columns_only", "progress")
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     support = np.ones(W.shape) if args.dense else None
     try:
-        found = scjax.search(key, W, objective, support=support, **options)
+        found = scjax.search(key, W, objective, support=support, judge=judge, **options)
     except scjax.Interrupted as stop:
         if stop.result is not None:
             scjax.save_matrix(args.out, stop.result.W)
@@ -87,11 +101,13 @@ def run(args: Namespace) -> None:
         for candidate in (W, found.W)
     )
     scores: dict[str, Any] = {"start_score": float(found.start_score), "score": float(found.score)}
-    meaning = (
-        "minus the threshold in bits" if math.isinf(args.M) else "modelled ln FER + ln SER / 4"
-    )
     scores |= {"score_is": f"{meaning}; lower is better"}
     show(args, **scores, start_threshold=start_rate, threshold=rate, out=args.out)
+
+
+def _measured_fer(family: dict[str, Any], args: Namespace, W: jax.Array) -> float:
+    code = scjax.Code.at_rate(W, **family)
+    return scjax.simulate(code, 1.0, args.trials, args.seed, progress=False).fer
 
 
 def _check_replaceable(args: Namespace) -> None:

@@ -112,7 +112,7 @@ def predicted_fer(
 
 @partial(bounded_jit, static_argnames=("iterations", "frames"))
 def predicted_losses(
-    code: Code, noise_var: Array, luck: Luck, iterations: int, frames: int
+    code: Code, noise_var: ArrayLike, luck: Luck, iterations: int, frames: int
 ) -> Array:
     """The shares of frames that are lost early, with most sections wrong, and late."""
     recursion = Recursion.checked(

@@ -5,7 +5,7 @@
 
 from scjax.outer import propagation
 from scjax.outer.alist import load_alist
-from scjax.outer.constructions import ldpc_code, parity_code
+from scjax.outer.constructions import ldpc_code, named_code, parity_code
 from scjax.outer.graph import OuterCode
 
-__all__ = ["OuterCode", "ldpc_code", "load_alist", "parity_code", "propagation"]
+__all__ = ["OuterCode", "ldpc_code", "load_alist", "named_code", "parity_code", "propagation"]

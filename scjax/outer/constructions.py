@@ -1,10 +1,13 @@
 """The outer codes that are built in. The same arguments give the same code in every release."""
 
+import re
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 from scjax._support import checks as require
+from scjax.outer.alist import load_alist
 from scjax.outer.field import Field
 from scjax.outer.graph import OuterCode
 
@@ -40,6 +43,19 @@ def ldpc_code(
         with suppress(ValueError):  # in a very small field the checks can be dependent
             return OuterCode.from_matrix(H, symbols, polynomial=polynomial, name="ldpc")
     raise ValueError(f"found no {checks} independent checks on {L} sections over GF({symbols})")
+
+
+def named_code(name: str, L: int, symbols: int, *, polynomial: int | None = None) -> OuterCode:
+    """The code that ``parity:CHECKS``, ``ldpc:CHECKS``, ``ldpc:CHECKS,SEED`` or a path names."""
+    if found := re.fullmatch(r"parity:(\d+)|ldpc:(\d+)(?:,(\d+))?", name):
+        if found[1]:
+            return parity_code(L, symbols, int(found[1]))
+        return ldpc_code(L, symbols, int(found[2]), seed=int(found[3] or 0), polynomial=polynomial)
+    if not Path(name).exists():
+        raise ValueError(
+            f"the outer code {name} is not parity:CHECKS or ldpc:CHECKS, and no such file exists"
+        )
+    return load_alist(name, polynomial=polynomial)
 
 
 def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.ndarray:

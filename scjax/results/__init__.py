@@ -7,6 +7,7 @@ from scjax.results import ledger
 from scjax.results.counts import Counts, Origin, Result, Setting, result
 from scjax.results.csv_format import LONGEST_LABEL, check_label
 from scjax.results.files import ResultFile, Store, merge_results, read_results
+from scjax.results.intervals import binomial_interval
 from scjax.results.ledger import Record
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "ResultFile",
     "Setting",
     "Store",
+    "binomial_interval",
     "check_label",
     "ledger",
     "merge_results",

@@ -61,8 +61,10 @@ class Setting:
 
 @dataclass(frozen=True)
 class Origin:
-    """What ran some trials; empty where that was not recorded."""
+    """How some trials came about, which changes no count; empty where it was not recorded."""
 
+    unit: str = ""  # in which the snr was given
+    W_profile: str = ""  # a digest of W that does not depend on its power
     scjax_version: str = ""
     jax_version: str = ""
     kernel: str = ""
@@ -78,6 +80,8 @@ class Result(Counts, Setting):
     """
 
     label: str
+    unit: str = field(default="", compare=False)
+    W_profile: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if not self.checks:  # without an outer code, nothing detects an error
@@ -162,6 +166,13 @@ class Result(Counts, Setting):
         )
 
 
-def result(label: str, setting: Setting, counts: Counts) -> Result:
-    """Put the three together."""
-    return Result(label=label, **asdict(setting), **asdict(counts))
+def result(label: str, setting: Setting, counts: Counts, origin: Origin | None = None) -> Result:
+    """Put them together."""
+    origin = origin or Origin()
+    return Result(
+        label=label,
+        unit=origin.unit,
+        W_profile=origin.W_profile,
+        **asdict(setting),
+        **asdict(counts),
+    )

@@ -127,4 +127,6 @@ def pooled(records: Iterable[Record]) -> list[Result]:
     tasks: dict[str, list[Record]] = {}
     for record in records:
         tasks.setdefault(record.setting.task, []).append(record)
-    return [result(own[-1].label, own[-1].setting, total(own)) for own in tasks.values()]
+    return [
+        result(own[-1].label, own[-1].setting, total(own), own[-1].origin) for own in tasks.values()
+    ]

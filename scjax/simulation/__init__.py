@@ -5,7 +5,7 @@ when to stop and what to store.
 """
 
 from scjax.simulation import hosts
-from scjax.simulation.campaign import simulate, simulate_curve
+from scjax.simulation.campaign import MAX_TRIALS, simulate, simulate_curve
 from scjax.simulation.trials import DESIGNS
 
-__all__ = ["DESIGNS", "hosts", "simulate", "simulate_curve"]
+__all__ = ["DESIGNS", "MAX_TRIALS", "hosts", "simulate", "simulate_curve"]

@@ -47,6 +47,7 @@ def simulate(
     out: PathLike | None = None,
     label: str | None = None,
     progress: bool = True,
+    unit: str = "snr",
 ) -> Result:
     """Measure the error rates of a code, on every core, device and host.
 
@@ -68,6 +69,7 @@ def simulate(
             for these settings and seed are counted but not run again.
         label: the name of the curve in the file and in plots.
         progress: show progress on standard error: a bar, or in a log an occasional line.
+        unit: ``"snr"``, ``"snr_db"`` or ``"ebn0_db"``: how tables and plots should give the noise.
     """
     dtype = code.W.dtype
     task = Task(
@@ -87,6 +89,8 @@ def simulate(
     setting = describe(task)
     label = f"W {setting.W_digest[1:7]}" if label is None else label
     check_label(label)
+    checks.one_of("unit", unit, ("snr", "snr_db", "ebn0_db"))
+    source = origin(task, unit)
     point = Point(out, label, setting, int(task.seed))
 
     counts, gap = point.standing(trials)
@@ -100,11 +104,11 @@ def simulate(
                 closing(runner.run(gap, most_seconds - counts.seconds, request)) as batches,
             ):
                 wanted = _until_errors(batches, counts.frame_errors, most_errors, bar)
-                stopped_early = point.keep(gap.start, wanted, origin(runner.engine)) < gap.stop
+                stopped_early = point.keep(gap.start, wanted, source) < gap.stop
             counts, gap = point.standing(trials)
             if stopped_early:
                 break
-        request.result = result(label, setting, counts)
+        request.result = result(label, setting, counts, source)
     return request.result
 
 

@@ -67,6 +67,9 @@ def _digest(letter: str, data: bytes) -> str:
     return letter + hashlib.sha256(data).hexdigest()[:16]
 
 
-def origin(engine: str) -> Origin:
-    """What is running the trials."""
-    return Origin(version("scjax"), jax.__version__, "jax" if engine == LOCKSTEP else engine)
+def origin(task: Task, unit: str) -> Origin:
+    """What runs the trials of a task, and how it was asked for."""
+    W, engine = np.asarray(task.code.W, float), task.engine(jax.default_backend())
+    profile = _digest("p", np.round(100 * W / W.mean() + 0.123).astype("<i8").tobytes())[:9]
+    kernel = "jax" if engine == LOCKSTEP else engine
+    return Origin(unit, profile, version("scjax"), jax.__version__, kernel)

@@ -7,8 +7,11 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 from reference import IRREGULAR, small_code, transmit
+from running import ROOT
 
 import scjax
+from scjax.codec import Options
+from scjax.simulation.trials import Task, draw_trial
 
 
 def band(**options):
@@ -178,3 +181,14 @@ def test_batch_decoding_lowers_for_accelerators(platform, schedule):
     assert products
     assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
     assert "custom_call" not in module  # which is how a host callback would appear
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "index"), [(5772, 1544), (5550, 1765), (5550, 3509)])
+def test_skipping_keeps_the_frames_that_decode_without_it(n, index):
+    """Frames that a rule of skipping by the news alone loses."""
+    W = scjax.scale_to_power(scjax.load_matrix(ROOT / f"figures/data/W_n{n}.txt"), power=15.0)
+    task = Task(scjax.Code(W, 1024, 512, n), 1.0, 1, Options(), "hadamard", False)
+    A, message, y = jax.jit(draw_trial)(task, index)
+    for skip in (False, True):
+        assert np.array_equal(scjax.decode(A, y, 1.0, skip=skip).message, message)

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import IRREGULAR, small_code, transmit, z_score
 from scipy.linalg import hadamard
+from scipy.stats import chisquare, fisher_exact
 
 import scjax
 from scjax.designs.hadamard import transform
 
-DESIGNS = [scjax.hadamard_design, scjax.gaussian_design]
+DESIGNS = [scjax.hadamard_design, scjax.gaussian_design, scjax.subsampled_design]
 CODES = {
     "band, uneven rows": lambda: scjax.Code(scjax.band_matrix(2, 3, 15.0), L=9, M=32, n=43),
     "Lc = L": lambda: scjax.Code(np.arange(1.0, 301), L=300, M=2, n=70),
@@ -43,7 +44,7 @@ def test_forward_and_adjoint_agree_with_the_dense_form(name, design, x64):
     assert_allclose(s.ravel(), dense.conj().T @ z, atol=1e-11)
     variance = np.repeat(np.repeat(code.W, code.block_rows, 0), code.L * code.M // code.Lc, 1)
     assert np.array_equal(dense != 0, variance != 0)
-    if design is scjax.hadamard_design:
+    if design is not scjax.gaussian_design:
         assert_allclose(abs(dense) ** 2, variance / code.L, rtol=1e-12)
 
 
@@ -90,7 +91,7 @@ def test_hadamard_behaves_like_gaussian(W, L, M, n):
         return jax.numpy.append(nmse, (path.message != message).mean())
 
     keys = jax.random.split(jax.random.key(0), (2, 80))
-    samples = [jax.lax.map(partial(trial, d), k) for d, k in zip(DESIGNS, keys, strict=True)]
+    samples = [jax.lax.map(partial(trial, d), k) for d, k in zip(DESIGNS[:2], keys, strict=True)]
     assert abs(z_score(*map(np.asarray, samples))).max() < 4.5
 
 
@@ -120,3 +121,58 @@ def test_gradient_in_W_is_finite_at_zeros():
     gradient = jax.jit(jax.grad(energy))(W)
     assert np.isfinite(gradient).all()
     assert_allclose((gradient * W).sum(), jax.jit(energy)(W), rtol=1e-4)  # it is linear in scale
+
+
+@pytest.mark.parametrize(
+    ("W", "L", "M", "n"),
+    [
+        (np.kron([[1, 0], [1, 1], [0, 1]], [[1.0]]), 8, 8, 60),
+        ([[1.0]], 99, 16, 40),  # in panels that start anywhere in the block
+        ([[1.0, 4.0]], 4, 4, 40),  # with more rows than columns
+    ],
+)
+def test_a_subsampled_block_is_rows_of_a_hadamard_matrix(W, L, M, n):
+    """Section V of the paper: order 2^k > max(Mr, Mc), without the first row and column."""
+    code = scjax.Code(W, L, M, n)
+    A, Mr, Mc = scjax.subsampled_design(jax.random.key(0), code), n // code.Lr, L * M // code.Lc
+    H = hadamard(2 ** int(np.ceil(np.log2(max(Mr, Mc) + 1))))
+    signs = np.sign(A.dense()).reshape(code.Lr, Mr, code.Lc, Mc)
+    for c in range(code.Lc):
+        blocks = np.asarray(A.rows[c]).reshape(-1, Mr)
+        for r, rows in zip(np.flatnonzero(code.W[:, c]), blocks, strict=True):
+            assert len(set(rows) - {0}) == Mr
+            assert np.array_equal(signs[r, :, c], H[rows, -Mc:])
+
+
+def test_subsampled_rows_are_uniform_singly_and_in_pairs():
+    """Two chi-squared tests, each with a false-alarm rate of 1e-6."""
+    code = scjax.Code([[1.0]], 8, 8, 20)
+    draw = jax.vmap(lambda key: scjax.subsampled_design(key, code).rows[0])
+    rows = np.asarray(draw(jax.random.split(jax.random.key(0), 4000)))
+    for values in (rows[:, 0], rows[:, 1] ^ rows[:, 2]):
+        assert chisquare(np.bincount(values, minlength=128)[1:]).pvalue > 1e-6
+
+
+@pytest.mark.slow
+def test_the_subsampled_design_has_the_authors_error_rate_at_small_M():
+    """sparc_public lost 8 of 300 frames here. Fisher's test, with a false-alarm rate of 1e-3."""
+    code = scjax.Code([[15.0]], 1000, 32, 3448)
+    ours, fast = (
+        scjax.simulate(code, 1.0, 600, 0, design=name, max_iterations=59).frame_errors
+        for name in ("subsampled", "hadamard")
+    )
+    assert fisher_exact([[8, 292], [ours, 600 - ours]]).pvalue > 1e-3
+    assert ours < fast
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_fingerprint_tells_codebooks_apart(design):
+    def fingerprint(W, seed=0):
+        return design(jax.random.key(seed), scjax.Code(W, 8, 4, 30)).fingerprint
+
+    W = np.outer([1.0, 0.7], [1.0, 1 / 3])
+    with jax.enable_x64():
+        assert fingerprint(W) == fingerprint(np.float32(W))
+    assert (
+        len({fingerprint(W), fingerprint(W, 1), fingerprint(W.round(4)), fingerprint(2 * W)}) == 4
+    )

@@ -1,4 +1,7 @@
 import math
+import os
+import signal
+from functools import partial
 
 import jax
 import numpy as np
@@ -8,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import scjax
+from scjax._support import progress
 
 KEY = jax.random.key(0)
 
@@ -110,3 +114,38 @@ def test_impossible_supports_are_refused():
         scjax.search(KEY, np.ones((2, 2)), objective, support=[[1, 0], [1, 0]])
     with pytest.raises(ValueError, match="mirror image"):
         scjax.search(KEY, [[1.0, 1.0], [0.0, 1.0]], objective, symmetric=True)
+
+
+def test_an_equal_objective_compiles_nothing_again(caplog):
+    W = scjax.band_matrix(2, 4, 15.0)
+    scjax.search(KEY, W, scjax.threshold_objective(1.0), steps=2)
+    with jax.log_compiles():
+        scjax.search(jax.random.key(1), W, scjax.threshold_objective(1.0), steps=2)
+    assert "Compiling" not in caplog.text
+    assert len({scjax.finite_length_objective(32, 16, 1.3, 1.0) for _ in range(2)}) == 1
+
+
+def test_a_search_under_jit_is_the_same_search():
+    run = partial(scjax.search, KEY, objective=distance_to(np.array([[1.5, 0.5]])), steps=40)
+    for watched, compiled in zip(run(np.ones((1, 2))), jax.jit(run)(np.ones((1, 2))), strict=True):
+        assert_allclose(watched, compiled, rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_a_signal_stops_a_search_with_the_best_so_far(monkeypatch, capsys):
+    objective, judged = distance_to(np.array([[1.5, 0.5]])), []
+
+    def judge(W):
+        judged.append(float(objective.score(W)))
+        if len(judged) == 5:
+            signal.raise_signal(signal.SIGTERM)
+        return judged[-1]
+
+    monkeypatch.setattr(progress, "_FIRST_LINE", 0)
+    with pytest.raises(scjax.Interrupted) as stop:
+        scjax.search(KEY, np.ones((1, 2)), objective, steps=200, judge=judge)
+    found = stop.value.result
+    assert found.judged_at.tolist() == [10, 20]
+    assert found.score == pytest.approx(min(judged))
+    assert found.score < found.start_score
+    assert "search: 1/200" in capsys.readouterr().err

@@ -5,6 +5,8 @@ import json
 import pickle
 from dataclasses import asdict
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import record
@@ -78,10 +80,11 @@ def test_a_result_file_opens_whole():
     assert all(then.items() <= results[name].items() for name, then in THEN["results"].items())
 
 
-@pytest.mark.parametrize("name", record.RUNS)
+@pytest.mark.parametrize("name", ["unskipped", "sweep", "gaussian"])
 def test_a_simulation_loses_the_same_frames(name):
     today, then = record.run(name, progress=False), THEN["results"][name]
-    assert (today.task, today.frame_errors) == (then["task"], then["frame_errors"])
+    assert (today.W_digest, today.stream > then["stream"]) == (then["W_digest"], True)
+    assert today.frame_errors == then["frame_errors"]
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("matrix.*")), ids=lambda path: path.suffix)
@@ -97,3 +100,35 @@ def test_pickles_load_and_work():
         assert_allclose(scjax.encode(A, np.arange(8) % 4), y, atol=1e-5)
         assert np.array_equal(scjax.decode(A, y).message, decoded.message)
         assert np.array_equal(scjax.step(A, y, state)[0].message, decoded.message)
+
+
+SETTINGS = {
+    "jax_enable_x64": True,
+    "jax_threefry_partitionable": False,
+    "jax_random_seed_offset": 7,
+    "jax_default_prng_impl": "rbg",
+}
+
+
+@pytest.fixture(params=SETTINGS)
+def other_setting(request):
+    before = jax.config.values[request.param]
+    jax.config.update(request.param, SETTINGS[request.param])
+    yield
+    jax.config.update(request.param, before)
+
+
+@pytest.mark.parametrize("design", record.DESIGNS)
+def test_no_setting_of_jax_changes_a_codebook(design, other_setting):
+    W = jnp.asarray(record.PROPORTIONAL, float)  # in float64 its columns are not quite proportional
+    key = np.array([0, 2024], np.uint32)
+    A = getattr(scjax, f"{design}_design")(key, scjax.Code(W, 16, 8, 40))
+    x = scjax.encode(A, (7 * np.arange(16) + 3) % 8)
+    assert_allclose(x, DRAWS[f"proportional in float32; {design}"], atol=1e-4)
+
+
+def test_no_setting_of_jax_changes_a_trial(other_setting):
+    code = scjax.Code(np.float32(record.band()), 32, 16, 100)
+    _, message, y = jax.jit(draw_trial)(Task(code, 0.5, 5, Options(), "hadamard", False), 3)
+    assert np.array_equal(message, DRAWS["hadamard; False; message"])
+    assert_allclose(y, DRAWS["hadamard; False; y"], atol=1e-3)

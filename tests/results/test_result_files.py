@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import os
 import random
@@ -8,11 +9,14 @@ import subprocess
 import sys
 import threading
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
+import jax
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -20,6 +24,7 @@ from hypothesis import strategies as st
 from running import CHILD, VERSION_1, simulate, stored
 
 import scjax
+from scjax.native import kernel
 from scjax.results import Counts, ResultFile, csv_format, ledger
 
 
@@ -73,9 +78,9 @@ def test_a_cut_at_every_byte_loses_only_the_last_record(path):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_kill_and_ctrl_c_lose_nothing(path, wait_for_records):
-    """A kill may cost the trials since the last save. Ctrl-C may cost none that had finished."""
+    """A kill may cost the trials since the last save. The others may cost none that had finished."""
     rng = random.Random(0)
-    for number in (signal.SIGKILL, signal.SIGINT):
+    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         records, before = len(ResultFile(path).records), sum(r.trials for r in stored(path))
         command = [sys.executable, CHILD, str(10**9), path]
         child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
@@ -207,7 +212,9 @@ def test_saved_again_by_a_spreadsheet(path, delimiter, encoding):
     path.write_bytes(text.getvalue().encode(encoding))
     assert scjax.read_results(path) == scjax.read_results(VERSION_1)
     if delimiter == ",":
-        assert simulate(50, out=path).trials == stored(path)[0].trials == 50
+        with pytest.warns(UserWarning, match="earlier decoder"):
+            simulate(50, out=path)
+        assert [result.trials for result in stored(path)] == [40, 50]
     else:
         with pytest.raises(ValueError, match="cannot be appended to"):
             simulate(out=path)
@@ -218,7 +225,7 @@ def test_saved_again_by_a_spreadsheet(path, delimiter, encoding):
     [
         (",1.28,", ",1.3,", "line 2: the record does not match its check"),
         (",100,", ",lots,", "line 2: n must be a whole number"),
-        ("scjax-1", "scjax-2", "its format is 'scjax-2'"),
+        ("scjax-1", "scjax-3", "its format is 'scjax-3'"),
         (",seed,", ",Seed,", "'seed' is missing"),
     ],
 )
@@ -228,8 +235,131 @@ def test_a_changed_file_is_refused_with_the_cause(path, old, new, cause):
         scjax.read_results(path)
 
 
-@pytest.mark.parametrize("label", ["=1+1", "$x_", "'quoted", '+a,"b";c', "007", ""])
+@pytest.mark.parametrize(
+    "label", ["=1+1", "$x_", "'quoted", '+a,"b";c', "007", "", "Dec 5", "TRUE", "mai-12"]
+)
 def test_labels_stay_text(path, label):
     simulate(2, out=path, label=label)
     assert stored(path)[0].label == label
     assert pd.read_csv(path).label[0] == "'" + label
+
+
+@pytest.fixture
+def record():
+    """A record of these trials, with a wrong section in each of so many frames."""
+    template = csv_format.parse(VERSION_1.read_bytes(), "").records[0]
+
+    def record(start, stop, errors=0, **changes):
+        counts = Counts(stop - start, *[errors] * 5, undetected_errors=errors)
+        return replace(template, first_trial=start, counts=counts, **changes)
+
+    return record
+
+
+def write(path, records):
+    path.write_bytes(csv_format.HEADER + b"".join(map(csv_format.to_line, records)))
+    return path
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_runs_that_disagree_keep_the_most_trials_and_say_so(order, record, tmp_path):
+    short, long = [record(0, 370, 3)], [record(0, 200, 1), record(200, 510, 1)]
+    first, second = [write(tmp_path / f"{i}.csv", run) for i, run in enumerate((short, long))][
+        ::order
+    ]
+    for call in (partial(scjax.read_results, first), partial(scjax.merge_results, out=first)):
+        with pytest.warns(UserWarning, match="disagree"):
+            (result,) = call(second)
+        assert (result.trials, result.frame_errors) == (510, 2)
+    assert pd.read_csv(first).trials.sum() == 510
+
+
+@pytest.mark.filterwarnings("error")
+def test_runs_that_agree_merge_in_silence(record, path):
+    write(path, [record(0, 370, 2), record(0, 200, 1), record(200, 510, 2)])
+    assert scjax.read_results(path)[0].frame_errors == 3
+
+
+def test_many_records_merge_into_an_existing_file(record, path, tmp_path):
+    records = [record(i, i + 1) for i in range(6000)]
+    other = write(tmp_path / "other.csv", records[2000:])
+    assert scjax.merge_results(other, out=write(path, records[:4000]))[0].trials == 6000
+
+
+@pytest.mark.parametrize("cut", [0, 30])
+def test_zero_bytes_after_a_crash_are_dropped(path, cut):
+    for trials in (3, 6):
+        simulate(trials, out=path)
+    whole = path.read_bytes()
+    path.write_bytes(whole[: len(whole) - cut] + bytes(4096))
+    assert stored(path)[0].trials == (3 if cut else 6)
+    assert simulate(9, out=path) == simulate(9) == stored(path)[0]
+    assert b"\0" not in path.read_bytes()
+
+
+def test_a_label_that_a_spreadsheet_made_a_date_loses_nothing(record, path):
+    """In version 1 the check covers the label, and so restores it."""
+    line = VERSION_1.read_text().splitlines()[1].replace("'=1+1", "Dec 5").rsplit(",", 1)[0]
+    check = f"c{zlib.crc32(line.replace(',', '|').encode()):08x}"
+    path.write_bytes(
+        csv_format.OLD_HEADER + f"{line},{check}\n".replace("Dec 5", "12/05/26").encode()
+    )
+    assert stored(path)[0].label == "Dec 5"
+    path.write_bytes(
+        write(path, [record(0, 9, label="old")]).read_bytes().replace(b",old,", b",new,")
+    )
+    assert stored(path)[0].label == "new"
+
+
+def test_renaming_a_curve(record, path):
+    write(path, [record(0, 9, label="a"), record(9, 20, label="a")])
+    scjax.merge_results(path, out=path, rename={"a": "b"})
+    assert pd.read_csv(path).label.tolist() == ["b", "b"]
+    with pytest.raises(ValueError, match="no curve named 'a'"):
+        scjax.merge_results(path, out=path, rename={"a": "c"})
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs flock")
+def test_a_file_system_without_locks_serves_a_lone_writer(path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("portalocker.portalocker.LOCKER", refuse)
+    with pytest.warns(UserWarning, match="without locks"):
+        assert simulate(5, out=path) == stored(path)[0]
+
+
+def test_version_1_takes_new_runs_and_keeps_older_counts_apart(path):
+    path.write_bytes(VERSION_1.read_bytes())
+    ResultFile(path)
+    assert path.read_bytes() == VERSION_1.read_bytes()  # nothing new, so nothing changes
+    with pytest.warns(UserWarning, match="40 trials of this point by an earlier decoder"):
+        new = simulate(20, out=path)
+    assert scjax.read_results(path)[0] == scjax.read_results(VERSION_1)[0]
+    assert stored(path)[1] == new
+    last = pd.read_csv(path).iloc[-1]
+    assert (last.format, last.jax_version, last.kernel) == ("scjax-2", jax.__version__, kernel())
+
+
+@pytest.mark.parametrize("moment", ["os.fsync", "shutil.copymode"])
+def test_a_kill_during_the_migration_leaves_the_old_file(moment, record, path, tmp_path):
+    path.write_bytes(VERSION_1.read_bytes())
+    other = write(tmp_path / "other.csv", [record(40, 50)])
+    script = f"import os, shutil, scjax; {moment} = lambda *_: os._exit(9)\n"
+    script += f"scjax.merge_results({str(other)!r}, out={str(path)!r})"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert path.read_bytes() == VERSION_1.read_bytes()
+    assert scjax.merge_results(other, out=path)[0].trials == 50
+
+
+def test_a_writer_that_waited_through_a_replacement_writes_to_the_new_file(record, path):
+    first, second = ResultFile(write(path, [record(0, 5)])), ResultFile(path)
+    with ThreadPoolExecutor(1) as pool:
+
+        def replaced():
+            pool.submit(second.append, lambda: [record(5, 9)])
+            time.sleep(0.3)  # it has opened the old file, and waits for the lock
+            return [record(0, 5, label="renamed")]
+
+        first.update(replaced)
+    assert stored(path)[0].trials == 9

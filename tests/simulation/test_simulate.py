@@ -1,9 +1,14 @@
+import errno
+import io
+import itertools
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -12,8 +17,9 @@ from reference import small_code
 from running import CHILD, simulate
 
 import scjax
+from scjax._support import progress
 from scjax.codec import Options
-from scjax.simulation import trials
+from scjax.simulation import programs, trials
 
 
 def test_counts_do_not_depend_on_the_batch():
@@ -68,14 +74,80 @@ def test_seeds_share_no_trial_and_a_fixed_design_is_fixed(fixed, designs):
     assert len({np.asarray(y).tobytes() for _, _, y in drawn}) == 20
 
 
-def test_a_sweep_over_snr_seed_and_cap_compiles_once(caplog):
+def test_a_sweep_over_snr_seed_cap_and_batch_compiles_once():
     simulate()
-    with jax.log_compiles():
-        simulate(seed=3, noise_var=0.5, max_iterations=7)
-    assert "Compiling jit(run_batch)" not in caplog.text
-    with jax.log_compiles():
-        simulate(2, batch=2)
-    assert "Compiling jit(run_batch)" in caplog.text
+    compiled = programs._compile.cache_info().misses
+    simulate(seed=3, noise_var=0.5, max_iterations=7, batch=2)
+    assert programs._compile.cache_info().misses == compiled
+    simulate(2, tolerance=1e-3, variance="measured", skip=False, fixed_design=True)
+    assert programs._compile.cache_info().misses == compiled + 1
+
+
+def test_a_few_trials_do_not_pay_for_a_whole_batch(monkeypatch):
+    ran, run_trial = [], programs.run_trial
+
+    def spy(task, index, engine):
+        jax.debug.callback(lambda i: ran.append(int(i)), index)
+        return run_trial(task, index, engine)
+
+    monkeypatch.setattr(programs, "run_trial", spy)
+    monkeypatch.setattr(programs, "_compile", programs._compile.__wrapped__)
+    simulate(5, batch=64)
+    assert sorted(ran) == list(range(5))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_sweep_over_many_lengths_keeps_a_bounded_number_of_memory_maps(python):
+    script = """
+import jax, numpy as np, scjax
+for n in range(20, 44):
+    code = scjax.Code([[15.0]], 4, 4, n)
+    scjax.simulate(code, 1.0, 1, 0)
+    A = scjax.hadamard_design(jax.random.key(0), code)
+    scjax.decode(A, scjax.awgn(jax.random.key(1), scjax.encode(A, np.zeros(4, int)), 1.0), 1.0)
+    print(len(open("/proc/self/maps").readlines()))
+"""
+    maps = list(map(int, python("-c", script).split()))
+    first_programs = maps[7] - maps[0]
+    assert max(maps[16:]) - max(maps[:16]) < first_programs / 4
+
+
+def test_an_infinite_memory_limit_is_no_limit(monkeypatch):
+    monkeypatch.setenv("SCJAX_MEMORY_LIMIT_GIB", "inf")
+    assert simulate(4).trials == 4
+    monkeypatch.setenv("SCJAX_MEMORY_LIMIT_GIB", "nan")
+    with pytest.raises(ValueError, match="positive number or inf"):
+        simulate(4)
+
+
+@pytest.mark.parametrize("stream", ["closed", "full", None])
+def test_a_broken_standard_error_stops_nothing(stream, monkeypatch, tmp_path):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            raise OSError(errno.ENOSPC, "full")
+
+    closed = io.StringIO()
+    closed.close()
+    monkeypatch.setattr(progress, "_FIRST_LINE", 0)
+    monkeypatch.setattr(sys, "stderr", {"closed": closed, "full": Terminal(), None: None}[stream])
+    scjax.simulate(small_code(100), 1.0, 60, 0, out=tmp_path / "r.csv")
+    assert scjax.read_results(tmp_path / "r.csv")[0].trials == 60
+
+
+def test_a_log_gets_a_few_plain_lines_a_day(monkeypatch, capsys):
+    clock = itertools.count()
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with progress.Progress("band", 86_400, "trials", shown=True) as bar:
+        for _ in range(86_400):
+            bar.advance(1, "3 frame errors")
+    log = capsys.readouterr().err
+    assert log.startswith("band: 10/86400, 1.0 trials/s, 3 frame errors\n")
+    assert "\r" not in log
+    assert 100 < log.count("\n") < 200
 
 
 def counts_from(output):
@@ -92,14 +164,27 @@ def test_two_devices_give_the_same_counts(python):
 def two_processes(tmp_path):
     children = []
 
-    def start(trials):
+    def start(trials, **environment):
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             port = probe.getsockname()[1]
         for rank in range(2):
-            command = [sys.executable, CHILD, str(trials), tmp_path / "r.csv", str(port), str(rank)]
+            command = [
+                sys.executable,
+                CHILD,
+                str(trials),
+                environment.get("OUT", tmp_path / "r.csv"),
+                str(port),
+                str(rank),
+            ]
             children.append(
-                subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+                subprocess.Popen(
+                    command,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.PIPE,
+                    text=True,
+                    env=os.environ | environment,
+                )
             )
         return children
 
@@ -131,3 +216,28 @@ def test_when_a_process_dies_the_other_ends_with_an_error(
     by_jax = victim == 0 and "Terminating process because the JAX distributed service" in errors
     assert by_jax or "lost contact with another process" in errors, errors
     assert scjax.read_results(tmp_path / "r.csv")[0].trials > 0
+
+
+def test_sigterm_to_one_process_stops_both_and_keeps_their_trials(
+    two_processes, tmp_path, wait_for_records
+):
+    children = two_processes(10**9)
+    wait_for_records(tmp_path / "r.csv", 1, children[0])
+    children[1].terminate()
+    (output, errors), (_, other_errors) = (child.communicate(timeout=100) for child in children)
+    assert "stopped by SIGTERM" in errors and "stopped by SIGTERM" in other_errors
+    finished = sum(map(int, re.findall(r"finished (\d+)", output)))
+    assert scjax.read_results(tmp_path / "r.csv")[0].trials == finished
+
+
+def test_a_file_that_the_first_process_cannot_open_ends_both(two_processes, tmp_path):
+    for child in two_processes(10, OUT=str(tmp_path / "absent" / "r.csv")):
+        assert "No such file" in child.communicate(timeout=100)[1]
+
+
+@pytest.mark.slow
+def test_the_first_process_may_be_slow_to_open_the_file(two_processes):
+    for child in two_processes(60, OPENING_SECONDS="45"):
+        output, errors = child.communicate(timeout=200)
+        assert child.returncode == 0, errors
+        assert counts_from(output) == simulate()

@@ -1,0 +1,240 @@
+"""The kernel against the JAX code that defines it, for every instruction set of this machine."""
+
+import os
+import shutil
+import warnings
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from reference import IRREGULAR, small_code, transmit
+from running import simulate
+
+import scjax
+from scjax.codec import Compiled, InJax, Inputs, compiled_argsort
+from scjax.native import kernel, library, loading
+from scjax.outer import propagation
+from scjax.simulation import runner
+
+SETS = library().instruction_sets
+needs_kernel = pytest.mark.skipif(not SETS, reason="the kernel was not built")
+BASES = {
+    "flat": [[15.0]],
+    "allocation": [[22.0, 17.0, 12.0, 9.0]],
+    "band": np.kron([[1, 0], [1, 1], [0, 1]], [[22.5]]),
+    "irregular": IRREGULAR,
+}
+FAMILIES = [
+    (1, "real"),
+    (2, "real"),
+    (1, "complex"),
+    (2, "complex"),
+    (4, "complex"),
+    (8, "complex"),
+]
+
+
+def test_the_kernel_is_built_where_there_is_a_compiler():
+    assert SETS or not (shutil.which("c++") and os.name == "posix"), library().problem
+
+
+@partial(jax.jit, static_argnames=("schedule", "name"))
+def next_state(problem, state, active, schedule, name):
+    """One iteration from a state of the JAX code."""
+    engine = InJax(False) if name == "jax" else Compiled(problem.A, name)
+    if name != "jax":
+        beliefs = state.beliefs._replace(posterior=engine._by_sections(state.beliefs.posterior))
+        state = replace(engine.start(problem), beliefs=beliefs, z=state.z, gamma=state.gamma)
+    return engine.iterate(engine.prepare(problem), state, active, schedule)
+
+
+def assert_same(state, expected):
+    assert_allclose(state.posterior, expected.posterior, atol=5e-5)
+    seen = np.asarray(expected.posterior) > 1e-25  # the tails are what bit_llrs reads
+    assert_allclose(np.log(state.posterior[seen]), np.log(expected.posterior[seen]), atol=2e-3)
+    pairs = zip(*((s.z, s.gamma, *s.beliefs[1:]) for s in (state, expected)), strict=True)
+    for ours, theirs in pairs:
+        assert_allclose(ours, theirs, atol=5e-5 * max(1, abs(theirs).max()))
+
+
+@needs_kernel
+@settings(max_examples=14, suppress_health_check=list(HealthCheck))
+@given(
+    base=st.sampled_from(list(BASES)),
+    family=st.sampled_from(FAMILIES),
+    bits=st.integers(1, 8),
+    sections=st.integers(1, 45),
+    rate=st.sampled_from([0.4, 1.3]),
+    schedule=st.sampled_from(["parallel", "sweep"]),
+    flags=st.tuples(st.booleans(), st.booleans(), st.booleans()),
+)
+@example("flat", FAMILIES[0], 5, 1030, 1.3, "sweep", (True, False, True))  # shared transforms
+@example("flat", FAMILIES[4], 1, 515, 1.3, "parallel", (False, True, False))  # and at a small M
+@example("band", FAMILIES[0], 10, 35, 0.8, "parallel", (False, False, True))
+@example("irregular", FAMILIES[5], 4, 3, 0.4, "sweep", (True, True, True))
+def test_one_iteration_agrees_to_rounding(base, family, bits, sections, rate, schedule, flags):
+    (K, channel), W, (measured, with_prior, skipping) = family, np.array(BASES[base]), flags
+    L, rng = sections * W.shape[1], np.random.default_rng(sections)
+    n = max(round(L * (bits + np.log2(K)) / rate / (1 + (channel == "complex"))), 23)
+    code = scjax.Code(W, L, 2**bits, n, K=K, channel=channel)
+    A, message, y = jax.jit(transmit)(code)
+    prior = np.float32(rng.normal(size=(L, K << bits))) if with_prior else None
+    if with_prior:
+        prior[np.arange(L), np.asarray(message) ^ 1] = -np.inf
+    problem = Inputs(A, y, None if measured else jnp.float32(1), prior).problem()
+    everything = np.ones(code.panels.count, bool)
+    active = np.arange(code.panels.count) % 3 != 1 if skipping else everything
+    state = InJax(False).start(problem)
+    for _ in range(2):
+        state = next_state(problem, state, everything, schedule, "jax")
+    expected = next_state(problem, state, active, schedule, "jax")
+    for name in SETS:
+        assert_same(found := next_state(problem, state, active, schedule, name), expected)
+        # From its own state too, in which certain sections are kept in another way.
+        again = jax.jit(
+            lambda p, s, name=name: (e := Compiled(p.A, name)).iterate(
+                e.prepare(p), s, None, schedule
+            )
+        )(problem, found)
+        following = next_state(problem, expected, everything, schedule, "jax")
+        assert_allclose(again.posterior, following.posterior, atol=1e-3)
+        chosen = np.take_along_axis(
+            np.asarray(again.posterior), np.asarray(again.message)[:, None], 1
+        )
+        assert_allclose(chosen[:, 0], again.posterior.max(axis=1), rtol=1e-6)
+        x = jax.jit(lambda A, m, name=name: Compiled(A, name).encode(m))(A, message)
+        assert_allclose(x, scjax.encode(A, message), atol=1e-4)
+
+
+@needs_kernel
+@pytest.mark.parametrize(
+    "outer",
+    [
+        partial(scjax.ldpc_code, 21, 64, 5),
+        partial(scjax.parity_code, 21, 8, 4),
+        partial(scjax.parity_code, 9, 2, 2),
+    ],
+)
+def test_a_round_of_belief_propagation_agrees(outer):
+    outer, rng = outer(), np.random.default_rng(0)
+    posterior = jax.nn.softmax(np.float32(8 * rng.normal(size=(outer.L, outer.symbols))))
+    messages = np.float32(rng.uniform(0.1, 1, (*outer.members.shape, outer.symbols)))
+    expected, used = (
+        propagation.propagate(outer, posterior, messages),
+        np.asarray(outer.weights) > 0,
+    )
+    for name in SETS:
+        found = Compiled(transmit(small_code())[0], name).propagate(
+            outer, posterior, jnp.array(messages)
+        )
+        assert_allclose(found[used], expected[used], atol=1e-6)
+
+
+@needs_kernel
+@pytest.mark.parametrize("size", [1, 7, 3000])
+def test_argsort_is_stable(size):
+    keys = np.random.default_rng(0).integers(0, 2**32, size, np.uint32) & np.uint32(0xC0810203)
+    assert np.array_equal(compiled_argsort(keys), np.argsort(keys, kind="stable"))
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_paired_trials_give_the_same_counts(name, monkeypatch):
+    """Within 10 iterations, before rounding has grown in the frames that fail."""
+    results = []
+    for choice in ("jax", name):
+        monkeypatch.setenv("SCJAX_KERNEL", choice)
+        results.append(simulate(200, max_iterations=10))
+    assert results[0].frame_errors > 20
+    assert replace(results[0], iterations=0, unconverged=0) == replace(
+        results[1], iterations=0, unconverged=0
+    )
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_odd_values_behave_as_in_jax(name, monkeypatch):
+    A, message, y = transmit(small_code())
+    ys = np.tile(y, (9, 1))
+    ys[:5, 3] = np.nan, np.inf, -np.inf, 1e30, 1e15
+    ys[5] = 0
+    priors = np.zeros((9, 32, 16), np.float32)
+    priors[6, 0, 0], priors[7, 0] = np.inf, -np.inf
+    priors[8, :, (np.arange(16) != 3)] = -np.inf
+    results = []
+    for choice in ("jax", name):
+        monkeypatch.setenv("SCJAX_KERNEL", choice)
+        decode = jax.vmap(lambda y, p: scjax.decode(A, y, 1.0, max_iterations=1, log_prior=p))
+        results.append(decode(ys, priors))
+    assert results[0].status.tolist() == [2, 2, 2, 2, 1, 1, 2, 2, 1]
+    for expected, found in zip(*results, strict=True):
+        assert_allclose(np.delete(found, 4, 0), np.delete(expected, 4, 0), atol=1e-5)
+    assert results[1].status[4] == 1
+
+
+@needs_kernel
+def test_the_kernel_is_used_only_where_it_applies(monkeypatch):
+    def calls_kernel(design, dtype=np.float32):
+        A, _, y = transmit(scjax.Code(np.full((1, 1), 15, dtype), 4, 4, 20), design=design)
+        return "scjax_iterate" in jax.jit(lambda A, y: scjax.decode(A, y)).lower(A, y).as_text()
+
+    monkeypatch.delenv("SCJAX_KERNEL", raising=False)
+    assert kernel() == SETS[0]
+    assert calls_kernel(scjax.hadamard_design)
+    assert not calls_kernel(scjax.gaussian_design)
+    with jax.enable_x64():
+        assert not calls_kernel(scjax.hadamard_design, np.float64)
+    monkeypatch.setenv("SCJAX_KERNEL", "jax")
+    assert not calls_kernel(scjax.hadamard_design)
+
+
+@needs_kernel
+@pytest.mark.parametrize(
+    ("index", "spoil", "name"),
+    [
+        (1, lambda x: x + 10**6, "places"),
+        (1, lambda x: -x, "places"),
+        (2, lambda x: x[:0], "signs"),
+        (3, lambda x: x[:1], "section_gains"),
+    ],
+)
+def test_the_kernel_checks_its_arguments(index, spoil, name):
+    A, message, _ = transmit(small_code())
+    engine = Compiled(A, SETS[0])
+    engine._design = tuple(spoil(x) if i == index else x for i, x in enumerate(engine._design))
+    with pytest.raises(Exception, match=f"wrong shape, type or range of {name}"):
+        engine.encode(message).block_until_ready()
+
+
+@pytest.mark.parametrize("content", [None, b"not a library"])
+def test_without_the_library_everything_runs_and_simulate_says_so_once(
+    content, monkeypatch, tmp_path
+):
+    if content:
+        (tmp_path / "broken.so").write_bytes(content)
+    monkeypatch.setattr(loading, "_FILE", "broken.so")
+    monkeypatch.setattr(loading, "__file__", str(tmp_path / "loading.py"))
+    monkeypatch.delenv("SCJAX_KERNEL", raising=False)
+    for cache in (library, runner._say_once):
+        cache.cache_clear()
+    try:
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            assert [simulate(3).trials for _ in range(2)] == [3, 3]
+        assert ["without the compiled kernel" in str(w.message) for w in said] == [True]
+        assert ("does not load" if content else "not built") in library().problem
+        monkeypatch.setenv("SCJAX_KERNEL", "baseline")
+        with pytest.raises(ValueError, match="the kernel is absent"):
+            simulate(3)
+    finally:
+        library.cache_clear()
+
+
+def test_an_unknown_kernel_is_refused(monkeypatch):
+    monkeypatch.setenv("SCJAX_KERNEL", "sse")
+    with pytest.raises(ValueError, match="SCJAX_KERNEL must be 'auto' or"):
+        simulate(1)

@@ -1,0 +1,51 @@
+"""Batches over four devices, in each of JAX's ways; run with ``JAX_NUM_CPU_DEVICES=4``."""
+
+import re
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from reference import small_code
+
+import scjax
+
+SPLIT = PartitionSpec("words")
+
+
+def check(function, batch, expected, mesh, manual):
+    batched = jax.vmap(function)
+    if manual:
+        batched = jax.shard_map(batched, mesh=mesh, in_specs=SPLIT, out_specs=SPLIT)
+    batch = jax.device_put(batch, NamedSharding(mesh, SPLIT))
+    program = jax.jit(batched).lower(batch).compile()
+    result = program(batch)
+    np.testing.assert_allclose(result, expected, rtol=1e-4)
+    assert [len(shard.data) for shard in result.addressable_shards] == [2] * 4
+    assert not re.search("all-gather|all-reduce|all-to-all|collective-permute", program.as_text())
+    print("split and right")
+
+
+def main():
+    explicit, plain = jax.make_mesh((4,), ("words",)), Mesh(jax.devices(), ("words",))
+    for outer, ways in (
+        (None, [(explicit, False), (plain, False), (explicit, True)]),
+        (scjax.parity_code(32, 16, 2), [(explicit, False), (plain, True)]),
+    ):
+        code = scjax.Code(small_code().W, 32, 16, 200, outer=outer)
+        A = scjax.hadamard_design(jax.random.key(0), code)
+        messages = np.stack([scjax.random_message(jax.random.key(i), code) for i in range(8)])
+        ys = np.stack([scjax.encode(A, message) for message in messages])
+        for mesh, manual in ways:
+            check(lambda y, A=A: scjax.decode(A, y, 1.0).message, ys, messages, mesh, manual)
+
+    W, rates = code.W, np.linspace(0.8, 1.5, 8, dtype=np.float32)
+    for function in (
+        lambda rate: scjax.state_evolution(W, rate, 16, 1.0, 3).psi,
+        lambda rate: scjax.asymptotic_state_evolution(W, 1.0, 1.0, 3, rate).psi,
+        lambda noise_var: scjax.threshold(W, 16, noise_var),
+    ):
+        check(function, rates, jax.vmap(function)(rates), explicit, manual=True)
+
+
+if __name__ == "__main__":
+    main()
