@@ -63,7 +63,7 @@ def measure(path: Path, setting: tuple[Any, ...], plot_only: bool) -> list[int]:
     if plot_only:
         raise SystemExit(f"{path} lacks {setting}")
     code, trials = build(*setting[:-1]), setting[-1]
-    options = Options().checked(code.W.dtype)
+    options = Options().checked(code)
     task = Task(code, jnp.float32(1), jnp.uint32(SEED), options, "hadamard", fixed_design=False)
     runner = Runner(task, None, trials)
     wrong = np.asarray(join(runner.run(range(trials), np.inf, Request())).errors.sections)

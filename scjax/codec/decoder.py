@@ -36,7 +36,7 @@ class Decoded(NamedTuple):
         message: the likeliest symbol of each section, ``(L,)``; all −1 after bad input.
         posterior: the probability of each symbol, ``(L, K·M)``; NaN after bad input. For K = 1
             this is the paper's β^T.
-        iterations: how many were run.
+        iterations: how many were run, retries included.
         status: a `Status`.
     """
 
@@ -88,6 +88,7 @@ def decode(
     tolerance: ArrayLike = TOLERANCE,
     skip: bool = True,
     log_prior: ArrayLike | None = None,
+    retries: int = 0,
 ) -> Decoded:
     """Decode one received word by AMP (Section III of the paper).
 
@@ -107,12 +108,17 @@ def decode(
             of the parallel schedule is the paper's.
         log_prior: ``(L, K·M)`` log-probabilities of the symbols, up to a constant in each section.
             −inf rules a symbol out, so a known section is pinned by ruling out all the others.
+        retries: with an outer code, decode a frame that fails its checks again, up to 3 times: with
+            the other schedule, and then also with another σ² if the variance is predicted.
+
+    With an outer code, belief propagation joins the denoiser once AMP slows down, and decoding ends
+    when the checks hold. If they never do, the status is `Status.CHECKS_FAILED`.
 
     Bad input raises ``ValueError``; under ``jit`` or ``vmap`` it gets `Status.BAD_INPUT`.
     """
     inputs = checked(A, y, noise_var, schedule, variance, log_prior)
-    options = Options(schedule, inputs.variance, max_iterations, tolerance, skip)
-    return _decode(inputs, options.checked(A.code.W.dtype), kernel_for(type(A), A.code))
+    options = Options(schedule, inputs.variance, max_iterations, tolerance, skip, retries)
+    return _decode(inputs, options.checked(A.code), kernel_for(type(A), A.code))
 
 
 def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:

@@ -8,12 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from scjax._support import checks
+from scjax.codes import Code
 
 Schedule = Literal["parallel", "sweep"]
 Variance = Literal["predicted", "measured"]
 SCHEDULES, VARIANCES = get_args(Schedule), get_args(Variance)
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-6
+RETRY_NOISE = (1.0, 0.75, 1.25)  # each retry has the other schedule, and assumes this times σ²
 
 
 def _about(summary: str, *, static: bool, choices: Any = None) -> dict[str, Any]:
@@ -42,19 +44,29 @@ class Options:
     skip: bool = field(
         default=True, metadata=_about("update every block in every iteration", static=True)
     )
+    retries: int = field(
+        default=0,
+        metadata=_about(
+            "new attempts, up to 3, at a frame that fails its outer code's checks", static=True
+        ),
+    )
 
-    def checked(self, dtype: np.dtype) -> Self:
+    def checked(self, code: Code) -> Self:
         """With the numbers as arrays. Raises for a bad value that can be seen."""
         for option in fields(self):
             if choices := option.metadata["choices"]:
                 checks.one_of(option.name, getattr(self, option.name), choices)
         if checks.concrete(self.max_iterations) is not None:
             checks.integer("max_iterations", self.max_iterations)
+        retries = checks.integer("retries", self.retries, 0, len(RETRY_NOISE))
+        if retries and code.outer is None:
+            raise ValueError("retries need an outer code, to tell that a frame has failed")
         return replace(
             self,
             max_iterations=checks.array(self.max_iterations).astype(jnp.int32),
-            tolerance=checks.scalar("tolerance", self.tolerance, dtype, zero=True),
+            tolerance=checks.scalar("tolerance", self.tolerance, code.W.dtype, zero=True),
             skip=bool(self.skip),
+            retries=retries,
         )
 
     def as_dict(self) -> dict[str, Any]:

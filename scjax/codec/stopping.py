@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
 from scjax.codec import amp, checking
-from scjax.codec.options import Options
+from scjax.codec.options import RETRY_NOISE, Options
 from scjax.codec.schedules import Engine
 from scjax.codec.state import AMPState, Problem
 
@@ -128,11 +128,28 @@ def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
 
 
 def run(problem: Problem, options: Options, engine: Engine) -> tuple[AMPState, Array, Array]:
-    """`loop`, and any retries of a frame that fails its checks: the state, iterations and status."""
+    """`loop`, with any retries after failed checks: the state, the iterations and the status."""
 
     def attempt(problem: Problem, options: Options) -> tuple[AMPState, Array, Array]:
         end = loop(problem, options, engine)
         state = replace(end.state, advice=None)
         return state, end.iterations, status(problem, state, end.settled)
 
-    return attempt(problem, options)
+    ending = attempt(problem, options)
+    if not options.retries:
+        return ending
+    other = replace(options, schedule="sweep" if options.schedule == "parallel" else "parallel")
+    factors = jnp.asarray(RETRY_NOISE, options.tolerance.dtype)
+    most = 1 if problem.noise_var is None else options.retries
+
+    def retry(carry: Any) -> Any:
+        turn, (_, before, _) = carry
+        noise_var = None if problem.noise_var is None else problem.noise_var * factors[turn]
+        state, iterations, ending = attempt(replace(problem, noise_var=noise_var), other)
+        return turn + 1, (state, before + iterations, ending)
+
+    def failed(carry: Any) -> Array:
+        turn, (_, _, ending) = carry
+        return (turn < most) & (ending == Status.CHECKS_FAILED.value)
+
+    return lax.while_loop(failed, retry, varying_with((jnp.int32(0), ending), problem))[1]

@@ -37,6 +37,7 @@ def find_matrix(table: list[Row]) -> tuple[list[Row], list[Row]]:
             place = f"the cells from column {len(row.cells) + 1} on"
             raise ValueError(f"line {row.line}: {place} are blank; write 0 for zero")
     _refuse_summaries(header, rows)
+    refuse_coordinates(header, rows)
     rows = _without_labels(header, rows)
     refuse_coordinates(header, rows)
     return titles, rows
@@ -49,6 +50,8 @@ def to_array(rows: list[Row]) -> np.ndarray:
     width = len(rows[0].cells)
     check_size(len(rows), width)
     for row in rows:
+        if "..." in row.cells:
+            raise ValueError(f"line {row.line}: '...' is not a number; print the whole matrix")
         if len(row.cells) != width:
             raise ValueError(
                 f"line {row.line}: {len(row.cells)} entries, but line {rows[0].line} has {width}"
@@ -81,6 +84,8 @@ def _adds_up(rows: list[Row]) -> bool:
 
 def refuse_coordinates(header: list[str], rows: list[Row]) -> None:
     """Lines of row, column and value do not give the size, nor whether they count from 0."""
+    if rows and re.match(r"[(\[]\d", rows[0].cells[0] if rows[0].cells else ""):
+        raise ValueError(f"line {rows[0].line}: this is a sparse display; save the full matrix")
     if any(len(row.cells) != 3 for row in rows):
         return
     places = [

@@ -39,12 +39,12 @@ class Luck(NamedTuple):
         early, late: by how much the rate seems higher when nothing is decoded, and when all is.
     """
 
-    amplitude: Any = 0.8
-    count: Any = 0.5
-    noise: Any = 1.0
-    interference: Any = 0.5
-    early: Any = 0.01
-    late: Any = 0.02
+    amplitude: Any = 0.577
+    count: Any = 0.493
+    noise: Any = 0.828
+    interference: Any = 0.525
+    early: Any = 0.016
+    late: Any = 0.004
 
 
 class Frame(NamedTuple):

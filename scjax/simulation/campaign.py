@@ -43,6 +43,7 @@ def simulate(
     max_iterations: int = MAX_ITERATIONS,
     tolerance: float = TOLERANCE,
     skip: bool = True,
+    retries: int = 0,
     batch: int | None = None,
     out: PathLike | None = None,
     label: str | None = None,
@@ -63,7 +64,7 @@ def simulate(
         seconds: stop once the point has had about this long, stored runs included.
         design: ``"hadamard"``, ``"subsampled"`` or ``"gaussian"``.
         fixed_design: use one design, drawn from the seed, in all trials.
-        schedule, variance, max_iterations, tolerance, skip: as in `decode`.
+        schedule, variance, max_iterations, tolerance, skip, retries: as in `decode`.
         batch: trials in one call of the compiled program; by default, what suits the device.
         out: a result file. Counts are appended as they come, and the trials that it already holds
             for these settings and seed are counted but not run again.
@@ -76,7 +77,7 @@ def simulate(
         code=code,
         noise_var=checks.scalar("noise_var", noise_var, dtype, zero=True),
         seed=jnp.asarray(np.uint32(checks.seed(seed))),
-        options=Options(schedule, variance, max_iterations, tolerance, skip).checked(dtype),
+        options=Options(schedule, variance, max_iterations, tolerance, skip, retries).checked(code),
         design=design,
         fixed_design=bool(fixed_design),
     )

@@ -52,7 +52,9 @@ def describe(task: Task) -> Setting:
         "precision": code.W.dtype.name,
         "stream": STREAM_VERSION,
     }
-    if code.outer is not None:
+    if code.outer is None:
+        del exact["retries"]  # so that it is no part of the digest
+    else:
         exact |= {"outer": code.outer.name, "checks": code.outer.checks}
     # The panels decide how the design is drawn, and `with_values` can inherit them.
     digest = _digest("t", repr((exact, astuple(code.panels))).encode())

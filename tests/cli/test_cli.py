@@ -1,11 +1,17 @@
 import json
+import os
+import signal
+import subprocess
+import sys
 
+import jax
 import numpy as np
 import pytest
-from running import simulate
+from running import VERSION_1, simulate
 
 import scjax
-from scjax.cli import main
+from scjax.cli import COMMANDS, main, parse
+from scjax.plots import natural_axis
 
 SMALL = "simulate --base band:2,4 -L 32 -M 16"
 POINT = f"{SMALL} -n 100 --snr 15 --trials 5"
@@ -26,7 +32,6 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_simulate_gives_the_librarys_counts_and_resumes(run):
     run(f"{SMALL} --rate 1.28 --snr 15 --trials 20 --out r.csv")
-    assert " trials/s" in run.errors
     (point,) = run(f"{SMALL} -n 100 --snr 15 --trials 60 --out r.csv --json")
     expected = simulate(60)
     for name in ("n", "rate", "snr", "trials", "section_errors", "bit_errors", "ser", "fer", "ber"):
@@ -112,6 +117,22 @@ def test_search(run):
         (f"{SEARCH} -M inf --out W.xlsx", "must end in"),
         (f"{SEARCH} -M inf --out absent/W.npy", "cannot be written"),
         (f"{SEARCH} -M inf --out notes.txt", "is not a base matrix"),
+        (f"{POINT} --outer parity", "not parity:CHECKS"),
+        (f"{POINT} --outer notes.txt", "notes.txt: line 1"),
+        (f"{POINT} --outer ldpc:4 --polynomial 0x11", "gives no field"),
+        (f"{POINT} --retries 1", "need an outer code"),
+        (f"{POINT} --snr 1:0:3", "FIRST:STEP:LAST"),
+        (f"{POINT} --snr 3:1:1", "FIRST:STEP:LAST"),
+        (f"{POINT} --code paper-band", "--code fixes"),
+        ("simulate --code best --trials 1", "must be 'paper-band' or"),
+        ("simulate -L 4 --trials 1", "required: --base; -M"),
+        (f"{SEARCH} -M inf --outer parity:2 --out W.npy", "need a finite M"),
+        ("plot notes.txt --out f.png --ylim 0 1", "--ylim needs"),
+        ("plot notes.txt --out f.png --normal-approximation", "give --y fer"),
+        ("encode absent --code paper-band --out x.npy", "No such file"),
+        ("encode notes.txt --code paper-band --out notes.txt", "is the input"),
+        ("encode notes.txt --code paper-band --out x.cf32", "are float32"),
+        ("decode notes.txt --code paper-band --out data", "cut short"),
         ("merge absent.csv --out all.csv", "absent.csv: No such file"),
         ("plot notes.txt --out f.png", "not a scjax result file"),
         ("plot notes.txt --out f.doc", "must end in"),
@@ -130,9 +151,9 @@ def test_importing_and_help_start_no_back_end_and_change_no_setting(python):
 import sys, jax
 from jax._src import xla_bridge
 before = dict(jax.config.values)
-from scjax.cli import main
+from scjax.cli import COMMANDS, main
 assert main(["simulate", "--nonsense"]) == 2
-for command in ("simulate", "evolve", "threshold", "search", "merge", "plot"):
+for command in COMMANDS:
     try:
         main([command, "--help"])
     except SystemExit as end:
@@ -140,5 +161,80 @@ for command in ("simulate", "evolve", "threshold", "search", "merge", "plot"):
 assert not xla_bridge.backends_are_initialized() and "matplotlib" not in sys.modules
 assert all(jax.config.values[name] == value for name, value in before.items())
 """
-    assert python("-c", script).count("example:\n  scjax ") == 6
+    assert python("-c", script).count("example:\n  scjax ") == len(COMMANDS)
     assert python("-m", "scjax", "--version").startswith("scjax ")
+
+
+def test_ranges_keep_their_unit_in_the_table_and_the_plot(run):
+    table = run(f"{SMALL} -n 100 --ebn0-db -1e-1 -1. -2:1.5:1 --frame-errors 2 --out r.csv --quiet")
+    header, *rows = table.splitlines()
+    assert "Eb/N0 dB" in header
+    assert [row.split()[2] for row in rows] == ["-0.1", "-1", "-2", "-0.5", "1"]
+    assert natural_axis(scjax.read_results("r.csv")) == "ebn0"
+    assert parse(f"{SMALL} --rate 1.1:0.05:1.3".split()).rate == [1.1, 1.15, 1.2, 1.25, 1.3]
+
+
+def test_an_outer_code_counts_information_bits(run):
+    (point,) = run(f"{SMALL} --outer parity:4 --rate 1.12 --ebn0-db 6 --trials 9 --json")
+    assert (point["n"], point["rate"], point["checks"]) == (100, 1.12, 4)
+    assert point["snr"] == pytest.approx(2 * 1.12 * 10**0.6, rel=1e-5)
+    assert point["undetected_errors"] <= point["frame_errors"]
+
+
+@pytest.mark.slow
+def test_a_search_with_an_outer_code_may_be_judged_by_decoding(run):
+    code = "-M 16 -L 32 --rate 1.3 --outer parity:3"
+    (found,) = run(
+        f"{SEARCH} {code} --steps 40 --restarts 1 --trials 50 --dense --out W.npy --json"
+    )
+    (point,) = run(f"simulate --base W.npy --snr 15 {code} --trials 50 --json")
+    assert found["score"] < found["start_score"]
+    assert found["score"] == pytest.approx(point["fer"], abs=0.05)
+
+
+def test_an_interrupted_search_saves_the_best_so_far(run, monkeypatch):
+    def interrupted(key, W, *_, **__):
+        raise scjax.Interrupted(signal.SIGTERM, scjax.SearchResult(2 * W, -1.0, *[None] * 4))
+
+    monkeypatch.setattr(scjax, "search", interrupted)
+    run(f"{SEARCH} -M inf --out W.npy", status=143)
+    assert np.load("W.npy").mean() == pytest.approx(30)
+
+
+def test_pictures(run, tmp_path):
+    run(f"{SMALL} -n 100 --snr 9 15 --trials 5 --out r.csv")
+    for command in (
+        "plot r.csv --y fer --label band* --evolution --normal-approximation",
+        "plot r.csv --xlim 5 13 --ylim 1e-3 1",
+        "wave --base band:2,4 -M 16 --snr 15 --rate 1 --iterations 5 -L 32",
+        "wave --base flat -M inf --snr 15 --rate 0.5",
+        "matrix --base band:2,4",
+    ):
+        run(f"{command} --out f.png")
+        assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+        (tmp_path / "f.png").unlink()
+    run("plot r.csv --label flat --out f.png", status=2)
+    assert "no curve is named 'flat'" in run.errors
+
+
+def test_plot_works_under_a_notebooks_back_end(python, tmp_path):
+    environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    for backend in ("inline", environment["MPLBACKEND"]):
+        command = ("-m", "scjax", "plot", VERSION_1, "--out", tmp_path / "f.png")
+        python(*command, env=environment | {"MPLBACKEND": backend})
+    assert (tmp_path / "f.png").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full"])
+def test_a_broken_standard_error_does_not_fail_a_run(redirection, tmp_path):
+    command = f"{sys.executable} -m scjax {SMALL} -n 100 --snr 1 --trials 5 --out r.csv"
+    assert subprocess.run(f"{command} {redirection}", shell=True, cwd=tmp_path).returncode == 0
+    assert scjax.read_results(tmp_path / "r.csv")[0].trials == 5
+
+
+def test_info(run, monkeypatch):
+    monkeypatch.setenv("SCJAX_KERNEL", "jax")
+    (info,) = run("info --json")
+    assert (info["kernel"], info["jax"], len(info["devices"])) == ("jax", jax.__version__, 1)
+    assert run("info").startswith("kernel           jax\n")

@@ -77,7 +77,8 @@ READ = {
     "Octave": OCTAVE.format("matrix", ROWS) + OCTAVE.format("matrix", ROWS).replace(": W", ": p"),
     "Octave, sparse": OCTAVE.format("sparse matrix\n# nnz: 6", TRIPLETS),
     "MATLAB, factor": "W =\n\n   1.0e+01 *\n\n3.75 0 0\n1.2 3.75 0\n0 1.2 3.75\n0 0 1.2\n",
-    "MATLAB, pages": "W =\n Columns 1 through 2\n37.5 0\n12 37.5\n0 12\n0 0\n Column 3\n0\n0\n37.5\n12\n",
+    "MATLAB, pages": "W =\n Columns 1 through 2\n37.5 0\n12 37.5\n0 12\n0 0\n Column 3\n"
+    "0\n0\n37.5\n12\n",
     "MATLAB, script": f"omega = 2;\np = [1 2];\nW = [37.5 0 ...\n{ROWS[7:]}];\n",
     "R": "  [,1] [,2] [,3]\n"
     + "".join(f"[{i},] {row}\n" for i, row in enumerate(ROWS.splitlines(), 1)),

@@ -24,6 +24,7 @@ from scjax.simulation import runner
 
 SETS = library().instruction_sets
 needs_kernel = pytest.mark.skipif(not SETS, reason="the kernel was not built")
+QUICKLY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 BASES = {
     "flat": [[15.0]],
     "allocation": [[22.0, 17.0, 12.0, 9.0]],
@@ -44,23 +45,33 @@ def test_the_kernel_is_built_where_there_is_a_compiler():
     assert SETS or not (shutil.which("c++") and os.name == "posix"), library().problem
 
 
-@partial(jax.jit, static_argnames=("schedule", "name"))
-def next_state(problem, state, active, schedule, name):
-    """One iteration from a state of the JAX code."""
-    engine = InJax(False) if name == "jax" else Compiled(problem.A, name)
-    if name != "jax":
+def by_every_engine(code, prior, measured, active, schedule):
+    """What JAX, and then each instruction set, makes of JAX's second iterate; and a codeword."""
+    A, message, y = transmit(code)
+    problem, definition = (
+        Inputs(A, y, None if measured else jnp.float32(1), prior).problem(),
+        InJax(False),
+    )
+
+    def twice(engine, state):
+        """The kernel keeps certain sections in another way, so go on from its own state too."""
+
+        def step(state, active):
+            state = engine.iterate(engine.prepare(problem), state, active, schedule)
+            return state, (state.posterior, state.message, state.z, state.gamma, *state.beliefs[1:])
+
+        return jax.lax.scan(step, state, jnp.stack([active, jnp.ones_like(active)]))
+
+    def advance(_, state):
+        return definition.iterate(problem, state, None, schedule)
+
+    state = jax.lax.fori_loop(0, 2, advance, definition.start(problem))
+    found = [(scjax.encode(A, message), *twice(definition, state)[1])]
+    for engine in (Compiled(A, name) for name in SETS):
         beliefs = state.beliefs._replace(posterior=engine._by_sections(state.beliefs.posterior))
-        state = replace(engine.start(problem), beliefs=beliefs, z=state.z, gamma=state.gamma)
-    return engine.iterate(engine.prepare(problem), state, active, schedule)
-
-
-def assert_same(state, expected):
-    assert_allclose(state.posterior, expected.posterior, atol=5e-5)
-    seen = np.asarray(expected.posterior) > 1e-25  # the tails are what bit_llrs reads
-    assert_allclose(np.log(state.posterior[seen]), np.log(expected.posterior[seen]), atol=2e-3)
-    pairs = zip(*((s.z, s.gamma, *s.beliefs[1:]) for s in (state, expected)), strict=True)
-    for ours, theirs in pairs:
-        assert_allclose(ours, theirs, atol=5e-5 * max(1, abs(theirs).max()))
+        same = replace(engine.start(problem), beliefs=beliefs, z=state.z, gamma=state.gamma)
+        found.append((engine.encode(message), *twice(engine, same)[1]))
+    return found
 
 
 @needs_kernel
@@ -83,33 +94,23 @@ def test_one_iteration_agrees_to_rounding(base, family, bits, sections, rate, sc
     L, rng = sections * W.shape[1], np.random.default_rng(sections)
     n = max(round(L * (bits + np.log2(K)) / rate / (1 + (channel == "complex"))), 23)
     code = scjax.Code(W, L, 2**bits, n, K=K, channel=channel)
-    A, message, y = jax.jit(transmit)(code)
     prior = np.float32(rng.normal(size=(L, K << bits))) if with_prior else None
     if with_prior:
-        prior[np.arange(L), np.asarray(message) ^ 1] = -np.inf
-    problem = Inputs(A, y, None if measured else jnp.float32(1), prior).problem()
-    everything = np.ones(code.panels.count, bool)
-    active = np.arange(code.panels.count) % 3 != 1 if skipping else everything
-    state = InJax(False).start(problem)
-    for _ in range(2):
-        state = next_state(problem, state, everything, schedule, "jax")
-    expected = next_state(problem, state, active, schedule, "jax")
-    for name in SETS:
-        assert_same(found := next_state(problem, state, active, schedule, name), expected)
-        # From its own state too, in which certain sections are kept in another way.
-        again = jax.jit(
-            lambda p, s, name=name: (e := Compiled(p.A, name)).iterate(
-                e.prepare(p), s, None, schedule
-            )
-        )(problem, found)
-        following = next_state(problem, expected, everything, schedule, "jax")
-        assert_allclose(again.posterior, following.posterior, atol=1e-3)
-        chosen = np.take_along_axis(
-            np.asarray(again.posterior), np.asarray(again.message)[:, None], 1
-        )
-        assert_allclose(chosen[:, 0], again.posterior.max(axis=1), rtol=1e-6)
-        x = jax.jit(lambda A, m, name=name: Compiled(A, name).encode(m))(A, message)
-        assert_allclose(x, scjax.encode(A, message), atol=1e-4)
+        prior[::3, 1] = -np.inf
+    active = (np.arange(code.panels.count) % 3 != 1) | (not skipping)
+    program = jax.jit(by_every_engine, static_argnums=(2, 4), compiler_options=QUICKLY)
+    (codeword, expected, _, *others), *sets = jax.device_get(
+        program(code, prior, measured, active, schedule)
+    )
+    for x, posterior, message, *rest in sets:
+        assert_allclose(x, codeword, atol=1e-4)
+        assert_allclose(posterior[0], expected[0], atol=5e-5)
+        seen = expected[0] > 1e-25  # the tails are what bit_llrs reads
+        assert_allclose(np.log(posterior[0][seen]), np.log(expected[0][seen]), atol=2e-3)
+        for ours, theirs in zip(rest, others, strict=True):
+            assert_allclose(ours[0], theirs[0], atol=5e-5 * max(1, abs(theirs).max()))
+        assert_allclose(posterior[1], expected[1], atol=1e-3)
+        assert_allclose(posterior[1][np.arange(L), message[1]], posterior[1].max(axis=1), rtol=1e-6)
 
 
 @needs_kernel
@@ -158,7 +159,7 @@ def test_paired_trials_give_the_same_counts(name, monkeypatch):
 
 @pytest.mark.parametrize("name", SETS)
 def test_odd_values_behave_as_in_jax(name, monkeypatch):
-    A, message, y = transmit(small_code())
+    A, _, y = transmit(small_code())
     ys = np.tile(y, (9, 1))
     ys[:5, 3] = np.nan, np.inf, -np.inf, 1e30, 1e15
     ys[5] = 0

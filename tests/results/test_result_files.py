@@ -78,7 +78,7 @@ def test_a_cut_at_every_byte_loses_only_the_last_record(path):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_kill_and_ctrl_c_lose_nothing(path, wait_for_records):
-    """A kill may cost the trials since the last save. The others may cost none that had finished."""
+    """A kill may cost the trials since the last save. The others may cost no finished one."""
     rng = random.Random(0)
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         records, before = len(ResultFile(path).records), sum(r.trials for r in stored(path))
