@@ -1,7 +1,8 @@
 """Speed and memory, as ratios within one run.
 
 Each group of measurements has a fresh process, pinned to one core unless it says otherwise, and
-the things that it compares take turns, so that a noisy machine slows them alike. Needs Linux.
+the things that it compares take turns, so that a noisy machine slows them alike. Needs Linux; the
+comparisons with an earlier release need git.
 """
 
 import argparse
@@ -9,9 +10,12 @@ import importlib.util
 import multiprocessing
 import os
 import resource
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,6 +24,7 @@ from typing import Any
 import jax
 import numpy as np
 import peer
+import release
 
 import scjax
 
@@ -35,6 +40,8 @@ class Plan:
     trials: int
     L: int
     M: int
+    release: str
+    tiny: bool
 
     def code(self, W: Any = None, **sizes: int) -> scjax.Code:
         """A code at the benchmark's rate; by default band (6, 32) at the plan's size."""
@@ -93,6 +100,122 @@ def whole_trials(plan: Plan) -> None:
         for schedule, cost in ours.items():
             versus = f"; authors' {theirs:.2f} s: {theirs / cost:.0f} times" if plan.peer else ""
             report(f"trial: {name}, {schedule}", f"{cost * 1e3:.1f} ms{versus}")
+
+
+def compared(plan: Plan) -> dict[str, tuple[scjax.Code, str]]:
+    """The codes and schedules on which releases are compared."""
+    dense = scjax.load_matrix(release.ROOT / "figures/data/W_n5358.txt")
+    band, at_rate = scjax.band_matrix(6, 32, SNR), scjax.Code.at_rate
+    return {
+        "band (6, 32), parallel": (plan.code(), "parallel"),
+        "band (6, 32), sweep": (plan.code(), "sweep"),
+        "W_n5358": (
+            at_rate(scjax.scale_to_power(dense, power=SNR), plan.L, plan.M, 1.72),
+            "parallel",
+        ),
+        "flat": (plan.code(scjax.flat_matrix(SNR)), "parallel"),
+        "power allocation": (plan.code(allocation(32)), "parallel"),
+        "M = 32": (at_rate(band, plan.L, 32, 1.3), "parallel"),
+        "complex 4-PSK": (
+            at_rate(band, plan.L, plan.M // 4, 3.0, K=4, channel="complex"),
+            "parallel",
+        ),
+        "band (3, 15), L = 1020": (
+            plan.code(scjax.band_matrix(3, 15, SNR), L=plan.L // 15 * 15),
+            "parallel",
+        ),
+    }
+
+
+def serve(plan: Plan) -> None:
+    """For each line that names a comparison and a seed, print the seconds of a trial."""
+    codes = compared(plan)
+    for line in sys.stdin:
+        name, seed = line.rsplit(" ", 1)
+        code, schedule = codes[name]
+        result = simulate(code, plan.trials // 2, int(seed), schedule=schedule)
+        print(result.seconds / result.trials, flush=True)
+
+
+def against_release(plan: Plan) -> None:
+    """Whole trials: this release, also with AVX2 and with JAX alone, against the earlier one."""
+    command = (__file__, "--serve", *["--tiny"] * plan.tiny)
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        servers = {
+            "before": release.start(release.unpack(plan.release, Path(folder)), *command),
+            "now": release.start(release.ROOT, *command),
+        }
+        for kernel in {"avx2", "jax"} & {*scjax.native.library().instruction_sets, "jax"}:
+            servers[kernel] = release.start(release.ROOT, *command, SCJAX_KERNEL=kernel)
+
+        def ask(server: Any, line: str) -> float:
+            print(line, file=server.stdin, flush=True)
+            return float(server.stdout.readline())
+
+        for server in servers.values():
+            stack.enter_context(server)
+        for number, name in enumerate(compared(plan)):
+            asked = list(servers)[: None if number == 0 else 2]
+            turns = [
+                [ask(servers[s], f"{name} {seed}") for s in asked]
+                for seed in range(2 * plan.rounds)
+            ]
+            before, *others = np.mean(turns, axis=0)
+            for which, cost in zip(asked[1:], others, strict=True):
+                text = f"{cost * 1e3:.1f} ms; {plan.release} {before * 1e3:.1f} ms: "
+                text += f"{before / cost:.2f} times"
+                report(f"trial: {name}{f', {which}' * (which != 'now')}", text)
+
+
+def waiting(plan: Plan) -> None:
+    """Wall time with nothing cached, against the earlier release."""
+    sizes = ["-L", plan.L, "-M", plan.M, "--rate", 1.5, 1.45, 1.4, 1.35]
+    curve = [
+        "scjax/__main__.py",
+        "simulate",
+        "--base",
+        "band:6,32",
+        "--snr",
+        SNR,
+        "--trials",
+        8,
+        *sizes,
+    ]
+    figure = ["experiments/fig_ser_vs_rate.py", *["--tiny"] * plan.tiny]
+    with tempfile.TemporaryDirectory() as folder:
+        old = release.unpack(plan.release, Path(folder, "old"))
+        for name, cores, (script, *rest) in (
+            ("four new lengths", 1, curve),
+            ("the quick figure", 2, figure),
+        ):
+            times: list[float] = []
+            for package in (old, release.ROOT):
+                out = ["--folder", Path(folder, f"figure {len(times)}")] * (cores == 2)
+                start = time.perf_counter()
+                child = release.start(package, package / str(script), *rest, *out, cores=cores)
+                if child.communicate() and child.returncode:
+                    raise SystemExit(f"{script} failed")
+                times.append(time.perf_counter() - start)
+            report(
+                name,
+                f"{times[1]:.1f} s; {plan.release} {times[0]:.1f} s: {times[1] / times[0]:.0%}",
+            )
+
+
+def parity(plan: Plan) -> None:
+    """A trial with 8 parity checks, against one without at the same length."""
+    W = scjax.load_code("snr15").code.W
+    n = round(plan.L * np.log2(plan.M) / 1.784)
+    codes = [
+        scjax.Code(W, plan.L, plan.M, n, outer=o)
+        for o in (None, scjax.parity_code(plan.L, plan.M, 8))
+    ]
+    turns = [
+        [simulate(code, plan.trials, seed).seconds for code in codes]
+        for seed in range(2 * plan.rounds)
+    ]
+    without, checked = np.mean(turns, axis=0) / plan.trials
+    report("trial: 8 parity checks", f"{checked * 1e3:.1f} ms: {checked / without:.2f} times none")
 
 
 def iterations(plan: Plan) -> None:
@@ -230,18 +353,27 @@ def two_cores(plan: Plan) -> None:
 def main() -> None:
     groups = {
         f.__name__: f
-        for f in (whole_trials, iterations, batches, evolution, cold_starts, two_cores)
+        for f in (
+            *(against_release, waiting, whole_trials, parity),
+            *(iterations, batches, evolution, cold_starts, two_cores),
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", type=Path, metavar="DIR", help="a checkout of sparc_public")
     parser.add_argument("--only", nargs="+", choices=groups, default=groups, help="some groups")
     parser.add_argument("--tiny", action="store_true", help="a small code, to see that it works")
+    parser.add_argument("--release", default="d88bf44", metavar="COMMIT", help="to compare with")
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
-    plan = Plan(args.peer, 1, 2, 32, 8) if args.tiny else Plan(args.peer, 4, 24, 1024, 512)
+    rounds, trials, L, M = (1, 2, 32, 8) if args.tiny else (4, 24, 1024, 512)
+    plan = Plan(args.peer, rounds, trials, L, M, args.release, args.tiny)
+    if args.serve:
+        serve(plan)
+        return
     if plan.peer:
         peer.load(plan.peer, "sparc_sim")
     for name in args.only:
-        if groups[name] in (cold_starts, two_cores):
+        if groups[name] in (against_release, waiting, cold_starts, two_cores):
             groups[name](plan)
         else:
             with process(0) as pool:

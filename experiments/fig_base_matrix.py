@@ -15,8 +15,9 @@ def main() -> None:
     A = np.asarray(scjax.gaussian_design(jax.random.key(0), code).dense())
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), width_ratios=(1, 2.1))
-    scjax.plot_base_matrix(W, left).set_title(r"Base matrix $W$: $\omega$ = 3, $\Lambda$ = 7")
-    figure.colorbar(left.images[0], label="$W_{rc}/P$")
+    scjax.plot_base_matrix(W, left, colorbar=True).set_title(
+        r"Base matrix $W$: $\omega$ = 3, $\Lambda$ = 7"
+    )
     extent = (0, A.shape[1], code.n, 0)
     image = right.imshow(
         np.ma.masked_equal(A, 0), cmap="coolwarm", vmin=-4, vmax=4, extent=extent, aspect="auto"

@@ -1,45 +1,51 @@
-"""The searched base matrices against the band, power allocation and 5G LDPC codes, by decoding.
+"""Our best codes against the paper's band, power allocation and 5G LDPC codes, by decoding.
 
-It uses the matrices that ``search_base_matrix.py --paper`` stored, one for each length, and the
-default decoder: parallel, predicted variance, at most 200 iterations.
+The searched matrices are those of ``search_base_matrix.py``, one for each length, with the default
+decoder. The codes with parity checks are the catalogue's, with its decoder. The LDPC counts are
+those of ``ldpc_baselines.py``.
 """
+
+import csv
+from dataclasses import replace
 
 import common
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.stats import binomtest
 
 import scjax
+from scjax.results import binomial_interval
 
 SEED = 1
-# (rate, trials, frame errors), measured with Sionna 2.2.0: 5G NR LDPC, 8448 information bits, 50
-# iterations of belief propagation, Gray QAM with the APP demapper, snr 15, per real dimension.
-LDPC = {
-    16: ((1.66, 400, 0), (1.70, 400, 2), (1.72, 400, 22), (1.75, 400, 360)),
-    64: ((1.70, 150, 0), (1.75, 150, 18)),
-}
+CHECKED = "searched, 8 parity checks"
+LDPC = {"16-QAM": ("P", "#E69F00"), "64-QAM": ("p", "#56B4E9"), "shaped": ("X", "black")}
 
 
-def draw_references(ax: Axes) -> None:
-    fer = np.geomspace(1e-4, 0.9, 40)
-    ax.plot([], [], "v", color="0.3", markerfacecolor="none", label="no errors: upper bound")
-    limit = scjax.normal_approximation(common.SNR, n=4700, fer=fer)  # 9216 bits at 1.96 bits a use
-    ax.plot(limit, fer, "-.", color="0.3", linewidth=1, label="normal approximation")
-    for (qam, points), colour, marker in zip(
-        LDPC.items(), ("#CC79A7", "#E69F00"), "Pp", strict=True
-    ):
-        label = f"5G LDPC, {qam}-QAM (Sionna)"
-        for rate, trials, errors in points:
-            low, high = binomtest(errors, trials).proportion_ci()
-            if errors == 0:
-                ax.plot(rate, high, "v", color=colour, markerfacecolor="none")
-                continue
-            bars = [[errors / trials - low], [high - errors / trials]]
-            ax.errorbar(
-                rate, errors / trials, bars, fmt=marker, color=colour, capsize=2, label=label
-            )
-            label = ""
+def draw_ldpc(ax: Axes) -> None:
+    rows = list(csv.DictReader((common.DATA / "ldpc.csv").read_text().splitlines()))
+    for scheme, (marker, colour) in LDPC.items():
+        own = [[r["rate"], r["frame_errors"], r["trials"]] for r in rows if r["scheme"] == scheme]
+        rate, errors, trials = np.array([p for p in own if int(p[1])], float).T
+        bars = abs(np.array(list(map(binomial_interval, errors, trials))).T - errors / trials)
+        label = f"5G LDPC, {scheme}"
+        ax.errorbar(
+            rate, errors / trials, bars, marker=marker, color=colour, linewidth=0.8, label=label
+        )
+
+
+def with_checks(run: common.Run, trials: int, errors: int) -> list[scjax.Result]:
+    """The catalogue's own measurements, and its fastest short code at higher rates."""
+    named = scjax.load_code("snr15")
+    outer = scjax.parity_code(run.sizes["L"], run.sizes["M"], 8)
+    rates = run.pick(tiny=(1.2,), quick=(1.8,), paper=(1.76, 1.8, 1.82, 1.84))
+    codes = (
+        scjax.Code.at_rate(named.code.W, rate=rate, outer=outer, **run.sizes) for rate in rates
+    )
+    options = {"seed": SEED, "frame_errors": errors, **named.options}
+    results = run.curve("searched_codes.csv", CHECKED, codes, trials, **options)
+    labels = {"snr15": CHECKED, "snr15-safe": CHECKED, "snr15-long": "the same, 4 times as long"}
+    stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")
+    return results + [replace(r, label=labels[r.label]) for r in stored if r.label in labels]
 
 
 def main() -> None:
@@ -57,17 +63,13 @@ def main() -> None:
         results += run.curve(
             "searched_codes.csv", label, codes, trials, seed=SEED, frame_errors=errors
         )
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10.5, 4.8))
-    scjax.plot_error_rates(results, left, x="rate", y="ser").set_title(run.title)
-    scjax.plot_error_rates(results, right, x="rate", y="fer").set_title(run.title)
-    limits = right.get_ylim()
-    draw_references(right)
-    right.set_ylim(limits)
-    for ax in (left, right):
-        ax.legend().remove()
-    handles, labels = right.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))  # each label once
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=4)
+    results += with_checks(run, trials, errors)
+    figure, ax = plt.subplots(figsize=(9, 4.8))
+    scjax.plot_error_rates(results, ax, x="rate", y="fer")
+    scjax.plot_normal_approximation(results[:1], ax, x="rate")
+    draw_ldpc(ax)
+    ax.set_title(f"Frames of about 9,000 bits at snr {common.SNR:g}")
+    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     run.save(figure, "searched_codes", f"{trials} trials a point, or until {errors} frame errors")
 
 

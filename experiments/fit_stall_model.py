@@ -80,7 +80,10 @@ def fit(codes: list[scjax.Code], trials: np.ndarray, lost: np.ndarray, effort: i
 
     def misfit(constants: np.ndarray) -> np.ndarray:
         luck = stalls.Luck(*constants.astype(np.float32))
-        shares = [stalls.predicted_losses(code, 1.0, luck, 120, 100 * effort) for code in codes]
+        shares = [
+            stalls.predicted_losses(code, 1.0, luck, stalls.ITERATIONS, 100 * effort)
+            for code in codes
+        ]
         return 2 * (np.sqrt(np.array(shares) * trials[:, None] + 0.4) - np.sqrt(lost + 0.4)).ravel()
 
     start, steps = np.array([0.8, 0.5, 1.0, 0.5, 0.01, 0.02]), np.array([0.1] * 4 + [0.004] * 2)
@@ -110,7 +113,10 @@ def main() -> None:
             print(stalls.Luck(*constants.round(3).tolist()))
         frames = run.pick(tiny=64, quick=1024, paper=4096)
         model = np.array(
-            [stalls.predicted_losses(c, 1.0, stalls.Luck(), 200, frames) for c in codes]
+            [
+                stalls.predicted_losses(c, 1.0, stalls.Luck(), stalls.ITERATIONS, frames)
+                for c in codes
+            ]
         )
         for setting, shares, counts in zip(group, model, lost, strict=True):
             pairs = (f"{p * setting[-1]:.1f}, {k}" for p, k in zip(shares, counts, strict=True))

@@ -42,8 +42,7 @@ def draw(run: common.Run, starts: tuple[Array, Array], lengths: tuple[int, ...])
     bits = run.code(starts[1], 1.0).bits
 
     def heat_map(ax: Axes, W: ArrayLike, title: str) -> None:
-        scjax.plot_base_matrix(W, ax).set_title(title)
-        plt.colorbar(ax.images[0], label="$W_{rc}/P$")
+        scjax.plot_base_matrix(W, ax, colorbar=True).set_title(title)
 
     found = scjax.load_matrix(run.data / "W_threshold.txt")
     heat_map(top[0], starts[0], f"Band (6, 32): {scjax.threshold(starts[0], None, 1.0):.3f} bits")

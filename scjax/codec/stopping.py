@@ -91,7 +91,7 @@ def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
         return ~progress.settled & progress.state.finite & in_time
 
     def advanced(progress: Progress, new: AMPState, complete: ArrayLike) -> Progress:
-        moved, stalling = change(problem, progress.state, new), jnp.asarray(False)
+        moved, stalling = change(problem, progress.state, new), progress.stalling
         # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
         settled = (moved <= options.tolerance) & complete
         if outer is not None:

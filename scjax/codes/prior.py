@@ -86,5 +86,6 @@ def check_modulation(K: int, channel: Channel) -> None:
 def softmax(logits: Array) -> Array:
     """The paper's denoiser η: Bayes' rule within each section (the first axis)."""
     logits = unfused(logits)
-    weights = jnp.exp(unfused(logits - logits.max(axis=0, keepdims=True)))
+    largest = lax.stop_gradient(logits).max(axis=0, keepdims=True)  # which cancels
+    weights = jnp.exp(unfused(logits - largest))
     return weights * (1 / weights.sum(axis=0, keepdims=True))

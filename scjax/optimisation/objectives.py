@@ -191,14 +191,15 @@ def _finite_length_objective(
 
 
 _STALLS_IN_A_STEP, _STALLS_IN_A_SCORE = 48, 2048
+_EASE = 0.12
 
 
 @_reused
 def _stall_objective(frame: stalls.Frame, noise_var: float, iterations: int) -> Objective:
-    def measure(W: Array, key: Array, frames: int) -> Array:
+    def measure(W: Array, key: Array, frames: int, ease: Any = 0.0) -> Array:
         checks.divides(W.shape[1], frame.L)
         checks.memory("this objective", 64 * _STALLS_IN_A_STEP * iterations * sum(W.shape))
-        inner = frame.L * frame.prior.bits / frame.n
+        inner = (1 - ease) * frame.L * frame.prior.bits / frame.n
         recursion = Recursion.checked(W, inner, noise_var, frame.prior.channel)
         nmse = stalls.sample(recursion, frame, stalls.Luck(), iterations, key, frames)
         # A stalled frame has no useful gradient, but one that nearly stalls is slow.
@@ -207,7 +208,11 @@ def _stall_objective(frame: stalls.Frame, noise_var: float, iterations: int) -> 
         lost = slow + (1 - slow) * frame.lost(nmse[:, -1]) * (excess[:, -1] < _STALLED)
         return jnp.log(lost.mean() + 3 * _SPEED_WEIGHT * nmse.mean())
 
+    def loss(W: Array, key: Array, progress: Array) -> Array:
+        # A start that stalls in every frame shows no way forward, so the rate begins lower.
+        return measure(W, key, _STALLS_IN_A_STEP, _EASE * jnp.maximum(1 - 3 * progress, 0))
+
     return Objective(
-        loss=lambda W, key, progress: measure(W, key, _STALLS_IN_A_STEP),
+        loss=loss,
         score=lambda W: measure(W, keys.from_seed(0), _STALLS_IN_A_SCORE),
     )

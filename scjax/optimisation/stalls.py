@@ -22,6 +22,7 @@ from scjax.codes import Code, SectionPrior
 from scjax.outer import OuterCode
 from scjax.theory import Recursion, finite_update
 
+ITERATIONS = 120  # of the recursion, when it was fitted to decodes with a cap of 200
 EARLY = 0.3  # a stall with more than this share of its sections wrong is an early one
 _KNOTS = 256
 _WRONG_SHARE = 0.7  # wrong sections for each unit of ψ, as `section_error_rate` has it in its tail
@@ -98,7 +99,7 @@ def sample(
 
 
 def predicted_fer(
-    code: Code, noise_var: ArrayLike, *, iterations: int = 200, frames: int = 8192
+    code: Code, noise_var: ArrayLike, *, iterations: int = ITERATIONS, frames: int = 8192
 ) -> Array:
     """The frame error rate that the model of stalls predicts, from ``frames`` sampled frames.
 

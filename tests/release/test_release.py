@@ -80,11 +80,13 @@ def test_a_result_file_opens_whole():
     assert all(then.items() <= results[name].items() for name, then in THEN["results"].items())
 
 
-@pytest.mark.parametrize("name", ["unskipped", "sweep", "gaussian"])
-def test_a_simulation_loses_the_same_frames(name):
+def test_a_simulation_loses_the_same_frames():
+    """The run of 9 iterations. Over 200, rounding decides the frames that never settle."""
+    name = "sweep"
     today, then = record.run(name, progress=False), THEN["results"][name]
     assert (today.W_digest, today.stream > then["stream"]) == (then["W_digest"], True)
-    assert today.frame_errors == then["frame_errors"]
+    for count in ("frame_errors", "section_errors", "bit_errors"):
+        assert getattr(today, count) == then[count] > 0
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("matrix.*")), ids=lambda path: path.suffix)
