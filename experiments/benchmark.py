@@ -10,6 +10,7 @@ import importlib.util
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -192,9 +193,11 @@ def waiting(plan: Plan) -> None:
             for package in (old, release.ROOT):
                 out = ["--folder", Path(folder, f"figure {len(times)}")] * (cores == 2)
                 start = time.perf_counter()
-                child = release.start(package, package / str(script), *rest, *out, cores=cores)
-                if child.communicate() and child.returncode:
-                    raise SystemExit(f"{script} failed")
+                command = (package / str(script), *rest, *out)
+                child = release.start(package, *command, cores=cores, errors=subprocess.PIPE)
+                errors = child.communicate()[1]
+                if child.returncode:
+                    raise SystemExit(f"{script} failed:\n{errors}")
                 times.append(time.perf_counter() - start)
             report(
                 name,

@@ -26,7 +26,7 @@ def unpack(commit: str, folder: Path) -> Path:
 
 
 def start(
-    package: Path, *command: Any, cores: int = 1, **environment: str
+    package: Path, *command: Any, cores: int = 1, errors: int | None = None, **environment: str
 ) -> subprocess.Popen[str]:
     """A script in a new process, with pipes to and from it and no cache of compiled programs."""
     inherited = {
@@ -39,6 +39,7 @@ def start(
             [sys.executable, __file__, package, *map(str, command)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=errors,
             text=True,
             env=inherited | environment,
         )

@@ -133,10 +133,10 @@ class Compiled:
     def encode(self, message: Array) -> Array:
         """The codeword of a message whose symbols are all in range."""
         code = self._code
-        parts = jax.ShapeDtypeStruct(self._design[0].shape[:-1], layout.signal_dtype(code))
-        call = jax.ffi.ffi_call("scjax_encode", parts)
-        u = call(*self._design, message.reshape(code.panels.count, -1), **self._attributes)
-        return layout.from_blocks(code, layout.sum_rows(code, u))
+        fixed = (*self._design, message.reshape(code.panels.count, -1), code.panels.rows)
+        x = jnp.zeros(layout.row_mask(code).shape, layout.signal_dtype(code))
+        call = jax.ffi.ffi_call("scjax_encode", jax.typeof(x), input_output_aliases={len(fixed): 0})
+        return layout.from_blocks(code, call(*fixed, x, **self._attributes))
 
     def _by_sections(self, x: Array) -> Array:
         """``(panels, K·M, sections)`` to ``(panels, sections, K, M)``."""
@@ -151,6 +151,7 @@ def compiled_argsort(keys: Array) -> Array:
 def _as_bits(signs: Array) -> Array:
     """32 of the first axis in each word, from the top bit down; a set bit is −1."""
     negative = jnp.pad(signs < 0, ((0, -len(signs) % 32), (0, 0), (0, 0)))
-    bit = (np.uint32(2**31) >> np.arange(32, dtype=np.uint32))[None, :, None, None]
-    words = jnp.where(negative.reshape(-1, 32, *signs.shape[1:]), bit, 0)
-    return words.sum(axis=1, dtype=jnp.uint32)
+    bits = negative.reshape(-1, 32, *signs.shape[1:]).astype(jnp.uint32)
+    while (half := bits.shape[1] // 2) > 0:  # several times faster in XLA than a sum
+        bits = bits[:, :half] << half | bits[:, half:]
+    return bits[:, 0]

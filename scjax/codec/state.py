@@ -62,7 +62,7 @@ class AMPState:
     @property
     def finite(self) -> Array:
         """Whether the residual is free of NaN and inf, and small enough to square."""
-        return jnp.isfinite(squared(self.z)).all(axis=(-2, -1))
+        return jnp.isfinite(squared(self.z).sum(axis=(-2, -1)))
 
 
 @jax.tree_util.register_dataclass

@@ -21,7 +21,9 @@ install(TARGETS kernel LIBRARY DESTINATION scjax/native)
 # -march=native: a home folder is often shared between unlike machines.
 function(add_copy name lanes)
   add_library(${name} OBJECT iteration.cc)
-  target_compile_options(${name} PRIVATE ${ARGN})
+  # GCC's early scheduler, off by default on x86, overlaps the long chains of vector arithmetic.
+  target_compile_options(${name} PRIVATE ${ARGN}
+    "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
   target_compile_definitions(${name} PRIVATE
     SCJAX_SET=${name} SCJAX_NAMESPACE=for_${name} SCJAX_LANES=${lanes})
   target_link_libraries(kernel PRIVATE ${name})

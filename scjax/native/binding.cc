@@ -113,7 +113,7 @@ Design take_design(Arguments& in, Index M, Index strips, Index copies) {
   A.sections = in.axis(3, 1), A.K = in.axis(4, 0);
   const Shape rows = {A.panels, A.depth, Mr, A.dimensions};
   A.row_gains = in.floats("row_gains", rows);
-  A.places = in.indices("places", rows, A.k * A.strip);
+  A.places = in.take<std::int32_t>("places", ffi::S32, rows);  // see `check_places`
   A.signs = in.take<std::uint32_t>("signs", ffi::U32, {(strips + 31) / 32, A.k + 1, A.strip});
   A.section_gains = in.floats("section_gains", {A.panels, A.sections});
   A.points = in.floats("points", {A.K, 2});
@@ -122,6 +122,15 @@ Design take_design(Arguments& in, Index M, Index strips, Index copies) {
   in.require(M > 1 && strips > 0 && strips * (A.strip / M) >= A.sections, "strips");
   in.require(A.K > 0 && (A.dimensions == 2 || (A.dimensions == 1 && A.K <= 2)), "points");
   return A;
+}
+
+// Of the active panels only (null: all), since this reads a number for every row.
+void check_places(Arguments& in, const Design& A, const bool* active) {
+  const Index size = A.depth * A.width;
+  for (Index panel = 0; in.wrong == nullptr && panel < A.panels; ++panel) {
+    if (active != nullptr && !active[panel]) continue;
+    in.require(Arguments::within(A.places + panel * size, size, A.k * A.strip), "places");
+  }
 }
 
 // Calls action(kernel, scratch) if all is well, with denormal numbers flushed, as XLA has them.
@@ -171,6 +180,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   problem.log_prior = uniform ? nullptr : prior;
   problem.order = in.indices("order", {A.panels}, A.panels);
   problem.active = in.take<bool>("active", ffi::PRED, {A.panels});
+  check_places(in, A, problem.active);
 
   State state{};
   state.posterior = in.state<float>("posterior", ffi::F32, symbols, out);
@@ -189,15 +199,17 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   });
 }
 
-ffi::Error encode(ffi::RemainingArgs arguments, ffi::Result<ffi::AnyBuffer> u, std::string_view set,
+ffi::Error encode(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
                   Index M, Index strips, Index copies) {
   Arguments in(arguments);
   const Design A = take_design(in, M, strips, copies);
+  check_places(in, A, nullptr);
   const std::int32_t* symbols = in.indices("symbols", {A.panels, A.sections}, A.K * M);
-  const Shape parts = {A.panels, A.depth, A.width / std::max<Index>(A.dimensions, 1)};
-  in.require(Arguments::matches(*u, A.dimensions == 2 ? ffi::C64 : ffi::F32, parts), "the result");
+  const Index Lr = in.axis(1, 0), Mr = A.width / std::max<Index>(A.dimensions, 1);
+  const std::int32_t* rows = in.indices("rows", {A.panels, A.depth}, Lr);
+  auto* x = in.state<float>("x", A.dimensions == 2 ? ffi::C64 : ffi::F32, {Lr, Mr}, out);
   return run(in, scratch_size(A), set, [&](const Kernel& kernel, float* scratch) {
-    kernel.encode(A, symbols, static_cast<float*>(u->untyped_data()), scratch);
+    kernel.encode(A, symbols, rows, x, scratch);
   });
 }
 
@@ -257,7 +269,7 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_iterate(XLA_FFI_CallFrame* frame) {
 
 SCJAX_EXPORT XLA_FFI_Error* scjax_encode(XLA_FFI_CallFrame* frame) {
   static const auto handler =
-      with_design(ffi::Ffi::Bind().RemainingArgs().Ret<ffi::AnyBuffer>()).To(encode);
+      with_design(ffi::Ffi::Bind().RemainingArgs().RemainingRets()).To(encode);
   return handler->Call(frame);
 }
 

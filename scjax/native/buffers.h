@@ -73,7 +73,8 @@ static constexpr Index scratch_size(const Graph& graph) {
 // `iteration.cc` is compiled once for each instruction set.
 struct Kernel {
   void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
-  void (*encode)(const Design&, const std::int32_t* symbols, float* u, float* scratch);
+  void (*encode)(const Design&, const std::int32_t* symbols, const std::int32_t* rows, float* x,
+                 float* scratch);
   void (*propagate)(const Graph&, const float* posterior, float* messages, float* scratch);
 };
 extern const Kernel baseline, avx2, avx512;

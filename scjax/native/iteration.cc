@@ -40,15 +40,18 @@ class Amp {
     residual(A, problem, state);
   }
 
-  // u = A·β for each panel.
-  static void encode(const Design& A, const std::int32_t* symbols, float* u, float* scratch) {
+  // x += A·β.
+  static void encode(const Design& A, const std::int32_t* symbols, const std::int32_t* rows,
+                     float* x, float* scratch) {
     Products<V, kParts> products(A, scratch);
-    const Index size = A.depth * A.width;
     for (Index panel = 0; panel < A.panels; ++panel) {
-      const float* x = products.through(panel, nullptr, [&](const Section& s) {
+      const float* u = products.through(panel, nullptr, [&](const Section& s) {
         return entry(A, s, symbols[s.index], A.section_gains[s.index]);
       });
-      __builtin_memcpy(u + panel * size, x, size * sizeof(float));
+      for (Index d = panel * A.depth; d < (panel + 1) * A.depth; ++d, u += A.width) {
+        float* block = x + rows[d] * A.width;
+        L::assign(block, A.width, [=](auto at) { return at(block) + at(u); });
+      }
     }
   }
 
@@ -121,7 +124,9 @@ class Amp {
       for (Index k = 1; k < K; ++k) beta += point(k, part) * L::load(p + k * M + j);
       return beta;
     };
-    const auto signs = [=](Index j) { return L::load(s.signs + j) << s.shift; };
+    const auto with_signs = [=](Floats x, Index j) {
+      return L::flip(x, L::load(s.signs + j) << s.shift);
+    };
 
     // The logits. If the section was certain, its β/ς goes in as part of A^H·g.
     const float scale = state.scale[s.index];
@@ -136,7 +141,7 @@ class Amp {
       SCJAX_UNROLL_4 for (Index j = 0; j < M; j += V) {
         Floats evidence[2] = {};
         for (Index part = 0; part < kParts; ++part) {
-          evidence[part] = of_adjoint * L::flip(L::load((part == 0 ? s.re : s.im) + j), signs(j));
+          evidence[part] = of_adjoint * with_signs(L::load((part == 0 ? s.re : s.im) + j), j);
           if (from_posterior) evidence[part] += of_beta * mean(j, part);
         }
         for (Index k = 0; k < K; ++k) {
@@ -162,21 +167,36 @@ class Amp {
     }
 
     Floats total{}, norm{};
-    SCJAX_UNROLL_4 for (Index i = 0; i < K * M; i += V) {
-      const Floats weight = L::exp2(L::load(p + i) - most);
-      L::store(p + i, weight);
-      total += weight;
-    }
-    const float inverse = state.scale[s.index] = 1 / L::sum(total);
-    for (Index j = 0; j < M; j += V) {
-      for (Index part = 0; part < kParts; ++part) {
-        const Floats beta = mean(j, part);
-        norm += beta * beta;
-        L::store((part == 0 ? s.re : s.im) + j, L::flip((gain * inverse) * beta, signs(j)));
+    const auto weights = [&](auto side_by_side) {
+      constexpr int kCount = side_by_side;
+      for (Index first = 0; first < M; first += Index{kCount} * V) {
+        Floats beta[kCount][2] = {};
+        for (Index k = 0; k < K; ++k) {
+          float* at = p + k * M + first;
+          Floats weight[kCount];
+          SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) weight[i] = L::load(at + i * V) - most;
+          L::exp2(weight);
+          SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
+            L::store(at + i * V, weight[i]);
+            total += weight[i];
+            for (Index part = 0; part < kParts; ++part) {
+              const Floats term = point(k, part) * weight[i];
+              beta[i][part] = k == 0 ? term : beta[i][part] + term;
+            }
+          }
+        }
+        SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
+          for (Index part = 0, j = first + i * V; part < kParts; ++part) {
+            norm += beta[i][part] * beta[i][part];
+            L::store((part == 0 ? s.re : s.im) + j, with_signs(beta[i][part], j));
+          }
+        }
       }
-    }
+    };
+    M < 4 * V ? weights(One{}) : weights(std::integral_constant<int, 4>{});
+    const float inverse = state.scale[s.index] = 1 / L::sum(total);
     state.psi[s.index] = at_least(1 - inverse * inverse * L::sum(norm), 0);
-    return kWhole;
+    return {kWhole, gain * inverse, 0};
   }
 
   // Finds the likeliest symbol, and returns whether it is certain.
@@ -184,7 +204,7 @@ class Amp {
                                   std::int32_t& best) {
     const Floats out_of_reach = most - static_cast<float>(kLead + __builtin_ctzll(K * M));
     Bits found{}, rivals{}, symbol = L::numbers(typename L::Each{}) * static_cast<std::uint32_t>(K);
-    for (Index j = 0; j < M; j += V, symbol += static_cast<std::uint32_t>(V * K)) {
+    SCJAX_UNROLL_4 for (Index j = 0; j < M; j += V, symbol += static_cast<std::uint32_t>(V * K)) {
       for (Index k = 0; k < K; ++k) {
         const Floats logit = L::load(logits + k * M + j);
         found = logit == most ? symbol + static_cast<std::uint32_t>(k) : found;
@@ -239,8 +259,9 @@ void iterate(const Design& A, const Problem& problem, const State& state, float*
   with_amp(A, [&](auto amp) { amp.iterate(A, problem, state, scratch); });
 }
 
-void encode(const Design& A, const std::int32_t* symbols, float* u, float* scratch) {
-  with_amp(A, [&](auto amp) { amp.encode(A, symbols, u, scratch); });
+void encode(const Design& A, const std::int32_t* symbols, const std::int32_t* rows, float* x,
+            float* scratch) {
+  with_amp(A, [&](auto amp) { amp.encode(A, symbols, rows, x, scratch); });
 }
 
 void advise(const Graph& graph, const float* posterior, float* messages, float* scratch) {

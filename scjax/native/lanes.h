@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <type_traits>
 #include <utility>
 
 #ifdef __AVX512F__
@@ -13,10 +14,12 @@
 #define SCJAX_INLINE __attribute__((always_inline)) inline
 #define SCJAX_APART __attribute__((noinline))  // so that its loops have the registers to themselves
 #define SCJAX_UNROLL_4 _Pragma("GCC unroll 4")
-#define SCJAX_UNROLL _Pragma("GCC unroll 16")
+#define SCJAX_UNROLL _Pragma("GCC unroll 32")
 
 // Nothing here may be shared between the copies of the kernel, so the namespace is the copy's own.
 namespace scjax::SCJAX_NAMESPACE {
+
+using One = std::integral_constant<int, 1>;
 
 template <int V>
 struct Vectors {
@@ -106,30 +109,32 @@ struct Lanes {
     store(out + size - V, last);
   }
 
-  // 2^x for x ≤ 0, to 2e-7 of its value; exactly 0 below −126, and NaN for NaN.
-  static SCJAX_INLINE Floats exp2(Floats x) {
-#ifdef __AVX512DQ__
-    if constexpr (V == 16) {
-      const Floats f = _mm512_maskz_reduce_ps(0xFFFF, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
-      return _mm512_maskz_scalef_ps(0xFFFF, exp2_fraction(f), x);
+  // x = 2^x for x ≤ 0, to 2e-7 of its value; exactly 0 below −126, and NaN for NaN. Several vectors
+  // go side by side, to hide the latency.
+  template <int kCount>
+  static SCJAX_INLINE void exp2(Floats (&x)[kCount]) {
+    // 2^f for f in [0, 1]: the quintic through (0, 1) with the least relative error.
+    constexpr float kTerms[] = {9.01703027e-03F, 5.57999131e-02F, 2.40164450e-01F, 6.93151312e-01F,
+                                1};
+    Floats f[kCount], p[kCount];
+    SCJAX_UNROLL for (int i = 0; i < kCount; ++i) f[i] = split(x[i]), p[i] = all(1.86713011e-03F);
+    SCJAX_UNROLL for (const float term : kTerms) {
+      SCJAX_UNROLL for (int i = 0; i < kCount; ++i) p[i] = p[i] * f[i] + term;
     }
-#endif
-    constexpr float kRound = 12582912 + 127;  // adding it leaves round(x) + 127 in the low bits
-    const Floats least = all(-126.75F);
-    x = least > x ? least : x;
-    const Floats rounded = (x - 0.49999997F) + kRound;
-    const auto whole = reinterpret_cast<Floats>(reinterpret_cast<Bits>(rounded) << 23U);
-    return exp2_fraction(x - (rounded - kRound)) * whole;
+    SCJAX_UNROLL for (int i = 0; i < kCount; ++i) x[i] = scaled(p[i], x[i]);
   }
 
-  // The Walsh-Hadamard transform of x, in place, with butterflies from `stride` up. A stride is 1
-  // or at least V.
-  static SCJAX_INLINE void transform(float* x, Index size, Index stride) {
+  // x = factor·H·x, with the Walsh-Hadamard butterflies from `stride` up. A stride is 1 or at least
+  // V. The factor is a float, or One.
+  template <class Factor>
+  static SCJAX_INLINE void transform(float* x, Index size, Index stride, Factor factor) {
     if (stride == 1) {
-      stride = pass<true>(x, size, V);
+      stride = pass<true>(x, size, V, factor);
+    } else if constexpr (!std::is_same_v<Factor, One>) {
+      assign(x, size, [=](auto at) { return factor * at(x); });
     }
     while (stride < size) {
-      stride = pass<false>(x, size, stride);
+      stride = pass<false>(x, size, stride, One{});
     }
   }
 
@@ -148,10 +153,46 @@ struct Lanes {
   }
 
  private:
-  // 2^f for f in [0, 1]: the quintic through (0, 1) with the least relative error.
-  static SCJAX_INLINE Floats exp2_fraction(Floats f) {
-    const Floats p = (1.86713011e-03F * f + 9.01703027e-03F) * f + 5.57999131e-02F;
-    return ((p * f + 2.40164450e-01F) * f + 6.93151312e-01F) * f + 1;
+  // Returns x − ⌊x⌋, and leaves in x what `scaled` needs to multiply by 2^⌊x⌋.
+  static SCJAX_INLINE Floats split(Floats& x) {
+#ifdef __AVX512DQ__
+    if constexpr (V == 16) {
+      return _mm512_maskz_reduce_ps(0xFFFF, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+    }
+#endif
+    constexpr float kRound = 12582912 + 127;  // adding it leaves round(x) + 127 in the low bits
+    const Floats least = all(-126.75F), bounded = least > x ? least : x;
+    const Floats rounded = (bounded - 0.49999997F) + kRound;
+    x = reinterpret_cast<Floats>(reinterpret_cast<Bits>(rounded) << 23U);
+    return bounded - (rounded - kRound);
+  }
+
+  static SCJAX_INLINE Floats scaled(Floats p, Floats x) {
+#ifdef __AVX512DQ__
+    if constexpr (V == 16) return _mm512_maskz_scalef_ps(0xFFFF, p, x);
+#endif
+    return p * x;
+  }
+
+  // a − b, on the multiplier: where that is a unit of its own, it would idle beside the adder.
+  static SCJAX_INLINE Floats difference(Floats a, Floats b) {
+    Floats minus_one = all(-1);
+#ifdef __FMA__
+    if constexpr (V >= 8) __asm__("" : "+v"(minus_one));  // or the compiler would simplify
+#endif
+    return minus_one * b + a;
+  }
+
+  // The first stage within a vector. Loading each half twice over spares a shuffle.
+  static SCJAX_INLINE Floats across_halves(const float* p, float factor) {
+    const Floats sign = numbers(Each{}) < V / 2 ? all(factor) : all(-factor);
+#ifdef __AVX512DQ__
+    if constexpr (V == 16) {
+      const auto twice = [](auto half) { return _mm512_maskz_broadcast_f32x8(0xFFFF, half); };
+      return sign * twice(_mm256_loadu_ps(p + 8)) + factor * twice(_mm256_loadu_ps(p));
+    }
+#endif
+    return sign * load(p) + factor * partner<V / 2>(load(p), Each{});
   }
 
   // The stages within a vector, for several vectors side by side to hide their latency.
@@ -165,37 +206,42 @@ struct Lanes {
   }
 
   // Several stages of butterflies; returns the stride that follows.
-  template <bool kLanes>
-  static SCJAX_INLINE Index pass(float* x, Index size, Index stride) {
-    if constexpr (V == 16) {  // AVX-512 has the registers for it
-      if (size >= 16 * stride) return butterflies<16, kLanes>(x, size, stride);
+  template <bool kLanes, int kRadix = V == 16 ? 32 : 8, class Factor>  // as the registers allow
+  static SCJAX_INLINE Index pass(float* x, Index size, Index stride, Factor factor) {
+    if constexpr (kRadix > 1) {
+      if (size < kRadix * stride) return pass<kLanes, kRadix / 2>(x, size, stride, factor);
     }
-    if (size >= 8 * stride) return butterflies<8, kLanes>(x, size, stride);
-    if (size == 4 * stride) return butterflies<4, kLanes>(x, size, stride);
-    if (size == 2 * stride) return butterflies<2, kLanes>(x, size, stride);
-    return butterflies<1, kLanes>(x, size, stride);
-  }
-
-  template <int kRadix, bool kLanes>
-  static SCJAX_INLINE Index butterflies(float* x, Index size, Index stride) {
     for (float* run = x; run < x + size; run += kRadix * stride) {
       for (float* p = run; p < run + stride; p += V) {
         Floats v[kRadix];
-        SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) v[i] = load(p + i * stride);
-        if constexpr (kLanes) across_lanes<kRadix>(v);
-        SCJAX_UNROLL for (int step = 1; step < kRadix; step *= 2) {
-          SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
-            if ((i & step) == 0) {
-              const Floats a = v[i], b = v[i | step];
-              v[i] = a + b;
-              v[i | step] = a - b;
-            }
-          }
-        }
+        butterflies<kRadix, kLanes>(v, p, stride, static_cast<float>(factor));
         SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) store(p + i * stride, v[i]);
       }
     }
     return kRadix * stride;
+  }
+
+  // One half after the other, so that few vectors are alive at once.
+  template <int kRadix, bool kLanes>
+  static SCJAX_INLINE void butterflies(Floats* v, const float* p, Index stride, float factor) {
+    if constexpr (kRadix <= 8) {
+      SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
+        v[i] = kLanes ? across_halves(p + i * stride, factor) : load(p + i * stride);
+      }
+      if constexpr (kLanes) across_lanes<kRadix, V / 4>(v);
+    } else {
+      butterflies<kRadix / 2, kLanes>(v, p, stride, factor);
+      butterflies<kRadix / 2, kLanes>(v + kRadix / 2, p + kRadix / 2 * stride, stride, factor);
+    }
+    SCJAX_UNROLL for (int step = kRadix <= 8 ? 1 : kRadix / 2; step < kRadix; step *= 2) {
+      SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
+        if ((i & step) == 0) {
+          const Floats a = v[i], b = v[i | step];
+          v[i] = a + b;
+          v[i | step] = difference(a, b);
+        }
+      }
+    }
   }
 };
 

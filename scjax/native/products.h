@@ -17,12 +17,13 @@ struct Section {
   unsigned shift;  // which brings this strip's bit of `signs` to the top
 };
 
-// A β that has only one entry, which need not be written out; or kWhole for any other.
+// A β that has only one entry, which need not be written out. With the column kWhole, β is `re`
+// times what the section holds.
 struct Entry {
   Index column;
   float re, im;
 };
-constexpr Entry kWhole = {-1, 0, 0};
+constexpr Index kWhole = -1;
 
 template <int V, int kParts>
 class Products {
@@ -111,28 +112,30 @@ class Products {
     }
     for (unsigned b = 0; b < B; ++b) {
       float *re = tile + b * pitch, *im = re + kBlock * pitch;
-      if (adjoint) transform(re, im, A.strip, A.copies);
+      if (adjoint) transform(re, im, A.strip, A.copies, One{});
       for (Index j = 0, s = t + b; j < A.strip; j += A.M, s += A.strips) {
         const Section section{panel * A.sections + s, re + j, im + j, signs + A.k * A.strip + j,
                               shift + b};
         const Entry beta = s < A.sections ? visit(section) : Entry{};
-        if (beta.column < 0) {
-          transform(section.re, section.im, A.M, A.copies);
+        if (beta.column == kWhole) {
+          transform(section.re, section.im, A.M, A.copies, beta.re);
         } else {
           L::transform_entry(section.re, A.M, A.copies, beta.column, beta.re);
           if (kParts == 2) L::transform_entry(section.im, A.M, A.copies, beta.column, beta.im);
         }
       }
-      transform(re, im, A.strip, A.M);  // the stages that join the sections
+      if (A.strip > A.M) transform(re, im, A.strip, A.M, One{});  // joins the sections
     }
     for (Index part = 0; part < kParts; ++part) {
       contract<B>(tile + part * kBlock * pitch, signs, shift, out + part * sums);
     }
   }
 
-  static SCJAX_APART void transform(float* re, float* im, Index size, Index stride) {
-    L::transform(re, size, stride);
-    if (kParts == 2) L::transform(im, size, stride);
+  template <class Factor>
+  static SCJAX_APART void transform(float* re, float* im, Index size, Index stride, Factor factor) {
+    for (Index part = 0; part < kParts; ++part) {
+      L::transform(part == 0 ? re : im, size, stride, factor);
+    }
   }
 
   // x_b = Σ_m ±from_m. A signed sum is the plain sum less twice its negative terms, which takes one

@@ -39,7 +39,7 @@ void propagate(const Graph& graph, const float* posterior, float* messages, floa
                 [=](auto at) { return at(p) / at(message) + FLT_MIN; });
       if (h > 1) multiples(graph, h, table);
       for (Index x = 0; x < q && h > 1; ++x) spectrum[table[x]] = spare[x];
-      L::transform(spectrum, q, 1);
+      L::transform(spectrum, q, 1, One{});
       const float scale = 1 / spectrum[0];
       h == 0 ? fill(spectrum)
              : L::assign(spectrum, q, [=](auto at) { return scale * at(spectrum); });
@@ -53,7 +53,7 @@ void propagate(const Graph& graph, const float* posterior, float* messages, floa
       const auto h = static_cast<std::uint32_t>(graph.weights[e]);
       L::assign(spare, q, [=](auto at) { return at(message) * at(product); });
       L::assign(product, q, [=](auto at) { return at(product) * at(spectrum); });
-      L::transform(spare, q, 1);
+      L::transform(spare, q, 1, One{});
       L::assign(h == 1 ? message : spare, q, [&](auto at) {
         const auto chance = at(spare) * (1 / static_cast<float>(q));
         return graph.floor > chance ? graph.floor : chance;

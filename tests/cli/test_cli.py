@@ -43,7 +43,7 @@ def test_simulate_gives_the_librarys_counts_and_resumes(run):
 def test_a_sweep_warns_above_capacity_and_stops_when_error_free(run):
     table = run(f"{SMALL} -n 200 --snr-db 30 -5 20 --trials 8 --stop-when-error-free --out r.csv")
     header, *rows = table.splitlines()
-    assert [row.split()[2] for row in rows] == ["0.3162", "100"]
+    assert [row.split()[2] for row in rows] == ["-5", "20"]
     assert {row.index("band") for row in rows} == {header.index("label")}
     assert "above the capacity" in run.errors
     assert run("merge r.csv r.csv --out all.csv") == table
