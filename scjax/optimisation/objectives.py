@@ -145,9 +145,7 @@ def finite_length_objective(
     checks.scalar("rate", rate), checks.scalar("noise_var", noise_var)
     if outer is not None:
         n = message_bits(L, M, K=K, channel=channel, outer=outer) / rate
-        return _stall_objective(
-            stalls.Frame(L, prior, n, stalls.mended_by(outer)), noise_var, iterations
-        )
+        return _stall_objective(stalls.Frame.of(L, prior, n, outer), noise_var, iterations)
     return _finite_length_objective(L, prior, rate, noise_var, iterations)
 
 
@@ -206,7 +204,7 @@ def _stall_objective(frame: stalls.Frame, noise_var: float, iterations: int) -> 
         excess = jnp.maximum(nmse[:, iterations // 2 :] - frame.mended / frame.L, 0)
         slow = jnp.mean(excess / (excess + _STALLED), axis=1)
         lost = slow + (1 - slow) * frame.lost(nmse[:, -1]) * (excess[:, -1] < _STALLED)
-        return jnp.log(lost.mean() + 3 * _SPEED_WEIGHT * nmse.mean())
+        return jnp.log(lost.mean() + frame.floor(recursion) + 3 * _SPEED_WEIGHT * nmse.mean())
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
         # A start that stalls in every frame shows no way forward, so the rate begins lower.

@@ -2,7 +2,7 @@
 
 State evolution is run on sampled frames, whose blocks are luckier or less lucky than average. The
 outer code stays out of the recursion, since a search would exploit any optimism there. It only
-mends what is left at the end.
+mends what is left at the end, and parity checks leave a floor of their own.
 """
 
 import math
@@ -20,7 +20,7 @@ from scjax._support.transforms import bounded_jit, varying_with
 from scjax._support.units import dimensions
 from scjax.codes import Code, SectionPrior
 from scjax.outer import OuterCode
-from scjax.theory import Recursion, finite_update
+from scjax.theory import Recursion, finite_error_rate, finite_update
 
 ITERATIONS = 120  # of the recursion, when it was fitted to decodes with a cap of 200
 EARLY = 0.3  # a stall with more than this share of its sections wrong is an early one
@@ -49,12 +49,33 @@ class Luck(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The sizes that decide how far a frame strays, and the wrong sections that can be mended."""
+    """The sizes that decide how far a frame strays, and what its outer code can mend."""
 
     L: int
     prior: SectionPrior
     n: float
-    mended: float
+    checks: int
+    parity: bool  # whether the checks are unweighted
+
+    @classmethod
+    def of(cls, L: int, prior: SectionPrior, n: float, outer: OuterCode | None) -> "Frame":
+        """The frame of a code with these sizes."""
+        return cls(L, prior, n, outer.checks if outer else 0, bool(outer and outer.unweighted))
+
+    @property
+    def mended(self) -> float:
+        """About how many wrong sections."""
+        return _MENDED[self.parity] * self.checks
+
+    def floor(self, recursion: Recursion) -> Array:
+        """The chance that, with no interference left, two sections of a parity check both slip.
+
+        The check cannot see two errors of one pattern. Such a pair is like a single section with
+        the sum of their precisions.
+        """
+        nu = recursion.nu(recursion.phi(jnp.zeros_like(recursion.W[0])))
+        pairs = self.L * (self.L / self.checks - 1) / 2 if self.parity else 0.0
+        return -jnp.expm1(-pairs * finite_error_rate(nu[:, None] + nu[None], self.prior).mean())
 
     def lost(self, nmse: Array) -> Array:
         """The chance that more sections are wrong than can be mended, at this final NMSE."""
@@ -119,13 +140,8 @@ def predicted_losses(
     recursion = Recursion.checked(
         code.W, code.L * code.prior.bits / code.n, noise_var, code.channel
     )
-    frame = Frame(code.L, code.prior, code.n, mended_by(code.outer))
+    frame = Frame.of(code.L, code.prior, code.n, code.outer)
     with keys.fixed_stream(keys.from_seed(0)) as key:
         nmse = sample(recursion, frame, luck, iterations, key, frames)[:, -1]
-    lost, early = frame.lost(nmse), nmse > EARLY
+    lost, early = 1 - (1 - frame.lost(nmse)) * (1 - frame.floor(recursion)), nmse > EARLY
     return jnp.stack([jnp.mean(lost * early), jnp.mean(lost * ~early)])
-
-
-def mended_by(outer: OuterCode | None) -> float:
-    """About how many wrong sections an outer code can mend."""
-    return _MENDED[outer.unweighted] * outer.checks if outer else 0.0
