@@ -102,7 +102,7 @@ class Arguments {
   std::size_t next = 0, updated = 0;
 };
 
-bool power_of_two(Index n) { return n > 0 && (n & (n - 1)) == 0; }
+bool power_of_two(Index n) { return n > 0 && __builtin_popcountll(n) == 1; }
 
 Design take_design(Arguments& in, Index M, Index strips, Index copies) {
   Design A{};

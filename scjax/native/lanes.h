@@ -149,7 +149,8 @@ struct Lanes {
     }
     across_lanes<1>(&first);
     const Floats either[2] = {first, -first};
-    for (Index h = 0; h < size; h += V) store(x + h, either[__builtin_parityll(h & j)]);
+    for (Index h = 0; h < size; h += V)
+      store(x + h, either[__builtin_parityll(std::uint64_t(h) & std::uint64_t(j))]);
   }
 
  private:
@@ -233,8 +234,8 @@ struct Lanes {
       butterflies<kRadix / 2, kLanes>(v, p, stride, factor);
       butterflies<kRadix / 2, kLanes>(v + kRadix / 2, p + kRadix / 2 * stride, stride, factor);
     }
-    SCJAX_UNROLL for (int step = kRadix <= 8 ? 1 : kRadix / 2; step < kRadix; step *= 2) {
-      SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
+    SCJAX_UNROLL for (unsigned step = kRadix <= 8 ? 1 : kRadix / 2; step < kRadix; step *= 2) {
+      SCJAX_UNROLL for (unsigned i = 0; i < kRadix; ++i) {
         if ((i & step) == 0) {
           const Floats a = v[i], b = v[i | step];
           v[i] = a + b;
