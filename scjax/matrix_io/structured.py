@@ -177,7 +177,9 @@ def read_json(text: str) -> Arrays | None:
 
     try:
         return dict(within("W", json.loads(text)))
-    except json.JSONDecodeError:
+    except json.JSONDecodeError as error:
+        if re.match(r'{\s*"', text):  # which no other format starts with
+            raise ValueError(f"it is not valid JSON: {error}") from None
         return None
 
 

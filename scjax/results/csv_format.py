@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import fields
@@ -116,6 +117,12 @@ def parse(data: bytes, name: str) -> Contents:
             records.append(_record(dict(zip(header, cells, strict=False)), delimiter))
         except ValueError as error:
             raise ValueError(f"{name}, line {number}: {error}") from None
+    if any("\ufffd" in record.label for record in records):
+        warnings.warn(
+            f"{name} was not saved as UTF-8, so some letters of its labels are lost; "
+            "save it again, or use `scjax merge --rename`",
+            stacklevel=1,
+        )
     return Contents(records, torn=False)
 
 

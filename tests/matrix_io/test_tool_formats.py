@@ -128,6 +128,7 @@ def test_a_printed_vector_is_one_row(text, load):
         ("a,b,Sum\n1.5,2,3.5\n", "the column 'Sum'"),
         ("40;0\n40;1.500\n", "line 2: the point in '1.500'"),
         ("37.5,,\n37.5,37.5,\n,37.5,37.5\n", "line 1: the cells from column 2 on are blank"),
+        ('{"W": [[1, 2], [3, 4]],}', "not valid JSON"),
         (pd.DataFrame(B).to_json(), "is not understood"),
         (json.dumps({"shape": [2, 2], "data": [1, 2, 3, 4]}), "is not understood"),
         (OCTAVE.format("complex matrix", ROWS), "type 'complex matrix'"),

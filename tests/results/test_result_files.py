@@ -311,6 +311,13 @@ def test_a_label_that_a_spreadsheet_made_a_date_loses_nothing(record, path):
     assert stored(path)[0].label == "new"
 
 
+def test_a_label_saved_in_a_code_page_warns_and_keeps_its_counts(path):
+    simulate(4, out=path, label="Müller")
+    path.write_bytes(path.read_text("utf-8").encode("cp1252"))
+    with pytest.warns(UserWarning, match="not saved as UTF-8"):
+        assert scjax.read_results(path)[0].trials == 4
+
+
 def test_renaming_a_curve(record, path):
     write(path, [record(0, 9, label="a"), record(9, 20, label="a")])
     scjax.merge_results(path, out=path, rename={"a": "b"})
