@@ -53,7 +53,9 @@ def test_any_length_comes_back(code, size):
 
 
 def test_zeros_look_like_any_other_data():
-    """Five standard errors: false alarms 6e-7."""
+    """Five standard errors, twice: false alarms 1e-6."""
+    bits = np.array([framing.pack(framing.Contents(bytes(10), False), i, 128) for i in range(200)])
+    assert abs(bits.mean() - 0.5) < 5 * 0.5 / np.sqrt(bits.size)
     frames = scjax.encode_bytes(bytes(2000), SMALL).reshape(200, -1)
     power = (frames**2).mean(axis=1)
     assert len(np.unique(frames, axis=0)) == 200
