@@ -16,7 +16,7 @@ import numpy as np
 import scjax
 from scjax.outer import named_code
 
-SEED = 20  # of the measurement; no search or choice of a rate used it
+SEED = 22  # of the measurement; no search or choice of a rate used it
 PACKAGE = Path(__file__).resolve().parent.parent / "scjax/link/data"
 BEST = {"schedule": "sweep", "retries": 3}
 
@@ -35,23 +35,26 @@ class Recipe(NamedTuple):
     channel: Any = "real"
     iterations: int = 100  # of the search's recursion
     options: dict[str, Any] = BEST
+    search_outer: str | None = None  # if not the code's own: parity's floor keeps columns even
 
 
 RECIPES = {
     "paper-band": Recipe(
         "the paper's band (6, 32)", 15, 6144, None, (6, 32), None, 2000, options={}
     ),
-    "snr15": Recipe("the highest rate at a FER of 0.01", 15, 5137, "parity:8", (3, 16), 1.79, 5000),
-    "snr15-safe": Recipe("for few lost frames", 15, 5378, "parity:8", (3, 16), 1.75, 30_000),
+    "snr15": Recipe("the highest rate at a FER of 0.01", 15, 5137, "ldpc:8", (5, 32), 1.79, 5000),
+    "snr15-safe": Recipe(
+        "for few lost frames", 15, 5378, "ldpc:8", (3, 16), 1.73, 30_000, search_outer="parity:8"
+    ),
     "snr15-long": Recipe(
         "a long frame, nearer to the capacity",
         15,
-        21_550,
-        "parity:16",
+        21_500,
+        "ldpc:16",
         (5, 32),
-        1.865,
+        1.862,
         1000,
-        L=4480,
+        L=4448,
         iterations=200,
         options=BEST | {"max_iterations": 300},
     ),
@@ -66,8 +69,8 @@ RECIPES = {
         L=766,
         M=256,
     ),
-    "snr3": Recipe("for snr 3", 3, 7350, "ldpc:30", (1, 1), None, 1000, L=766, M=256),
-    "snr7": Recipe("for snr 7", 7, 7200, "ldpc:16", (3, 16), 1.3, 1000),
+    "snr3": Recipe("for snr 3", 3, 7000, "ldpc:30", (1, 1), None, 1000, L=766, M=256),
+    "snr7": Recipe("for snr 7", 7, 7000, "ldpc:16", (3, 16), 1.3, 1000),
     "snr31": Recipe("for snr 31", 31, 4200, "parity:8", (3, 16), 2.24, 1000),
     "snr15-complex": Recipe(
         "4-PSK on the complex channel",
@@ -94,8 +97,9 @@ def find(recipe: Recipe, steps: int) -> jax.Array:
     W = scjax.band_matrix(*recipe.band, float(recipe.snr))
     if recipe.search_rate is None:
         return W
+    searched = family(recipe._replace(outer=recipe.search_outer or recipe.outer))
     objective = scjax.finite_length_objective(
-        rate=recipe.search_rate, noise_var=1.0, iterations=recipe.iterations, **family(recipe)
+        rate=recipe.search_rate, noise_var=1.0, iterations=recipe.iterations, **searched
     )
     key, support = jax.random.key(0), np.ones(W.shape)
     return scjax.search(key, W, objective, steps=steps, restarts=1, support=support).W

@@ -1,7 +1,7 @@
 """Our best codes against the paper's band, power allocation and 5G LDPC codes, by decoding.
 
 The searched matrices are those of ``search_base_matrix.py``, one for each length, with the default
-decoder. The codes with parity checks are the catalogue's, with its decoder. The LDPC counts are
+decoder. The codes with an outer code are the catalogue's, with its decoder. The LDPC counts are
 those of ``ldpc_baselines.py``.
 """
 
@@ -17,7 +17,7 @@ import scjax
 from scjax.results import binomial_interval
 
 SEED = 1
-CHECKED = "searched, 8 parity checks"
+CHECKED = "searched, with an outer code"
 LDPC = {"16-QAM": ("P", "#E69F00"), "64-QAM": ("p", "#56B4E9"), "shaped": ("X", "black")}
 
 
@@ -36,7 +36,7 @@ def draw_ldpc(ax: Axes) -> None:
 def with_checks(run: common.Run, trials: int, errors: int) -> list[scjax.Result]:
     """The catalogue's own measurements, and its fastest short code at higher rates."""
     named = scjax.load_code("snr15")
-    outer = scjax.parity_code(run.sizes["L"], run.sizes["M"], 8)
+    outer = scjax.ldpc_code(run.sizes["L"], run.sizes["M"], 8)
     rates = run.pick(tiny=(1.2,), quick=(1.8,), paper=(1.76, 1.8, 1.82, 1.84))
     codes = (
         scjax.Code.at_rate(named.code.W, rate=rate, outer=outer, **run.sizes) for rate in rates
