@@ -60,7 +60,7 @@ RECIPES = {
     ),
     "low-snr": Recipe(
         "an SR-LDPC code at Eb/N0 = 2.25 dB",
-        2.689,
+        2.6897,
         7350,
         "ldpc:30",
         (1, 1),

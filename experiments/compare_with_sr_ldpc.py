@@ -1,4 +1,4 @@
-"""The SR-LDPC code of Ebert, Chamberland and Narayanan: their graph in our decoder, and in theirs.
+"""The SR-LDPC code of Ebert, Chamberland and Narayanan: their graph and ours, beside their decoder.
 
 It needs a checkout of the folder SRLDPC of github.com/EngProjects/mMTC (branch ``code``) that runs:
 with ``pyfht`` and ``joblib`` installed, and mended for NumPy 2.
@@ -26,13 +26,14 @@ def main() -> None:
     outer = scjax.load_alist(args.peer / GRAPH)
     rate = (outer.L - outer.checks) * 8 / N
     W = scjax.flat_matrix(scjax.ebn0_db_to_snr(EBN0_DB, rate=rate))
-    code = scjax.Code(W, outer.L, outer.symbols, N, outer=outer)
-
-    scjax.simulate(code, 1.0, 1, 0)  # to compile
-    start = time.process_time()
-    result = scjax.simulate(code, 1.0, args.trials, 21)
-    ours = (time.process_time() - start) / args.trials
-    print(f"{result}\n{result.undetected_errors} undetected; {ours * 1e3:.1f} ms a frame")
+    costs = []
+    for graph in (outer, scjax.ldpc_code(outer.L, outer.symbols, outer.checks)):
+        code = scjax.Code(W, outer.L, outer.symbols, N, outer=graph)
+        scjax.simulate(code, 1.0, 1, 0)  # to compile
+        start = time.process_time()
+        result = scjax.simulate(code, 1.0, args.trials, 21, label=graph.name)
+        costs.append((time.process_time() - start) / args.trials)
+        print(f"{result}\n{result.undetected_errors} undetected; {costs[-1] * 1e3:.1f} ms a frame")
 
     os.chdir(args.peer)
     sys.path.insert(0, os.getcwd())
@@ -41,7 +42,9 @@ def main() -> None:
         start = time.process_time()
         theirs.simulate(EBN0_DB, Path(logs).name, max_sim_count=args.their_trials)
         cost = (time.process_time() - start) / args.their_trials
-    print(f"theirs: {cost:.1f} s a frame, which is {cost / ours:.0f} times ours")
+    print(
+        f"theirs: {cost:.1f} s a frame, {cost / costs[0]:.0f} and {cost / costs[1]:.0f} times ours"
+    )
 
 
 if __name__ == "__main__":

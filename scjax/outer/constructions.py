@@ -12,6 +12,7 @@ from scjax.outer.field import Field
 from scjax.outer.graph import OuterCode
 
 _IN_THREE_CHECKS = 5  # one section in this many; the others are in two
+_UNEVEN = 0.6  # how far the degrees of uneven checks reach on each side of their mean
 _ATTEMPTS = 50
 
 
@@ -33,8 +34,9 @@ def ldpc_code(
 ) -> OuterCode:
     """A non-binary LDPC code, which a low snr needs; about 4% of L is a good number of checks.
 
-    Each section is in two or three checks, with random weights. The checks are filled evenly, and
-    two of them share as few sections as they can.
+    Each section is in two or three checks, with random weights, and two checks share as few
+    sections as they can. If 10·checks ≤ L ≤ checks·(checks − 1), as at a low snr, every section is
+    in two, and the checks are uneven: short ones speak sooner, and so end more stalls.
     """
     (L, checks), gf = _sizes(L, checks, least=2), Field.of_size(symbols, polynomial)
     random = np.random.RandomState(require.seed(seed))  # NumPy never changes this one's stream
@@ -61,11 +63,14 @@ def named_code(name: str, L: int, symbols: int, *, polynomial: int | None = None
 def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.ndarray:
     H, shared = np.zeros((checks, L), np.int32), np.zeros((checks, checks), np.int64)
     seen: set[tuple[int, ...]] = set()
+    uneven = 10 * checks <= L <= checks * (checks - 1)
+    room = 1 + _UNEVEN * uneven * np.linspace(-1, 1, checks)
+    in_three = 0 if uneven else L // _IN_THREE_CHECKS
     for turn, section in enumerate(random.permutation(L)):
         chosen: list[int] = []
-        for _ in range(min(checks, 2 + (turn < L // _IN_THREE_CHECKS))):
-            repeats = shared[chosen].sum(axis=0) + L * 3 * np.isin(np.arange(checks), chosen)
-            chosen.append(np.lexsort((random.rand(checks), shared.diagonal(), repeats))[0])
+        for _ in range(min(checks, 2 + (turn < in_three))):
+            repeats = shared[chosen].sum(axis=0) / room + L * 8 * np.isin(np.arange(checks), chosen)
+            chosen.append(np.lexsort((random.rand(checks), shared.diagonal() / room, repeats))[0])
         chosen.sort()
         for _ in range(_ATTEMPTS):  # two proportional columns would make a word of weight two
             weights = random.randint(1, gf.size, len(chosen), np.int32)

@@ -75,13 +75,22 @@ def test_every_encoded_word_satisfies_its_checks(bits, checks, seed, ldpc):
 
 
 def test_an_ldpc_code_is_even_and_stays_the_same_for_ever():
-    outer = scjax.ldpc_code(768, 256, 32)
+    outer = scjax.ldpc_code(1024, 512, 16)
     graph = (matrix_of(outer) > 0).astype(int)
     assert set(graph.sum(axis=0)) == {2, 3}
     assert np.ptp(graph.sum(axis=1)) <= 3
-    assert np.ptp((graph @ graph.T)[np.triu_indices(32, 1)]) <= 2
-    assert scjax.ldpc_code(766, 256, 30).name == "ldpc:30:e95b8edd"
-    assert scjax.ldpc_code(768, 256, 32, seed=1).name != outer.name
+    assert np.ptp((graph @ graph.T)[np.triu_indices(16, 1)]) <= 2
+    assert outer.name == "ldpc:16:18b10fc9"
+    assert scjax.ldpc_code(1024, 512, 16, seed=1).name != outer.name
+
+
+def test_many_checks_are_uneven_and_stay_the_same_for_ever():
+    outer = scjax.ldpc_code(766, 256, 30)
+    graph = matrix_of(outer) > 0
+    assert set(graph.sum(axis=0)) == {2}
+    assert (np.diff(graph.sum(axis=1)) >= 0).all()
+    assert graph[-1].sum() > 3 * graph[0].sum()
+    assert outer.name == "ldpc:30:f13eba51"
 
 
 def test_on_a_tree_the_denoiser_is_brute_force_bayes(x64):
