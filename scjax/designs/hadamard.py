@@ -140,7 +140,7 @@ def draw_hadamard(
     N, k, groups = _shape(code)
     count, rows = code.panels.count, code.panel_rows
     sign_key, place_key, shift_key = jax.random.split(key, 3)
-    signs = _signs(sign_key, count * rows + N * (k + 1) * groups).astype(code.W.dtype)
+    signs = random_signs(sign_key, count * rows + N * (k + 1) * groups).astype(code.W.dtype)
     row_signs, group_signs, column_signs = jnp.split(signs, [count * rows, len(signs) - N * groups])
     # Sorting is slow, so the panels share one permutation, each with its own shift of h.
     h, m = divmod(_permutation(place_key, N * k, argsort)[:rows], k)
@@ -167,7 +167,7 @@ def _permutation(key: Array, size: int, argsort: Callable[[Array], Array]) -> Ar
     return order
 
 
-def _signs(key: Array, size: int) -> Array:
+def random_signs(key: Array, size: int) -> Array:
     """Random ±1, at the price of one random bit each."""
     words = jax.random.bits(key, (-(-size // 32), 1), jnp.uint32)
     bits = (words >> jnp.arange(32, dtype=jnp.uint32)[None]) & 1

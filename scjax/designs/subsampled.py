@@ -4,6 +4,9 @@ A block of Mr × Mc comes from the Hadamard matrix of order N = 2^⌈log2(max(Mr
 last Mc columns, and any rows but the first. A column's blocks differ only in their rows, so they
 share one transform. That is cut into *pieces* that fit a panel, since for chunks of T columns
 H_N[h, a·T + j] = (−1)^⟨h div T, a⟩ · H_T[h mod T, j].
+
+The paper does not say which columns to take. Here each gets a random sign, which keeps the rows
+orthogonal. Without it, one row in M would be constant in every section, and so carry nothing.
 """
 
 import math
@@ -20,7 +23,7 @@ from scjax._support.numerics import PRECISION
 from scjax._support.transforms import bounded_jit
 from scjax.codes import Code
 from scjax.designs.design import Design
-from scjax.designs.hadamard import transform
+from scjax.designs.hadamard import random_signs, transform
 
 _ROUNDS = 6  # of the shuffle that picks the rows
 
@@ -44,14 +47,15 @@ def _sizes(code: Code) -> _Sizes:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class SubsampledDesign(Design):
-    """The rows that each block has."""
+    """The rows that each block has, and the sign of each column."""
 
     rows: Array  # (Lc, code.panel_rows)
+    column_signs: Array  # (panels, M, sections)
 
     def multiply(self, panel: Array, x: Array) -> Array:
         size = _sizes(self.code)
         offsets, places, signs = self._pieces(panel)
-        window = jnp.zeros(size.chunks * size.chunk, x.dtype)
+        x, window = x * self.column_signs[panel], jnp.zeros(size.chunks * size.chunk, x.dtype)
         place = jax.vmap(lambda piece, offset: lax.dynamic_update_slice(window, piece, (offset,)))
         spectra = _transform(place(x.T.reshape(-1, size.piece), offsets).reshape(-1, size.chunk))
         return jnp.sum(spectra.reshape(-1).at[places].get(mode="promise_in_bounds") * signs, axis=0)
@@ -63,7 +67,7 @@ class SubsampledDesign(Design):
         spectra = spectra.at[places].add(signs * v[None], mode="promise_in_bounds")
         windows = _transform(spectra.reshape(-1, size.chunk)).reshape(len(offsets), -1)
         cut = jax.vmap(lambda window, offset: lax.dynamic_slice(window, (offset,), (size.piece,)))
-        return cut(windows, offsets).reshape(-1, self.code.M).T
+        return cut(windows, offsets).reshape(-1, self.code.M).T * self.column_signs[panel]
 
     def _pieces(self, panel: Array) -> tuple[Array, Array, Array]:
         """Where each piece starts in its chunks; for each chunk, each row's place and sign."""
@@ -113,10 +117,14 @@ def _draw(key: Array, code: Code) -> Design:
     """
     order, depth = _sizes(code).order, code.panels.depth
     count = code.panel_rows // depth
+    key, sign_key = jax.random.split(key)
+    signs = random_signs(sign_key, code.L * code.M).reshape(code.panels.count, code.M, -1)
     h = jnp.arange(count + 1, dtype=jnp.uint32)[None, None]
     for factor, term in jax.random.bits(key, (_ROUNDS, 2, code.Lc, depth, 1), jnp.uint32):
         h = (h * (factor | 1) + term) & (order - 1)
         h ^= h >> (order.bit_length() // 2)
     rows = jnp.where(h[..., 1:] == 0, h[..., :1], h[..., 1:]).astype(jnp.int32)
     parts = rows.reshape(code.Lc, depth, -1, -(-code.n // code.Lr)).swapaxes(1, 2)
-    return SubsampledDesign(code, *code.powers(), parts.reshape(code.Lc, -1))
+    return SubsampledDesign(
+        code, *code.powers(), parts.reshape(code.Lc, -1), signs.astype(code.W.dtype)
+    )

@@ -66,9 +66,7 @@ def test_mean_codeword_power_is_P(design, options):
     code = scjax.Code(scjax.band_matrix(2, 4, 15.0), 16, 8, 60, **options)
     send = jax.jit(jax.vmap(lambda key: transmit(code, 0.0, design, key)[2]))
     power = np.mean(abs(np.asarray(send(jax.random.split(jax.random.key(0), 2000)))) ** 2, axis=1)
-    # The all-ones row, which the paper leaves out, carries the mean of a block's 4 sections.
-    share = (64 - 4) / (64 - 1) if design is scjax.subsampled_design and not options else 1
-    assert abs(power.mean() - 15 * share) < 5 * power.std() / np.sqrt(len(power))
+    assert abs(power.mean() - 15) < 5 * power.std() / np.sqrt(len(power))
 
 
 @pytest.mark.slow
@@ -138,7 +136,8 @@ def test_a_subsampled_block_is_rows_of_a_hadamard_matrix(W, L, M, n):
     code = scjax.Code(W, L, M, n)
     A, Mr, Mc = scjax.subsampled_design(jax.random.key(0), code), n // code.Lr, L * M // code.Lc
     H = hadamard(2 ** int(np.ceil(np.log2(max(Mr, Mc) + 1))))
-    signs = np.sign(A.dense()).reshape(code.Lr, Mr, code.Lc, Mc)
+    column_signs = np.swapaxes(A.column_signs, 1, 2).ravel()
+    signs = (np.sign(A.dense()) * column_signs).reshape(code.Lr, Mr, code.Lc, Mc)
     for c in range(code.Lc):
         blocks = np.asarray(A.rows[c]).reshape(-1, Mr)
         for r, rows in zip(np.flatnonzero(code.W[:, c]), blocks, strict=True):
