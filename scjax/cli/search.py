@@ -79,7 +79,7 @@ def run(args: Namespace) -> None:
         meaning = "modelled ln FER" + " + ln SER / 4" * (args.outer is None)
         if args.trials:
             judge, meaning = (
-                partial(_measured_fer, family, args),
+                partial(_measured_fer, family, snr, args),
                 f"the FER of {args.trials} frames",
             )
     key = keys.from_seed(checks.seed(args.seed))
@@ -105,8 +105,9 @@ def run(args: Namespace) -> None:
     show(args, **scores, start_threshold=start_rate, threshold=rate, out=args.out)
 
 
-def _measured_fer(family: dict[str, Any], args: Namespace, W: jax.Array) -> float:
-    code = scjax.Code.at_rate(W, **family)
+def _measured_fer(family: dict[str, Any], snr: float, args: Namespace, W: jax.Array) -> float:
+    """Scaled as ``simulate --base`` scales it, so that that command finds the same."""
+    code = scjax.Code.at_rate(scjax.scale_to_power(W, power=snr), **family)
     return scjax.simulate(code, 1.0, args.trials, args.seed, progress=False).fer
 
 

@@ -41,7 +41,7 @@ def _sizes(code: Code) -> _Sizes:
     piece = math.gcd(columns, code.M * code.panels.sections)
     order = 2 ** max(columns, code.panel_rows // code.panels.depth).bit_length()
     chunk = 2 ** (piece - 1).bit_length()
-    return _Sizes(order, columns, piece, chunk, 1 if chunk == piece else 2)
+    return _Sizes(order, columns, piece, chunk, 1 if piece in (chunk, columns) else 2)
 
 
 @jax.tree_util.register_dataclass

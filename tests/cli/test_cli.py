@@ -189,7 +189,7 @@ def test_a_search_with_an_outer_code_may_be_judged_by_decoding(run):
     )
     (point,) = run(f"simulate --base W.npy --snr 15 {code} --trials 50 --json")
     assert found["score"] < found["start_score"]
-    assert found["score"] == pytest.approx(point["fer"], abs=0.05)
+    assert found["score"] == pytest.approx(point["fer"])
 
 
 def test_an_interrupted_search_saves_the_best_so_far(run, monkeypatch):
