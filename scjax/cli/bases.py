@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 import scjax
 from scjax._support.units import Channel
@@ -38,7 +40,13 @@ def base_builder(name: str, channel: Channel) -> Builder:
             "and no such file exists"
         )
     W = scjax.load_matrix(name)
-    return lambda snr, _: scjax.scale_to_power(W / W.max(), power=snr)
+    return lambda snr, _: scaled(W, snr)
+
+
+def scaled(W: ArrayLike, snr: float) -> Array:
+    """A matrix from a file, at the power that gives this snr."""
+    W = np.asarray(W, float)
+    return scjax.scale_to_power(W / W.max(), power=snr)
 
 
 def catalogue_builder(named: scjax.NamedCode) -> Builder:

@@ -11,6 +11,7 @@ import numpy as np
 import scjax
 from scjax._support import checks, keys
 from scjax._support.progress import say
+from scjax.cli.bases import scaled
 from scjax.cli.options import (
     COUNT,
     NATURAL,
@@ -107,7 +108,7 @@ def run(args: Namespace) -> None:
 
 def _measured_fer(family: dict[str, Any], snr: float, args: Namespace, W: jax.Array) -> float:
     """Scaled as ``simulate --base`` scales it, so that that command finds the same."""
-    code = scjax.Code.at_rate(scjax.scale_to_power(W, power=snr), **family)
+    code = scjax.Code.at_rate(scaled(W, snr), **family)
     return scjax.simulate(code, 1.0, args.trials, args.seed, progress=False).fer
 
 

@@ -136,7 +136,7 @@ def test_a_subsampled_block_is_rows_of_a_hadamard_matrix(W, L, M, n):
     code = scjax.Code(W, L, M, n)
     A, Mr, Mc = scjax.subsampled_design(jax.random.key(0), code), n // code.Lr, L * M // code.Lc
     H = hadamard(2 ** int(np.ceil(np.log2(max(Mr, Mc) + 1))))
-    column_signs = np.swapaxes(A.column_signs, 1, 2).ravel()
+    column_signs = np.swapaxes(A.column_signs, 1, 2).reshape(1, -1)
     signs = (np.sign(A.dense()) * column_signs).reshape(code.Lr, Mr, code.Lc, Mc)
     for c in range(code.Lc):
         blocks = np.asarray(A.rows[c]).reshape(-1, Mr)
