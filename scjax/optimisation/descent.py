@@ -72,7 +72,8 @@ def search(
         objective: `threshold_objective`, `finite_length_objective`, or your own `Objective`.
         steps: of the optimiser, in each restart.
         restarts: run side by side; the first starts at W, the others near it.
-        optimizer: any optax optimiser. The default is Adam with a falling step size.
+        optimizer: an optax optimiser; ``docs/search.md`` names the few that do not fit. The default
+            is Adam with a falling step size.
         support: where entries may be positive; by default, where those of W are.
         symmetric: keep W equal to its mirror image, ``W[::-1, ::-1]``.
         columns_only: change only the power of each column.

@@ -37,6 +37,7 @@ def plan(task: Task, batch: int | None, trials: int) -> tuple[list[Any], int]:
         share = 2 ** (share - 1).bit_length()  # each size is compiled, so there are few
     else:
         suitable = _CPU_BATCH_ENTRIES / (task.code.L * task.code.prior.symbols + 16 * task.code.n)
+        suitable /= 1 if task.code.outer is None else 4  # a frame that fails its checks is slow
     return devices, min(share, batch or max(1, int(min(suitable, _LARGEST_BATCH))))
 
 
