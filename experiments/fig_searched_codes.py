@@ -7,6 +7,7 @@ those of ``ldpc_baselines.py``.
 
 import csv
 from dataclasses import replace
+from typing import Any
 
 import common
 import matplotlib.pyplot as plt
@@ -18,7 +19,7 @@ from scjax.results import binomial_interval
 
 SEED = 1
 CHECKED = "searched, with an outer code"
-LDPC = {"16-QAM": ("P", "#E69F00"), "64-QAM": ("p", "#56B4E9"), "shaped": ("X", "black")}
+LDPC = {"16-QAM": ("o", "0.6"), "64-QAM": ("s", "0.4"), "shaped": ("D", "black")}
 
 
 def draw_ldpc(ax: Axes) -> None:
@@ -27,10 +28,11 @@ def draw_ldpc(ax: Axes) -> None:
         own = [[r["rate"], r["frame_errors"], r["trials"]] for r in rows if r["scheme"] == scheme]
         rate, errors, trials = np.array([p for p in own if int(p[1])], float).T
         bars = abs(np.array(list(map(binomial_interval, errors, trials))).T - errors / trials)
-        label = f"5G LDPC, {scheme}"
-        ax.errorbar(
-            rate, errors / trials, bars, marker=marker, color=colour, linewidth=0.8, label=label
-        )
+        style: dict[str, Any] = {"color": colour, "linewidth": 1, "markerfacecolor": "white"}
+        ax.errorbar(rate, errors / trials, bars, marker=marker, label=f"5G LDPC, {scheme}", **style)
+        for clear in (float(p[0]) for p in own if not int(p[1])):
+            ax.plot(clear, 0, "v", transform=ax.get_xaxis_transform(), clip_on=False, **style)
+            ax.vlines(rate[0], ax.get_ylim()[0], errors[0] / trials[0], colour, ":")
 
 
 def with_checks(run: common.Run, trials: int, errors: int) -> list[scjax.Result]:
@@ -43,7 +45,11 @@ def with_checks(run: common.Run, trials: int, errors: int) -> list[scjax.Result]
     )
     options = {"seed": SEED, "frame_errors": errors, **named.options}
     results = run.curve("searched_codes.csv", CHECKED, codes, trials, **options)
-    labels = {"snr15": CHECKED, "snr15-safe": CHECKED, "snr15-long": "the same, 4 times as long"}
+    labels = {
+        "snr15": CHECKED,
+        "snr15-safe": "the same, for few losses",
+        "snr15-long": "the same, 4 times as long",
+    }
     stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")
     return results + [replace(r, label=labels[r.label]) for r in stored if r.label in labels]
 
@@ -64,12 +70,14 @@ def main() -> None:
             "searched_codes.csv", label, codes, trials, seed=SEED, frame_errors=errors
         )
     results += with_checks(run, trials, errors)
-    figure, ax = plt.subplots(figsize=(9, 4.8))
+    figure, ax = plt.subplots(figsize=(8.5, 4.4))
     scjax.plot_error_rates(results, ax, x="rate", y="fer")
     scjax.plot_normal_approximation(results[:1], ax, x="rate")
+    ax.set_ylim(ax.get_ylim())
     draw_ldpc(ax)
     ax.set_title(f"Frames of about 9,000 bits at snr {common.SNR:g}")
-    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.legend().remove()
+    figure.legend(fontsize="small", loc="outside right center")
     run.save(figure, "searched_codes", f"{trials} trials a point, or until {errors} frame errors")
 
 
