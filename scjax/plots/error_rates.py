@@ -75,6 +75,7 @@ def plot_error_rates(
         floor: Any = {
             "transform": ax.get_xaxis_transform(),
             "clip_on": False,
+            "in_layout": False,  # or an empty line would count as a point in the figure's corner
             "markerfacecolor": "none",
         }
         ax.plot(place[~seen], 0 * place[~seen], "v", color=colour, **floor)
