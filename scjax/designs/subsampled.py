@@ -110,17 +110,19 @@ def subsampled_design(key: Array, code: Code) -> Design:
 
 @bounded_jit
 def _draw(key: Array, code: Code) -> Design:
-    """Each block's rows are the images of 1, 2, ... under a random permutation of its own.
+    """The rows are the images of 1, 2, ... under a random permutation.
 
-    Sorting N random keys for each block would take longer than decoding, so the permutation is
-    rounds of a random affine map and a shift.
+    A column's blocks share one if they fit in it, since a row that two of them had would tell
+    nothing new. Sorting N random keys would take longer than decoding, so the permutation is rounds
+    of a random affine map and a shift.
     """
     order, depth = _sizes(code).order, code.panels.depth
-    count = code.panel_rows // depth
+    draws = 1 if code.panel_rows < order else depth
+    count = code.panel_rows // draws
     key, sign_key = jax.random.split(key)
     signs = random_signs(sign_key, code.L * code.M).reshape(code.panels.count, code.M, -1)
     h = jnp.arange(count + 1, dtype=jnp.uint32)[None, None]
-    for factor, term in jax.random.bits(key, (_ROUNDS, 2, code.Lc, depth, 1), jnp.uint32):
+    for factor, term in jax.random.bits(key, (_ROUNDS, 2, code.Lc, draws, 1), jnp.uint32):
         h = (h * (factor | 1) + term) & (order - 1)
         h ^= h >> (order.bit_length() // 2)
     rows = jnp.where(h[..., 1:] == 0, h[..., :1], h[..., 1:]).astype(jnp.int32)

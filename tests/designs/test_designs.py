@@ -140,6 +140,7 @@ def test_a_subsampled_block_is_rows_of_a_hadamard_matrix(W, L, M, n):
     signs = (np.sign(A.dense()) * column_signs).reshape(code.Lr, Mr, code.Lc, Mc)
     for c in range(code.Lc):
         blocks = np.asarray(A.rows[c]).reshape(-1, Mr)
+        assert blocks.size >= len(H) or len(set(blocks.flat)) == blocks.size
         for r, rows in zip(np.flatnonzero(code.W[:, c]), blocks, strict=True):
             assert len(set(rows) - {0}) == Mr
             assert np.array_equal(signs[r, :, c], H[rows, -Mc:])
