@@ -11,10 +11,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import scjax
 
 GRAPH, N, EBN0_DB = "ldpc_graphs/varying_ldpc_rates/ldpc_n766_k736_gf256.txt", 7350, 2.25
+DECODER: dict[str, Any] = {"schedule": "sweep", "max_iterations": 50}
 
 
 def main() -> None:
@@ -29,9 +31,9 @@ def main() -> None:
     costs = []
     for graph in (outer, scjax.ldpc_code(outer.L, outer.symbols, outer.checks)):
         code = scjax.Code(W, outer.L, outer.symbols, N, outer=graph)
-        scjax.simulate(code, 1.0, 1, 0)  # to compile
+        scjax.simulate(code, 1.0, 1, 0, **DECODER)  # to compile
         start = time.process_time()
-        result = scjax.simulate(code, 1.0, args.trials, 21, label=graph.name)
+        result = scjax.simulate(code, 1.0, args.trials, 21, label=graph.name, **DECODER)
         costs.append((time.process_time() - start) / args.trials)
         print(f"{result}\n{result.undetected_errors} undetected; {costs[-1] * 1e3:.1f} ms a frame")
 
