@@ -11,6 +11,16 @@ from hypothesis import settings
 
 from scjax.simulation import trials
 
+# Most of the tests' time is spent compiling, and these flags save a third of it. An XLA that does
+# not know them would abort, so they are tried first. Set XLA_FLAGS= to test with XLA's defaults.
+if "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = (
+        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    )
+    probe = [sys.executable, "-c", "import jax; jax.devices()"]
+    if subprocess.run(probe, capture_output=True).returncode:
+        os.environ["XLA_FLAGS"] = ""
+
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
