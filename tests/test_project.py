@@ -17,7 +17,9 @@ SCRIPTS = sorted(
 )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow)]
+)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     """Each ``print(...)  # text`` must print that text."""
     monkeypatch.chdir(tmp_path)

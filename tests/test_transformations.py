@@ -79,6 +79,7 @@ def test_arrays_are_copied_on_the_way_in():
     assert checks.array(buffer).unsafe_buffer_pointer() != buffer.ctypes.data
 
 
+@pytest.mark.slow
 def test_valid_input_passes_debug_nans_without_jit():
     A, _, y = transmit(scjax.Code([[15.0]], 4, 4, 30))
     with jax.debug_nans(True), jax.disable_jit():
@@ -111,6 +112,7 @@ def test_an_allocation_compiles_nothing_again(caplog):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_base_matrices_do_not_depend_on_the_instruction_set(python):
     script = """
 import hashlib, numpy as np, scjax

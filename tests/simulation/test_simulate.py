@@ -204,6 +204,7 @@ def test_two_processes_give_the_same_counts(two_processes, tmp_path):
 
 
 @pytest.mark.parametrize("victim", [0, 1])
+@pytest.mark.slow
 def test_when_a_process_dies_the_other_ends_with_an_error(
     victim, two_processes, tmp_path, wait_for_records
 ):
@@ -218,6 +219,7 @@ def test_when_a_process_dies_the_other_ends_with_an_error(
     assert scjax.read_results(tmp_path / "r.csv")[0].trials > 0
 
 
+@pytest.mark.slow
 def test_sigterm_to_one_process_stops_both_and_keeps_their_trials(
     two_processes, tmp_path, wait_for_records
 ):
