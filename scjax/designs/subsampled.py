@@ -55,7 +55,8 @@ class SubsampledDesign(Design):
     def multiply(self, panel: Array, x: Array) -> Array:
         size = _sizes(self.code)
         offsets, places, signs = self._pieces(panel)
-        x, window = x * self.column_signs[panel], jnp.zeros(size.chunks * size.chunk, x.dtype)
+        x = x * self.column_signs[panel]
+        window = jnp.zeros(size.chunks * size.chunk, x.dtype)
         place = jax.vmap(lambda piece, offset: lax.dynamic_update_slice(window, piece, (offset,)))
         spectra = _transform(place(x.T.reshape(-1, size.piece), offsets).reshape(-1, size.chunk))
         return jnp.sum(spectra.reshape(-1).at[places].get(mode="promise_in_bounds") * signs, axis=0)

@@ -63,13 +63,15 @@ def named_code(name: str, L: int, symbols: int, *, polynomial: int | None = None
 def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.ndarray:
     H, shared = np.zeros((checks, L), np.int32), np.zeros((checks, checks), np.int64)
     seen: set[tuple[int, ...]] = set()
-    uneven = 10 * checks <= L <= checks * (checks - 1)
-    room = 1 + _UNEVEN * uneven * np.linspace(-1, 1, checks)
-    in_three = 0 if uneven else L // _IN_THREE_CHECKS
+    if 10 * checks <= L <= checks * (checks - 1):
+        room, in_three = 1 + _UNEVEN * np.linspace(-1, 1, checks), 0
+    else:
+        room, in_three = np.ones(checks), L // _IN_THREE_CHECKS
     for turn, section in enumerate(random.permutation(L)):
         chosen: list[int] = []
         for _ in range(min(checks, 2 + (turn < in_three))):
-            repeats = shared[chosen].sum(axis=0) / room + L * 8 * np.isin(np.arange(checks), chosen)
+            repeats = shared[chosen].sum(axis=0) / room
+            repeats[chosen] = np.inf
             chosen.append(np.lexsort((random.rand(checks), shared.diagonal() / room, repeats))[0])
         chosen.sort()
         for _ in range(_ATTEMPTS):  # two proportional columns would make a word of weight two
