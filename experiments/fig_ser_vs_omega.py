@@ -15,7 +15,8 @@ def main() -> None:
     for omega in run.pick(tiny=(2,), quick=(2, 4, 6, 8), paper=(2, 4, 6, 8)):
         codes = (run.code(common.band(omega), rate) for rate in rates)
         results += run.paper_curve(f"band ({omega}, 32)", codes)
-    results = [r for r in results if r.rate > min(rates) - 0.05]  # the file is shared
+    # The file is shared with a figure that has more rates.
+    results = [r for r in results if any(abs(r.rate - rate) < 0.025 for rate in rates)]
     figure, ax = plt.subplots()
     scjax.plot_error_rates(results, ax, x="rate", capacity=False)
     ax.set_title(run.title)
