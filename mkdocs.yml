@@ -4,19 +4,26 @@ strict: true
 theme:
   name: material
   font: false
+  features: [navigation.sections]
+extra_css: [site.css]
 hooks: [docs/hooks.py]
-exclude_docs: hooks.py
+exclude_docs: "*.py"
 validation:
   anchors: warn
   omitted_files: warn
   unrecognized_links: warn
-markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - pymdownx.arithmatex: {generic: true}
 plugins:
   - search
   - mkdocstrings:
       handlers:
         python:
           options:
+            extensions: [docs/arguments.py]
             show_root_heading: true
             show_root_full_path: false
             show_source: false
@@ -26,17 +33,26 @@ plugins:
             filters: ["!^_", "!^tree_"]
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 nav:
-  - index.md
-  - tutorial.md
-  - Ready-made codes: catalogue.md
-  - Outer codes: outer_codes.md
-  - Search: search.md
-  - Designs: designs.md
-  - API and command line: api.md
-  - Reference: reference.md
-  - formats.md
-  - equations.md
-  - reproduction.md
-  - performance.md
-  - architecture.md
-  - sparc_public.md
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How-to:
+      - Use a ready-made code: catalogue.md
+      - Send a file: files.md
+      - Use another channel: channels.md
+      - Add an outer code: outer_codes.md
+      - Choose a design: designs.md
+      - Search for a code: search.md
+      - Estimate rare errors: rare_errors.md
+      - Use accelerators and clusters: scaling.md
+      - Move from sparc_public: sparc_public.md
+  - Theory:
+      - From the paper to the code: equations.md
+      - The law of finite length: law.md
+      - The potential: potential.md
+      - The paper reproduced: reproduction.md
+  - Reference:
+      - API and command line: api.md
+      - Functions and classes: reference.md
+      - File formats: formats.md
+      - Performance: performance.md
+      - Architecture: architecture.md

@@ -1,6 +1,8 @@
 """What the experiment scripts share: their options, their folders and one style."""
 
 import argparse
+import csv
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +11,11 @@ from typing import Any, TypeVar
 import matplotlib.pyplot as plt
 import numpy as np
 from jax import Array
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import scjax
+from scjax.results import binomial_interval
 
 T = TypeVar("T")
 
@@ -21,6 +25,10 @@ SNR = 15.0  # the noise variance is 1 throughout, so this is also the power
 BITS = 9216  # in a frame of the paper's size
 RATES = tuple(round(0.05 * step, 2) for step in range(22, 37))  # 1.1 to 1.8 bits
 LENGTHS = (5772, 5550, 5421, 5358, 5297, 5236, 5120)  # of the searched codes: 1.60 to 1.80 bits
+CHANNELS = (
+    *("awgn", "rayleigh", "erasure:0.2", "impulse:0.05,100", "adc:3", "clip:1.5"),
+    *("bsc:0.1", "bec:0.2", "z:0.2"),
+)
 
 plt.switch_backend("agg")
 plt.rcParams.update(
@@ -66,13 +74,11 @@ class Run:
     def curve(
         self, file: str, label: str, codes: Iterable[scjax.Code], trials: int, **options: Any
     ) -> list[scjax.Result]:
-        """Simulate some codes, resuming from the file; or only read the label's stored points."""
+        """Simulate some codes, resuming from the file; or only read those that it holds."""
         path = self.data / file
         if self.plot_only:
-            wanted = {"label": label, "max_iterations": 200} | options
-            names = wanted.keys() & {"label", "max_iterations", "schedule", "skip"}
-            stored = scjax.read_results(path)
-            return [r for r in stored if all(getattr(r, name) == wanted[name] for name in names)]
+            stored = [r for r in scjax.read_results(path) if r.label == label]
+            return [r for code in codes for r in stored if _is_of(r, code, options)]
         points = ((code, 1.0) for code in codes)
         results = []
         for result in scjax.simulate_curve(points, trials, out=path, label=label, **options):
@@ -107,6 +113,23 @@ class Run:
         figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
         figure.savefig(self.folder / f"{name}.png")
         print(self.folder / f"{name}.png")
+
+
+def _is_of(result: scjax.Result, code: scjax.Code, options: dict[str, Any]) -> bool:
+    """Not by the digest of W, whose last digits may differ from one machine to the next."""
+    decoder = {"schedule": "parallel", "max_iterations": 200, "skip": True, "through": "awgn"}
+    wanted = {name: options.get(name, default) for name, default in decoder.items()}
+    wanted |= {name: getattr(code, name) for name in ("L", "M", "K", "n", "Lr", "Lc")}
+    same_snr = math.isclose(result.snr, float(code.power), rel_tol=1e-4)
+    return same_snr and all(getattr(result, name) == value for name, value in wanted.items())
+
+
+def draw_counts(ax: Axes, points: Iterable[tuple[float, int, int]], **style: Any) -> None:
+    """Error bars from (place, lost frames, trials). A point with none lost is left out."""
+    if seen := [point for point in points if point[1]]:
+        place, errors, trials = np.array(seen, float).T
+        ends = np.array(list(map(binomial_interval, errors, trials))).T
+        ax.errorbar(place, errors / trials, abs(ends - errors / trials), capsize=2, **style)
 
 
 def start(description: str | None) -> Run:
@@ -146,6 +169,16 @@ def allocation(design_rate: float) -> Array:
 
 
 def tuned_allocation(rate: float) -> Array:
-    """The allocation that ``tune_power_allocation.py`` chose for the nearest rate that it tried."""
+    """The allocation that ``maintenance/tune_power_allocation.py`` chose for the nearest rate."""
     table = np.loadtxt(DATA / "power_allocation_ratios.txt", ndmin=2)
     return allocation(rate * float(table[np.argmin(abs(table[:, 0] - rate)), 1]))
+
+
+def ldpc_counts(scheme: str) -> list[tuple[int, float, int, int]]:
+    """The length, rate, lost frames and trials of a 5G LDPC code on the Gaussian channel."""
+    rows = csv.DictReader((DATA / "ldpc.csv").read_text("utf-8").splitlines())
+    return [
+        (int(r["symbols"]), float(r["rate"]), int(r["frame_errors"]), int(r["trials"]))
+        for r in rows
+        if (r["through"], r["scheme"]) == ("awgn", scheme)
+    ]

@@ -16,10 +16,7 @@ def main() -> None:
     ):
         label, code = f"band ({omega}, 32)", run.code(common.band(omega), RATE)
         results = [
-            result
-            for cap in caps
-            for result in run.paper_curve(label, [code], max_iterations=cap)
-            if result.n == code.n
+            result for cap in caps for result in run.paper_curve(label, [code], max_iterations=cap)
         ]
         ser = np.array([result.ser for result in results])
         bars = abs(np.array([result.ser_interval for result in results]).T - ser)

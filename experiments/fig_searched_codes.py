@@ -2,20 +2,17 @@
 
 The searched matrices are those of ``search_base_matrix.py``, one for each length, with the default
 decoder. The codes with an outer code are the catalogue's, with its decoder. The LDPC counts are
-those of ``ldpc_baselines.py``.
+those of ``peers/ldpc_baselines.py``.
 """
 
-import csv
 from dataclasses import replace
 from typing import Any
 
 import common
 import matplotlib.pyplot as plt
-import numpy as np
 from matplotlib.axes import Axes
 
 import scjax
-from scjax.results import binomial_interval
 
 SEED = 1
 CHECKED = "searched, with an outer code"
@@ -23,16 +20,12 @@ LDPC = {"16-QAM": ("o", "0.6"), "64-QAM": ("s", "0.4"), "shaped": ("D", "black")
 
 
 def draw_ldpc(ax: Axes) -> None:
-    rows = list(csv.DictReader((common.DATA / "ldpc.csv").read_text().splitlines()))
     for scheme, (marker, colour) in LDPC.items():
-        own = [[r["rate"], r["frame_errors"], r["trials"]] for r in rows if r["scheme"] == scheme]
-        rate, errors, trials = np.array([p for p in own if int(p[1])], float).T
-        bars = abs(np.array(list(map(binomial_interval, errors, trials))).T - errors / trials)
+        own = [point[1:] for point in common.ldpc_counts(scheme)]
         style: dict[str, Any] = {"color": colour, "linewidth": 1, "markerfacecolor": "white"}
-        ax.errorbar(rate, errors / trials, bars, marker=marker, label=f"5G LDPC, {scheme}", **style)
-        for clear in (float(p[0]) for p in own if not int(p[1])):
+        common.draw_counts(ax, own, marker=marker, label=f"5G LDPC, {scheme}", **style)
+        for clear in (rate for rate, errors, _ in own if not errors):
             ax.plot(clear, 0, "v", transform=ax.get_xaxis_transform(), clip_on=False, **style)
-            ax.vlines(rate[0], ax.get_ylim()[0], errors[0] / trials[0], colour, ":")
 
 
 def with_checks(run: common.Run, trials: int, errors: int) -> list[scjax.Result]:

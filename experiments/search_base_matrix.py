@@ -58,7 +58,7 @@ def draw(run: common.Run, starts: tuple[Array, Array], lengths: tuple[int, ...])
     asymptotic.set(xlabel="Step", ylabel="Best threshold (bits)", title="Asymptotic search")
     for n in reversed(lengths):
         finite.plot(*np.loadtxt(run.data / f"progress_n{n}.txt").T, label=f"{bits / n:.2f}")
-    finite.set(xlabel="Step", ylabel="Best modelled ln FER + ¼ ln SER", title="Finite searches")
+    finite.set(xlabel="Step", ylabel="Best score", title="Finite searches")
     finite.legend(title="Bits", fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 

@@ -1,21 +1,5 @@
-"""Run the tutorial, and keep the pictures that it draws in ``figures/``."""
+"""The released path of ``maintenance/tutorial_figures.py``."""
 
-import contextlib
-import re
-import shutil
-import tempfile
-from pathlib import Path
+import runpy
 
-import common
-
-
-def main() -> None:
-    page = (common.FIGURES.parent / "docs/tutorial.md").read_text("utf-8")
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
-        for picture in Path().glob("*.png"):
-            print(shutil.copy(picture, common.FIGURES))
-
-
-if __name__ == "__main__":
-    main()
+runpy.run_module("maintenance.tutorial_figures", run_name="__main__", alter_sys=True)

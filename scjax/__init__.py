@@ -7,14 +7,14 @@ Rates are bits per channel use, and the mean of a base matrix W is the power P. 
 from scjax import _old_paths
 from scjax._support.interrupts import Interrupted
 from scjax._support.units import (
-    capacity,
     db_to_snr,
     ebn0_db_to_snr,
     inner_rate,
-    normal_approximation,
     snr_to_db,
     snr_to_ebn0_db,
 )
+from scjax.catalogue import NamedCode, code_names, load_code, save_code
+from scjax.channels import ChannelModel, capacity, channel_model, normal_approximation
 from scjax.codec import (
     AMPState,
     Decoded,
@@ -30,6 +30,7 @@ from scjax.codec import (
     init,
     nmse,
     step,
+    transmit,
 )
 from scjax.codes import (
     Code,
@@ -44,24 +45,21 @@ from scjax.codes import (
     random_message,
     scale_to_power,
 )
-from scjax.designs import Design, gaussian_design, hadamard_design, subsampled_design
+from scjax.designs import Design, dense_design, gaussian_design, hadamard_design, subsampled_design
+from scjax.estimation import Failure, estimate, load_failure
 from scjax.link import (
     FramesLost,
-    NamedCode,
     Received,
-    code_names,
     decode_bytes,
     decode_file,
     encode_bytes,
     encode_file,
-    load_code,
 )
 from scjax.matrix_io import load_matrix, save_matrix
 from scjax.optimisation import (
     Objective,
     SearchResult,
     finite_length_objective,
-    predicted_fer,
     search,
     threshold_objective,
 )
@@ -69,20 +67,31 @@ from scjax.outer import OuterCode, ldpc_code, load_alist, parity_code
 from scjax.plots import (
     plot_base_matrix,
     plot_error_rates,
+    plot_law,
+    plot_margins,
     plot_normal_approximation,
+    plot_potential,
     plot_state_evolution,
     plot_wave,
 )
-from scjax.results import Result, merge_results, read_results
+from scjax.results import Estimate, Result, merge_results, read_estimates, read_results
 from scjax.simulation import simulate, simulate_curve
 from scjax.theory import (
     AsymptoticEvolution,
     BandBounds,
     Evolution,
+    Potential,
+    Prediction,
     asymptotic_state_evolution,
     band_bounds,
     band_state_evolution,
     choose_band,
+    highest_rate,
+    lowest_snr,
+    potential,
+    potential_threshold,
+    predict,
+    predicted_fer,
     section_error_rate,
     section_mmse,
     ser_bound,
@@ -95,16 +104,21 @@ __all__ = [
     "AMPState",
     "AsymptoticEvolution",
     "BandBounds",
+    "ChannelModel",
     "Code",
     "Decoded",
     "Design",
     "Errors",
+    "Estimate",
     "Evolution",
+    "Failure",
     "FramesLost",
     "Interrupted",
     "NamedCode",
     "Objective",
     "OuterCode",
+    "Potential",
+    "Prediction",
     "Received",
     "Result",
     "SearchResult",
@@ -119,6 +133,7 @@ __all__ = [
     "bit_llrs",
     "bits_to_message",
     "capacity",
+    "channel_model",
     "choose_band",
     "code_names",
     "count_errors",
@@ -127,22 +142,27 @@ __all__ = [
     "decode_bytes",
     "decode_file",
     "decode_trajectory",
+    "dense_design",
     "ebn0_db_to_snr",
     "encode",
     "encode_bytes",
     "encode_file",
+    "estimate",
     "exponential_allocation",
     "finite_length_objective",
     "flat_matrix",
     "gaussian_design",
     "hadamard_design",
+    "highest_rate",
     "init",
     "inner_rate",
     "iterative_allocation",
     "ldpc_code",
     "load_alist",
     "load_code",
+    "load_failure",
     "load_matrix",
+    "lowest_snr",
     "merge_results",
     "message_to_beta",
     "message_to_bits",
@@ -151,12 +171,20 @@ __all__ = [
     "parity_code",
     "plot_base_matrix",
     "plot_error_rates",
+    "plot_law",
+    "plot_margins",
     "plot_normal_approximation",
+    "plot_potential",
     "plot_state_evolution",
     "plot_wave",
+    "potential",
+    "potential_threshold",
+    "predict",
     "predicted_fer",
     "random_message",
+    "read_estimates",
     "read_results",
+    "save_code",
     "save_matrix",
     "scale_to_power",
     "search",
@@ -173,6 +201,7 @@ __all__ = [
     "subsampled_design",
     "threshold",
     "threshold_objective",
+    "transmit",
 ]
 
 _old_paths.install()

@@ -51,7 +51,12 @@ def main(trials, out=None, port=None, rank=None):
     )
     Runner.run = reporting(Runner.run)
     print(jax.device_count(), "devices")
-    result = scjax.simulate(small_code(100), 1.0, int(trials), 0, out=out, progress=False)
+    if trials == "estimate":
+        result = scjax.estimate(
+            scjax.Code([[4.5]], 32, 32, 400), 1.0, 0, out=out, threads=1, progress=False
+        )
+    else:
+        result = scjax.simulate(small_code(100), 1.0, int(trials), 0, out=out, progress=False)
     print(json.dumps(asdict(result)))
 
 

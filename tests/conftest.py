@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+from scjax.cli import main
 from scjax.simulation import trials
 
 # Most of the tests' time is spent compiling, and these flags save a third of it. An XLA that does
@@ -93,3 +95,16 @@ def wait_for_records():
             time.sleep(0.05)
 
     return wait
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in a folder of its own, and return what it prints."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        assert main(command.split()) == status
+        out, run.errors = capsys.readouterr()
+        return [json.loads(line) for line in out.splitlines()] if "--json" in command else out
+
+    return run

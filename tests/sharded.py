@@ -1,6 +1,7 @@
 """Batches over four devices, in each of JAX's ways; run with ``JAX_NUM_CPU_DEVICES=4``."""
 
 import re
+from functools import partial
 
 import jax
 import numpy as np
@@ -38,11 +39,17 @@ def main():
         for mesh, manual in ways:
             check(lambda y, A=A: scjax.decode(A, y, 1.0).message, ys, messages, mesh, manual)
 
+    cells = scjax.transmit(jax.random.key(0), ys, 0.1, through="adc:4", power=code.power)
+    for manual in (False, True):
+        decode = partial(scjax.decode, A, noise_var=0.1, through="adc:4")
+        check(lambda y, decode=decode: decode(y).message, cells, messages, explicit, manual)
+
     W, rates = code.W, np.linspace(0.8, 1.5, 8, dtype=np.float32)
     for function in (
         lambda rate: scjax.state_evolution(W, rate, 16, 1.0, 3).psi,
         lambda rate: scjax.asymptotic_state_evolution(W, 1.0, 1.0, 3, rate).psi,
         lambda noise_var: scjax.threshold(W, 16, noise_var),
+        lambda noise_var: scjax.threshold(W, 16, noise_var, through="rayleigh"),
     ):
         check(function, rates, jax.vmap(function)(rates), explicit, manual=True)
 

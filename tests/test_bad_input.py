@@ -61,7 +61,10 @@ def test_refused_by_name(call, cause):
         (lambda A, m, y: scjax.decode(A, y, log_prior=np.full((32, 16), -np.inf)), "log_prior"),
         (lambda A, m, y: scjax.encode(A, m.at[2].set(16)), r"in \[0, 16\), got 16 at index 2"),
         (lambda A, m, y: scjax.encode(A, np.full(32, 2**32)), r"in \[0, 16\)"),
-        (lambda A, m, y: scjax.encode(A, m * 1.0), "must hold integers"),
+        (lambda A, m, y: scjax.encode(A, m + 0.5), "must be whole numbers"),
+        (lambda A, m, y: scjax.encode(A, m + 0j), "must hold integers"),
+        (lambda A, m, y: scjax.encode(A, m * np.nan), "must be whole numbers, got nan"),
+        (lambda A, m, y: scjax.bits_to_message(A.code, ["1"] * 128), "must hold integers"),
         (lambda A, m, y: scjax.bits_to_message(A.code, np.full(128, 2)), r"bits must be in"),
     ],
 )
@@ -124,3 +127,81 @@ def test_a_section_that_is_too_large_names_its_limit(sizes, cause):
         Code([[1.0]], 8, n=20, channel="complex", **sizes)
     with pytest.raises(ValueError, match=cause):
         scjax.threshold([[1.0]], noise_var=1.0, channel="complex", **sizes)
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8", jnp.bfloat16, "u1", "i8", bool, object])
+def test_whole_numbers_of_any_type_are_taken(dtype, sent):
+    A, message, _ = sent
+    bits = np.asarray(scjax.message_to_bits(A.code, message)).astype(dtype)
+    assert np.array_equal(scjax.bits_to_message(A.code, bits), message)
+    if dtype is not bool:
+        outer, symbols = scjax.parity_code(4, 16, 1), np.array([9, 3, 12, 6]).astype(dtype)
+        assert np.array_equal(outer.encode(symbols[:3]), [9, 3, 12, 6])
+        assert outer.holds(symbols)
+        assert scjax.OuterCode.from_matrix(symbols[None], 16).weights.tolist() == [[9, 3, 12, 6]]
+
+
+def test_under_jit_a_fraction_is_flagged_not_rounded(sent):
+    code, outer = sent[0].code, scjax.parity_code(4, 16, 1)
+    to_message, bits = jax.jit(scjax.bits_to_message), jnp.ones(128)
+    assert (to_message(code, bits) == 15).all()
+    for bad in (0.5, np.nan, np.inf):
+        assert (to_message(code, bits.at[3].set(bad)) == -1).all()
+    assert not jax.jit(outer.holds)(jnp.array([9.5, 3, 12, 6]))
+    assert not outer.holds([16, 16, 0, 0])
+    assert not outer.holds(np.array([9 + 2**32, 3, 12, 6]))
+
+
+def masked(x):
+    x = np.array(x)
+    return np.ma.array(x, mask=np.arange(x.size).reshape(x.shape) == 0)
+
+
+def test_no_function_ignores_a_mask(sent, tmp_path):
+    (A, message, y), key, one = sent, jax.random.key(0), masked(1.0)
+    code, outer, W = A.code, scjax.parity_code(4, 16, 1), masked(A.code.W)
+    beta, named = scjax.message_to_beta(code, message), scjax.load_code("paper-band")
+    calls = [
+        lambda: scjax.channels.BSC(masked(0.1)),
+        lambda: scjax.decode(A, y, masked(np.ones(200))),
+        lambda: scjax.decode_bytes(np.zeros(6144), named, gain=one),
+        lambda: scjax.dense_design(masked(np.ones((200, 512))), code),
+        lambda: scjax.decode(A, y, one),
+        lambda: scjax.decode(A, y, log_prior=masked(beta)),
+        lambda: scjax.decode(A, y, max_iterations=masked(3)),
+        lambda: scjax.encode(A, masked(message)),
+        lambda: scjax.awgn(key, masked(y), 1.0),
+        lambda: scjax.awgn(masked(np.uint32([0, 1])), y, 1.0),
+        lambda: A.forward(masked(beta)),
+        lambda: A.adjoint(masked(y)),
+        lambda: scjax.bits_to_message(code, masked(np.ones(128, int))),
+        lambda: scjax.bit_llrs(code, masked(beta)),
+        lambda: scjax.count_errors(code, message, masked(message)),
+        lambda: scjax.nmse(code, masked(beta), message),
+        lambda: Code(W, 32, 16, 200),
+        lambda: Code(list(W), 32, 16, 200),
+        lambda: Code(code.W, masked(32), 16, 200),
+        lambda: code.with_values(W),
+        lambda: scjax.scale_to_power(W, power=1.0),
+        lambda: scjax.band_matrix(2, 4, 1.0, allocation=masked([1, 2])),
+        lambda: scjax.state_evolution(W, 1.0, 4, 1.0, 2),
+        lambda: scjax.threshold(W, 4, 1.0),
+        lambda: scjax.search(key, code.W, scjax.threshold_objective(1.0), support=W),
+        lambda: scjax.simulate(code, one, 1, 0),
+        lambda: scjax.capacity(masked([1.0, 2.0])),
+        lambda: scjax.db_to_snr(np.ma.masked),
+        lambda: scjax.normal_approximation(1.0, n=9, fer=masked([0.1, 0.2])),
+        lambda: scjax.section_mmse(one, M=4),
+        lambda: scjax.ser_bound(masked([0.1, 0.2])),
+        lambda: scjax.OuterCode.from_matrix(masked([[1, 2, 3]]), 4),
+        lambda: outer.encode(masked([1, 2, 3])),
+        lambda: outer.holds(masked([1, 2, 3, 0])),
+        lambda: scjax.encode_bytes(masked(np.uint8([1, 2])), named),
+        lambda: scjax.save_matrix(tmp_path / "W.npy", W),
+        lambda: scjax.plot_base_matrix(W),
+        lambda: scjax.plot_wave(W),
+    ]
+    for call in calls:
+        with pytest.raises(ValueError, match="masked array"):
+            call()
+    assert np.array_equal(scjax.encode(A, np.ma.array(message)), scjax.encode(A, message))

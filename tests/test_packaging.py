@@ -5,8 +5,11 @@ import os
 import subprocess
 import sys
 import tarfile
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 from running import ROOT
 
 from scjax.native import library
@@ -56,3 +59,18 @@ def test_an_sdist_installs_and_simulates_elsewhere(compiler, sdist, tmp_path):
     assert (info["kernel"] != "jax") == built
     assert done.stderr.count("without the compiled kernel") == (not built)
     assert (point["trials"], point["frame_errors"]) == (2, 0)
+
+
+def test_the_kernel_is_built_on_the_oldest_jaxlib_that_it_must_load_on():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    (running,) = (Requirement(r) for r in settings["project"]["dependencies"] if "jaxlib" in r)
+    oldest = Version(next(iter(running.specifier)).version)
+    for python in ("3.11", "3.12", "3.13"):
+        (building,) = (
+            r.specifier
+            for r in map(Requirement, settings["build-system"]["requires"])
+            if r.name == "jaxlib"
+            and (not r.marker or r.marker.evaluate({"python_version": python}))
+        )
+        assert oldest in building
+        assert f"{oldest.major}.{oldest.minor + 1}" not in building

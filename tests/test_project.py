@@ -11,8 +11,8 @@ from running import ROOT
 import scjax
 
 SCRIPTS = sorted(
-    path.name
-    for path in (ROOT / "experiments").glob("*.py")
+    path.relative_to(ROOT / "experiments").as_posix()
+    for path in (ROOT / "experiments").rglob("*.py")
     if "common.start(" in path.read_text(encoding="utf-8")
 )
 
@@ -49,10 +49,27 @@ def test_each_script_runs_at_a_tiny_size(name, script, tmp_path):
 
 
 @pytest.mark.parametrize("name", [name for name in SCRIPTS if name.startswith(("fig", "search"))])
+@pytest.mark.slow
 def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkeypatch):
     monkeypatch.delattr(scjax, "simulate_curve")
     figure = Path(script(name, "--plot-only", "--folder", tmp_path).splitlines()[-1])
     assert figure.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "build_catalogue",
+        "check_skipping",
+        "compare_with_peer",
+        "compare_with_sr_ldpc",
+        "ldpc_baselines",
+        "tune_power_allocation",
+    ],
+)
+def test_a_script_that_moved_answers_at_its_released_path(name, python):
+    assert "usage:" in python(ROOT / "experiments" / f"{name}.py", "--help")
 
 
 @pytest.mark.slow
@@ -68,3 +85,13 @@ def test_the_benchmark_runs_at_a_tiny_size(python):
 def test_the_manual_lists_the_public_interface():
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8")))
     assert set(scjax.__all__) <= listed
+
+
+def test_the_reference_gives_each_argument_a_row_of_its_own():
+    pytest.importorskip("griffe")
+    complete = runpy.run_path(str(ROOT / "docs/arguments.py"))["with_every_argument"]
+    text = complete("Do.\n\nArgs:\n    a, b: both,\n        at length.\n\nMore.", ["b", "W", "a"])
+    rows = text.partition("Args:\n")[2].partition("\n\n")[0].splitlines()
+    assert [row.split(":")[0].strip() for row in rows] == ["b", "W", "a"]
+    assert rows[0].endswith("both, at length.")
+    assert "(Lr, Lc)" in rows[1]

@@ -126,6 +126,7 @@ print(hashlib.sha256(b"".join(np.asarray(x).tobytes() for x in (W, V, U))).hexdi
     assert len({python("-c", script, env=environment | {"XLA_FLAGS": f}) for f in flags}) == 1
 
 
+@pytest.mark.slow
 def test_each_device_decodes_only_its_own_words(python):
     output = python(ROOT / "tests/sharded.py", env=os.environ | {"JAX_NUM_CPU_DEVICES": "4"})
-    assert output.count("split and right") == 8
+    assert output.count("split and right") == 11

@@ -4,6 +4,7 @@ A check raises ``ValueError`` when the value can be seen. A traced value cannot,
 arrays also return a traced verdict, which the caller turns into NaN or a status.
 """
 
+import numbers
 import operator
 import os
 from collections.abc import Callable, Collection
@@ -16,18 +17,35 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from scjax._support import resources
 from scjax._support.numerics import nan_unless
 
 T = TypeVar("T")
 
 DEFAULT_MEMORY_LIMIT_GIB = 16.0
+_RUNTIME_BYTES = 2**29  # that Python, JAX and a compiler need beside the arrays
+
+
+def unmasked(*values: Any) -> None:
+    """Refuse a masked entry, since any conversion would use the value under the mask."""
+    if any(isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x) for x in values):
+        raise ValueError(
+            "an argument is a masked array, and its mask has no meaning here; "
+            "say what the masked entries are, with .filled(value)"
+        )
 
 
 def concrete(value: Any) -> np.ndarray | None:
     """The value as a NumPy array, or None while it is being traced."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
-        return None
-    return np.asarray(value)
+    unmasked(*(leaves := jax.tree.leaves(value)))
+    return None if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) else np.asarray(value)
+
+
+def numpy(name: str, value: Any) -> np.ndarray:
+    """The value as a NumPy array, for a function that cannot be traced."""
+    if (seen := concrete(value)) is None:
+        raise ValueError(f"{name} must be an array that can be seen, outside jit and vmap")
+    return seen
 
 
 def array(value: Any) -> Array:
@@ -49,6 +67,7 @@ def integer(name: str, value: Any, least: int = 1, most: int = 2**31 - 1) -> int
     """A static integer in ``[least, most]``."""
     if isinstance(value, jax.core.Tracer):
         raise ValueError(f"{name} must be static: close over it, or list it in static_argnames")
+    unmasked(value)
     try:
         number = operator.index(value)
     except TypeError:
@@ -103,6 +122,26 @@ def every(name: str, value: Any, holds: Callable[[Any], Any], requirement: str) 
         place = f" at index {where if len(where) > 1 else where[0]}" if where else ""
         raise ValueError(f"{name} must be {requirement}, got {seen[where]}{place}")
     return jnp.asarray(True)
+
+
+def whole(name: str, value: Any, bound: int | None, requirement: str) -> tuple[Any, Array]:
+    """Whole numbers of any type, as int32; and whether all are whole, and in ``[0, bound)``."""
+    seen = concrete(value)
+    x: Any = jnp.asarray(value) if seen is None else seen
+    if x.dtype.kind == "O" and all(isinstance(entry, numbers.Real) for entry in x.flat):
+        x = x.astype(float)
+    if not (x.dtype.kind in "iub" or jnp.issubdtype(x.dtype, jnp.floating)):
+        raise ValueError(f"{name} must hold integers, got {x.dtype}")
+    if x.dtype.itemsize < 4:  # too narrow to compare with the bound
+        x = x.astype(np.int32 if x.dtype.kind in "iub" else np.float32)
+    valid = jnp.asarray(True)
+    if x.dtype.kind == "f":
+        valid = every(name, x, lambda v: (v == v.round()) & (abs(v) < np.inf), "whole numbers")
+    if bound is None:  # no symbol is negative, so −1 can stand for all that int32 cannot hold
+        x = (np if seen is not None else jnp).where((x >= 0) & (x <= 2**30), x.astype(float), -1)
+    else:
+        valid &= every(name, x, lambda v: (v >= 0) & (v < bound), requirement)
+    return x.astype(np.int32), valid
 
 
 def floating(name: str, value: Any) -> Array:
@@ -172,8 +211,10 @@ def on_host(*values: Any) -> tuple[Any, ...]:
 
 
 def memory_limit() -> float:
-    """Bytes that one computation may need: 16 GiB, or ``SCJAX_MEMORY_LIMIT_GIB``."""
-    text = os.environ.get("SCJAX_MEMORY_LIMIT_GIB", str(DEFAULT_MEMORY_LIMIT_GIB))
+    """Bytes that the work may need: ``SCJAX_MEMORY_LIMIT_GIB``, or 16 GiB, or a container's."""
+    if (text := os.environ.get("SCJAX_MEMORY_LIMIT_GIB")) is None:
+        allowed = resources.memory()
+        return min(DEFAULT_MEMORY_LIMIT_GIB * 2**30, max(allowed - _RUNTIME_BYTES, allowed / 4))
     with suppress(ValueError):
         if float(text) > 0:
             return float(text) * 2**30
@@ -185,5 +226,5 @@ def memory(what: str, size: float) -> None:
     if size > memory_limit():
         raise ValueError(
             f"{what} needs about {size / 2**30:.3g} GiB, past the memory limit of "
-            f"{memory_limit() / 2**30:g} GiB (set SCJAX_MEMORY_LIMIT_GIB to change it)"
+            f"{memory_limit() / 2**30:.3g} GiB (set SCJAX_MEMORY_LIMIT_GIB to change it)"
         )

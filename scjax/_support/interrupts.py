@@ -22,6 +22,9 @@ class Interrupted(KeyboardInterrupt):
         super().__init__(f"stopped by {signal.Signals(number).name}")
         self.signal, self.result = number, result
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.signal, self.result), vars(self)
+
 
 @dataclass
 class Request:

@@ -50,6 +50,11 @@ def safe_sqrt(x: Array) -> Array:
     return jnp.where(x == 0, 0, jnp.sqrt(jnp.where(x == 0, 1, x)))
 
 
+def safe_log(x: ArrayLike) -> Array:
+    """A logarithm that is −inf at 0, with a gradient of 0 there."""
+    return jnp.where(x == 0, -jnp.inf, jnp.log(jnp.where(x == 0, 1.0, x)))
+
+
 def map_panels(function: Callable[[Array], Array], panels: Array) -> Array:
     """Map over the first axis: in turn on a CPU, to stay in its cache, and elsewhere at once."""
     return lax.platform_dependent(

@@ -38,7 +38,9 @@ def say(message: str) -> None:
 class Progress:
     """A bar on a terminal or in a notebook; in a log, an occasional plain line."""
 
-    def __init__(self, name: str, total: int, unit: str, *, done: int = 0, shown: bool) -> None:
+    def __init__(
+        self, name: str, total: int | None, unit: str, *, done: int = 0, shown: bool
+    ) -> None:
         self._name, self._total, self._unit = name, total, f" {unit}"
         self._first = self._done = done
         watched = _Stderr().is_watched()
@@ -59,7 +61,9 @@ class Progress:
         elif self._logged and elapsed >= self._next_line:
             self._next_line = elapsed + min(elapsed, _LONGEST_WAIT)
             speed = (self._done - self._first) / max(elapsed, 1e-9)
-            state = f"{self._done}/{self._total}, {speed:.1f}{self._unit}/s"
+            state = (
+                f"{self._done}{f'/{self._total}' * bool(self._total)}, {speed:.1f}{self._unit}/s"
+            )
             say(f"{self._name}: {state}{', ' * bool(note)}{note}")
 
     def __enter__(self) -> Self:

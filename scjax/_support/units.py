@@ -1,4 +1,4 @@
-"""Capacity, rates and signal-to-noise ratios. Rates are bits per channel use; snr is P/σ²."""
+"""Rates and signal-to-noise ratios. Rates are bits per channel use; snr is P/σ²."""
 
 import math
 from typing import Literal
@@ -6,7 +6,6 @@ from typing import Literal
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from scjax._support import checks
@@ -19,38 +18,6 @@ def dimensions(channel: Channel) -> int:
     """Real dimensions in one use of the channel."""
     checks.one_of("channel", channel, ("real", "complex"))
     return 1 if channel == "real" else 2
-
-
-def capacity(snr: ArrayLike, *, channel: Channel = "real") -> Array:
-    """Shannon capacity: ½·log2(1 + snr) for each real dimension.
-
-    >>> print(f"{capacity(15.0):.3f} {capacity(15.0, channel='complex'):.3f}")
-    2.000 4.000
-    """
-    return dimensions(channel) * jnp.log1p(checks.positive("snr", snr, zero=True)) / (2 * LN2)
-
-
-def normal_approximation(
-    snr: ArrayLike, *, n: ArrayLike, fer: ArrayLike, channel: Channel = "real"
-) -> Array:
-    """About the highest rate of any code of length n with this frame error rate.
-
-    For N real dimensions, N·C − sqrt(N·V)·Q⁻¹(fer) + ½·ln N nats, with dispersion
-    V = ½·(1 − (1 + snr)⁻²) (Polyanskiy, Poor and Verdú, 2010).
-    """
-    snr, n = checks.positive("snr", snr), checks.positive("n", n)
-    checks.every("fer", fer, lambda p: (p > 0) & (p < 1), "between 0 and 1")
-    N = dimensions(channel) * n
-    dispersion = (1 - (1 + snr) ** -2) / 2
-    backoff = -jnp.sqrt(N * dispersion) * ndtri(checks.floating("fer", fer)) - jnp.log(N) / 2
-    return capacity(snr, channel=channel) - backoff / (n * LN2)
-
-
-def normal_fer(snr: ArrayLike, *, n: ArrayLike, rate: ArrayLike, channel: Channel) -> Array:
-    """The frame error rate at which `normal_approximation` gives this rate."""
-    median = normal_approximation(snr, n=n, fer=0.5, channel=channel)
-    spread = normal_approximation(snr, n=n, fer=ndtr(1.0), channel=channel) - median
-    return ndtr((checks.positive("rate", rate) - median) / spread)
 
 
 def inner_rate(W: ArrayLike, *, rate: ArrayLike) -> Array:

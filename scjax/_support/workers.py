@@ -1,6 +1,5 @@
 """Work spread over this process's cores and devices, with its results in order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,22 +9,22 @@ from typing import Any, TypeVar
 import jax
 
 from scjax._support import checks
+from scjax._support.resources import cores
 
 T = TypeVar("T")
 
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+MAX_THREADS = 4096
 
 
-def worker_devices(size: float) -> list[Any]:
-    """The device of each worker thread, where one needs ``size`` bytes."""
+def worker_devices(size: float, threads: int | None) -> list[Any]:
+    """The device of each worker thread, where one needs ``size`` bytes; at most ``threads``."""
     devices = jax.local_devices()
+    threads = None if threads is None else checks.integer("threads", threads, most=MAX_THREADS)
     if devices[0].platform != "cpu":
-        return devices
+        return devices[:threads]
     # A panel is too small for XLA to share between cores, so each core takes words of its own.
-    count = max(1, int(min(max(cores(), len(devices)), checks.memory_limit() / size)))
+    wanted = threads or max(cores(), len(devices))
+    count = max(1, int(min(wanted, checks.memory_limit() / size)))
     return [devices[worker % len(devices)] for worker in range(count)]
 
 

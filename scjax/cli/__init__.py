@@ -19,23 +19,27 @@ from scjax.cli import (
     codes,
     decode,
     encode,
+    estimate,
     evolve,
     info,
     matrix,
     merge,
     plot,
+    predict,
     search,
     simulate,
     threshold,
     wave,
 )
+from scjax.cli.cache import kept_programs
 from scjax.cli.output import warn
+from scjax.cli.through import include
 from scjax.simulation import hosts
 
 COMMANDS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
-        *(simulate, evolve, threshold, search, merge, plot, wave, matrix),
+        *(simulate, estimate, predict, evolve, threshold, search, merge, plot, wave, matrix),
         *(codes, encode, decode, info),
     )
 }
@@ -77,7 +81,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.filterwarnings("default", category=UserWarning)
         try:
             arguments = parse(argv)
-            return COMMANDS[arguments.command].run(arguments) or 0
+            with kept_programs():
+                include(arguments)
+                return COMMANDS[arguments.command].run(arguments) or 0
         except BrokenPipeError:  # as when piped into `head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
@@ -91,7 +97,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _report(str(error))
             os._exit(1)  # an orderly exit would wait for the process that is gone
         except KeyboardInterrupt as stop:
-            say("scjax: interrupted; a simulation with --out resumes when run again")
+            say("scjax: interrupted; a simulation or an estimate with --out resumes when run again")
             return 128 + getattr(stop, "signal", signal.SIGINT)
 
 

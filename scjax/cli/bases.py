@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 import scjax
 from scjax._support.units import Channel
+from scjax.catalogue import is_code_file
 
 Builder = Callable[[float, float | None], Array]
 
@@ -39,6 +40,8 @@ def base_builder(name: str, channel: Channel) -> Builder:
             f"--base {name} is not flat, band:OMEGA,LAMBDA or power:BLOCKS,RATIO, "
             "and no such file exists"
         )
+    if is_code_file(name):
+        return catalogue_builder(scjax.load_code(Path(name)))
     W = scjax.load_matrix(name)
     return lambda snr, _: scaled(W, snr)
 
@@ -51,7 +54,7 @@ def scaled(W: ArrayLike, snr: float) -> Array:
 
 def catalogue_builder(named: scjax.NamedCode) -> Builder:
     """At its own snr a named code's W is kept to the last digit."""
-    W = named.code.W
+    W = named.at_unit_noise().code.W
     return lambda snr, _: W if snr == named.snr else scjax.scale_to_power(W, power=snr)
 
 

@@ -1,14 +1,26 @@
 """List the ready-made codes."""
 
+import math
 from argparse import ArgumentParser, Namespace
 
 import scjax
 from scjax.cli.options import (
     add_json,
 )
-from scjax.cli.output import print_json
+from scjax.cli.output import Rows
 
 EXAMPLE = "--json"
+_COLUMNS = {
+    "name": ("name", "<15"),
+    "n": ("n", "6d"),
+    "bits": ("bits", "6d"),
+    "rate": ("rate", "6.3f"),
+    "snr": ("snr", "6.4g"),
+    "fer": ("FER", "8.1e"),
+    "fer_interval": ("95% interval", "7.1e"),
+    "evidence": ("from", "<12"),
+    "link": ("channel", ""),
+}
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -16,17 +28,15 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    if not args.json:
-        print(
-            f"{'name':<14} {'n':>6} {'bits':>6} {'rate':>6} {'snr':>6} {'FER':>8} "
-            f"{'95% interval':>16} {'trials':>7}  channel"
-        )
+    rows = Rows(args.json)
     for named in map(scjax.load_code, scjax.code_names()):
-        if args.json:
-            print_json(**named.as_dict())
-            continue
-        code, (low, high) = named.code, named.fer_interval
-        print(
-            f"{named.name:<14} {code.n:6d} {code.bits:6d} {code.rate:6.3f} {named.snr:6.4g} "
-            f"{named.fer:8.1e} {low:7.1e}..{high:7.1e} {named.trials:7d}  {code.channel}"
-        )
+        row = named.as_dict()
+        if not args.json:
+            row |= {
+                "evidence": f"{named.trials} trials",
+                "link": f"{row['channel']} {named.through}",
+            }
+            if found := named.estimated:
+                row |= {"fer": found["fer"] or math.nan, "evidence": "an estimate"}
+                row["fer_interval"] = tuple(found["fer_interval"])
+        rows.add(row, _COLUMNS)

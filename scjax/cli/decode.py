@@ -1,6 +1,7 @@
 """Turn received samples back into the file; the status is 1 if a frame is lost."""
 
-from argparse import ArgumentParser, Namespace
+import cmath
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 import scjax
 from scjax._support.progress import say
@@ -12,11 +13,25 @@ from scjax.cli.output import check_writable, show
 EXAMPLE = "y.npy --code snr15-safe --out photo.jpg"
 
 
+def _gain(text: str) -> complex | str:
+    try:
+        return text if text == "auto" else value if (value := complex(text)).imag else value.real
+    except ValueError:
+        raise ArgumentTypeError(f"must be a number or auto, got {text!r:.40}") from None
+
+
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="Y.npy", help="the samples, as .npy or raw")
+    add("file", metavar="Y.npy", help="the samples, as .npy, WAV, SigMF or raw")
     add("--out", required=True, metavar="FILE", help="written only if no frame is lost")
     add("--noise-var", type=float, default=1.0, metavar="V", help="of the channel (default 1)")
+    add(
+        "--gain",
+        type=_gain,
+        default=1.0,
+        metavar="G",
+        help="that the samples were scaled by, noise included; auto estimates it and the noise",
+    )
     add("--partial", action="store_true", help="write it anyway, with zeros for lost frames")
     add_link(parser)
 
@@ -24,13 +39,25 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     check_writable(args.out)
     named = scjax.load_code(args.code)
-    options = {name: getattr(args, name) for name in ("seed", "noise_var", "partial", "progress")}
+    options = {
+        name: getattr(args, name)
+        for name in ("seed", "noise_var", "gain", "format", "partial", "progress", "threads")
+    }
     try:
         found = scjax.decode_file(args.file, named, args.out, **options)
     except scjax.FramesLost as error:
         found = error.received
-    fingerprint = named.design(args.seed).fingerprint
-    show(args, frames=found.frames, lost=found.lost, bytes=found.size, fingerprint=fingerprint)
+    fingerprint = named.at_unit_noise().design(args.seed).fingerprint
+    path = {"start": found.start, "gain": abs(found.gain), "phase": cmath.phase(found.gain)}
+    path["noise_var"] = found.noise_var
+    show(
+        args,
+        frames=found.frames,
+        lost=found.lost,
+        bytes=found.size,
+        **path,
+        fingerprint=fingerprint,
+    )
     if found.lost:
         outcome = (
             "their places hold zeros" if args.partial else "nothing was written; see --partial"

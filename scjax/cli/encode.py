@@ -2,11 +2,11 @@
 
 from argparse import ArgumentParser, Namespace
 
-import scjax
 from scjax.cli.options import (
     add_link,
 )
 from scjax.cli.output import check_writable, show
+from scjax.link import LAYOUT, Modem, send_file
 
 EXAMPLE = "photo.jpg --code snr15-safe --out x.npy"
 
@@ -14,18 +14,20 @@ EXAMPLE = "photo.jpg --code snr15-safe --out x.npy"
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="any file")
+    add("--out", required=True, metavar="X.npy", help="the samples: .npy, .wav, .sigmf, or raw")
+    add("--preamble", action="store_true", help="let the receiver find the start, gain and noise")
     add(
-        "--out",
-        required=True,
-        metavar="X.npy",
-        help="under another suffix: raw float32, or complex64 for a complex code",
+        "--layout",
+        type=int,
+        choices=range(1, LAYOUT + 1),
+        default=LAYOUT,
+        help="1 is for release 0.2",
     )
     add_link(parser)
 
 
 def run(args: Namespace) -> None:
     check_writable(args.out)
-    named = scjax.load_code(args.code)
-    frames = scjax.encode_file(args.file, named, args.out, seed=args.seed, progress=args.progress)
-    fingerprint = named.design(args.seed).fingerprint
-    show(args, frames=frames, samples=frames * named.code.n, fingerprint=fingerprint)
+    modem = Modem(args.code, args.seed, args.progress, args.threads)
+    sent = send_file(args.file, modem, args.out, args.preamble, args.format, args.layout)
+    show(args, **sent._asdict(), fingerprint=modem.named.design(args.seed).fingerprint)

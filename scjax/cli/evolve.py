@@ -11,6 +11,7 @@ from scjax.cli.options import (
     COUNT,
     add_code,
     add_rate,
+    link_of,
     matrix,
     warn_above_capacity,
 )
@@ -30,7 +31,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     W, snr = matrix(args)
-    warn_above_capacity(args.rate, snr, args)
+    warn_above_capacity(args.rate, snr, **link_of(args))
     se = evolution(W, args)
     if args.json:
         print_json(rate=args.rate, snr=snr, **se._asdict())
@@ -46,9 +47,7 @@ def run(args: Namespace) -> None:
 def evolution(W: Any, args: Namespace) -> Any:
     """State evolution at a finite M, or in the limit."""
     if optional_prior(args.M, args.K, args.channel) is None:
-        return scjax.asymptotic_state_evolution(
-            W, args.rate, 1.0, args.iterations, channel=args.channel
-        )
+        return scjax.asymptotic_state_evolution(W, args.rate, 1.0, args.iterations, **link_of(args))
     return scjax.state_evolution(
-        W, args.rate, args.M, 1.0, args.iterations, K=args.K, channel=args.channel
+        W, args.rate, args.M, 1.0, args.iterations, K=args.K, **link_of(args)
     )

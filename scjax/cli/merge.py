@@ -28,5 +28,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     table = Table(args.json)
-    for result in scjax.merge_results(*args.files, out=args.out, rename=dict(args.rename or [])):
-        table.add(result)
+    counted = scjax.merge_results(*args.files, out=args.out, rename=dict(args.rename or []))
+    for result in counted:
+        table.show(result)
+    for estimate in scjax.read_estimates(args.out):
+        table.show(estimate)

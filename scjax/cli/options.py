@@ -15,13 +15,15 @@ import jax
 import scjax
 from scjax.cli.bases import base_builder
 from scjax.cli.output import warn
+from scjax.cli.through import add_include, add_through, models
 from scjax.codec import Options
-from scjax.outer import named_code
+from scjax.link import FORMATS
+from scjax.outer import WEIGHTS, named_code
 
 _LONGEST_RANGE = 1000
 _BASE_HELP = (
     "the base matrix, scaled to the power asked for: flat, band:OMEGA,LAMBDA, power:BLOCKS,RATIO "
-    "(iterative allocation for RATIO x the rate), a matrix file, or a code's name"
+    "(iterative allocation for RATIO x the rate), a matrix file, or a code's name or file"
 )
 
 
@@ -47,6 +49,7 @@ def _whole(text: str) -> int:
 COUNT = _kind("a positive whole number", _whole, lambda n: n > 0)
 NATURAL = _kind("a whole number, 0 or more", _whole, lambda n: n >= 0)
 POSITIVE = _kind("a number from 1e-12 to 1e12", float, lambda x: 1e-12 <= x <= 1e12)
+CHANCE = _kind("a number between 0 and 1", float, lambda x: 0 < x < 1)
 DECIBELS = _kind("a number of dB from -120 to 120", float, lambda x: abs(x) <= 120)
 SIZE = _kind(
     "a power of two, or inf",
@@ -55,19 +58,28 @@ SIZE = _kind(
 )
 
 
+def _numbers(text: str) -> list[str]:
+    """One number, or those of a range written FIRST:STEP:LAST."""
+    if ":" not in text:
+        return [text]
+    with suppress(ValueError, ArithmeticError):
+        first, step, last = map(Decimal, text.split(":"))
+        if 0 <= (last - first) / step < _LONGEST_RANGE:
+            return [str(first + i * step) for i in range(int((last - first) / step) + 1)]
+    raise _BadRange(
+        f"a range is FIRST:STEP:LAST, of at most {_LONGEST_RANGE} values, got {text!r:.40}"
+    )
+
+
+class _BadRange(argparse.ArgumentTypeError, ValueError):
+    """A mistake that argparse reports, or else `main`."""
+
+
 def _stepped(kind: Callable[[str], Any]) -> Any:
-    """An action that takes values of a kind, and ranges of them written FIRST:STEP:LAST."""
+    """An action that takes values of a kind, and ranges of them."""
 
     def values(text: str) -> list[Any]:
-        if ":" not in text:
-            return [kind(text)]
-        with suppress(ValueError, ArithmeticError):
-            first, step, last = map(Decimal, text.split(":"))
-            if 0 <= (last - first) / step < _LONGEST_RANGE:
-                return [kind(str(first + i * step)) for i in range(int((last - first) / step) + 1)]
-        raise argparse.ArgumentTypeError(
-            f"a range is FIRST:STEP:LAST, of at most {_LONGEST_RANGE} values, got {text!r:.40}"
-        )
+        return list(map(kind, _numbers(text)))
 
     class Flatten(argparse.Action):
         def __call__(self, _: Any, args: Namespace, lists: Any, flag: str | None = None) -> None:
@@ -76,7 +88,7 @@ def _stepped(kind: Callable[[str], Any]) -> Any:
     return {"type": values, "action": Flatten, "nargs": "+"}
 
 
-class _Noted(argparse.Action):
+class Noted(argparse.Action):
     """Stores a value, and notes in ``given`` that it was typed."""
 
     def __call__(self, _: Any, args: Namespace, value: Any, flag: str | None = None) -> None:
@@ -93,13 +105,13 @@ def add_base(add: Callable[..., Any], *, required: bool = True) -> None:
     add("--base", required=required, metavar="B", help=_BASE_HELP)
 
 
-def add_code(parser: ArgumentParser, *, sweep: bool) -> None:
+def add_code(parser: ArgumentParser, *, sweep: bool, base_required: bool = True) -> None:
     """For a sweep these are not required here, since --code can stand for them."""
     add = parser.add_argument
-    add_base(add, required=not sweep)
+    add_base(add, required=base_required and not sweep)
     size = "columns in a section, a power of two" + ("" if sweep else "; inf for the limit")
     add("-M", required=not sweep, type=COUNT if sweep else SIZE, help=size)
-    level = parser.add_mutually_exclusive_group(required=not sweep).add_argument
+    level = parser.add_mutually_exclusive_group().add_argument
     linear, decibels = typed(POSITIVE, sweep=sweep), typed(DECIBELS, sweep=sweep)
     note = "; values or ranges such as 3:0.5:6" * sweep
     level("--snr", metavar="S", help=f"power over noise variance, not in dB{note}", **linear)
@@ -120,6 +132,7 @@ def add_code(parser: ArgumentParser, *, sweep: bool) -> None:
         default=1,
         help="PSK points, a power of two; above 2 needs --complex",
     )
+    add_through(parser, sweep=sweep)
     add_json(parser)
 
 
@@ -133,7 +146,7 @@ def add_decoder(parser: ArgumentParser) -> None:
             add(
                 f"--no-{flag}",
                 dest=option.name,
-                action=_Noted,
+                action=Noted,
                 nargs=0,
                 const=False,
                 default=True,
@@ -143,7 +156,7 @@ def add_decoder(parser: ArgumentParser) -> None:
         add(
             f"--{flag}",
             type=NATURAL if isinstance(option.default, int) else type(option.default),
-            action=_Noted,
+            action=Noted,
             choices=option.metadata["choices"],
             default=option.default,
             help=f"{summary} (default %(default)s)",
@@ -160,6 +173,11 @@ def add_quiet(add: Callable[..., Any]) -> None:
     add("--quiet", dest="progress", action="store_false", help="show no progress")
 
 
+def add_threads(add: Callable[..., Any], note: str = "") -> None:
+    summary = f"the most worker threads{note} (default: one for each core or accelerator)"
+    add("--threads", type=COUNT, metavar="N", help=summary)
+
+
 def add_rate(
     add: Callable[..., Any], note: str = "", *, sweep: bool = False, **options: Any
 ) -> None:
@@ -171,7 +189,7 @@ def add_outer(add: Callable[..., Any]) -> None:
     add(
         "--outer",
         metavar="O",
-        help="an outer code: parity:CHECKS, ldpc:CHECKS[,SEED], or a non-binary alist file",
+        help="an outer code: parity:CHECKS, ldpc:CHECKS[,SEED], or an alist file",
     )
     add(
         "--polynomial",
@@ -179,28 +197,53 @@ def add_outer(add: Callable[..., Any]) -> None:
         metavar="P",
         help="of the outer code's field, with bit i for x^i (default: the usual one)",
     )
+    add("--weights", choices=WEIGHTS, help="how an alist file writes them (default: as it shows)")
 
 
 def outer_of(args: Namespace) -> scjax.OuterCode | None:
     if args.outer is None:
-        if args.polynomial is not None:
-            raise ValueError("--polynomial needs --outer")
+        if args.polynomial or args.weights:
+            raise ValueError("--polynomial and --weights need --outer")
         return None
-    return named_code(args.outer, args.L, args.K * args.M, polynomial=args.polynomial)
+    return named_code(
+        args.outer, args.L, args.K * args.M, polynomial=args.polynomial, weights=args.weights
+    )
 
 
 def add_link(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--code", required=True, metavar="NAME", help="one that `scjax codes` lists")
+    add(
+        "--code", required=True, metavar="NAME", help="one that `scjax codes` lists, or a code file"
+    )
+    add("--format", choices=FORMATS, help="of the samples (default: by the suffix, else f32)")
+    add_include(parser)
     add(
         "--seed", type=NATURAL, default=0, help="of the codebook, the same at both ends (default 0)"
     )
+    add_threads(add)
     add_quiet(add)
     add_json(parser)
 
 
 def level_of(args: Namespace) -> float:
-    return next(level for level in (args.snr, args.snr_db, args.ebn0_db) if level is not None)
+    levels = (args.snr, args.snr_db, args.ebn0_db, None if model_of(args).noisy else 1.0)
+    if (level := next((level for level in levels if level is not None), None)) is None:
+        raise ValueError("one of the arguments --snr --snr-db --ebn0-db is required")
+    return level
+
+
+def model_of(args: Namespace) -> scjax.ChannelModel:
+    return scjax.channel_model(args.through or "awgn")
+
+
+def models_of(args: Namespace) -> list[scjax.ChannelModel]:
+    """For a sweep."""
+    return models(args.through or ["awgn"], _numbers)
+
+
+def link_of(args: Namespace) -> dict[str, Any]:
+    """The keywords that say which channel it is."""
+    return {"channel": args.channel, "through": model_of(args)}
 
 
 def snr_of(args: Namespace, level: float, rate: float | None) -> float:
@@ -217,6 +260,9 @@ def matrix(args: Namespace) -> tuple[jax.Array, float]:
     return base_builder(args.base, args.channel)(snr, args.rate), snr
 
 
-def warn_above_capacity(rate: float, snr: float, args: Namespace) -> None:
-    if rate > (limit := float(scjax.capacity(snr, channel=args.channel))):
-        warn(f"rate {rate:.4g} is above the capacity of {limit:.4g} bits at snr {snr:.4g}")
+def warn_above_capacity(rate: float, snr: float, channel: Any, through: scjax.ChannelModel) -> None:
+    if rate > (limit := float(scjax.capacity(snr, channel=channel, through=through))):
+        where = f" at snr {snr:.4g}" * through.noisy + f" on {through.spelling}" * (
+            through.name != "awgn"
+        )
+        warn(f"rate {rate:.4g} is above the capacity of {limit:.4g} bits{where}")

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
@@ -14,10 +15,32 @@ import numpy as np
 
 from scjax import plots
 from scjax._support.progress import say
-from scjax.results import Result
+from scjax.results import Estimate, Result
 from scjax.simulation import hosts
 
 _LEVELS = {"snr_db": "snr dB", "ebn0_db": "Eb/N0 dB"}
+_COUNTED = {
+    "trials": ("trials", "9d"),
+    "frame_errors": ("errors", "7d"),
+    "undetected_errors": ("undetected", "10d"),
+    "fer": ("FER", "9.2e"),
+    "fer_interval": ("95% interval", "8.2e"),
+    "ser": ("SER", "9.2e"),
+    "ser_interval": ("95% interval", "8.2e"),
+    "ber": ("BER", "9.2e"),
+    "mean_iterations": ("iter.", "6.1f"),
+    "speed": ("trials/s", "9.1f"),
+}
+_ESTIMATED = {
+    "fer": ("estimated FER", "13.2e"),
+    "fer_interval": ("95% interval", "8.2e"),
+    "stalls": ("stalls", "9.2e"),
+    "slips": ("slips", "9.2e"),
+    "undetected_share": ("undetected", "10.0%"),
+    "decodes": ("decodes", "9d"),
+    "runs": ("runs", "5d"),
+    "method": ("method", "<17"),
+}
 _FIGURES = (".png", ".pdf", ".svg")
 
 
@@ -39,38 +62,56 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-class Table:
-    """Prints results as they come, with the noise in the unit that it was given in."""
+class Rows:
+    """Prints rows as they come, as aligned columns or as JSON. Only the first host prints."""
 
     def __init__(self, as_json: bool) -> None:
         self._as_json, self._header = as_json, ""
 
-    def add(self, r: Result) -> None:
-        """Print one row, below a header if that is new."""
+    def add(self, values: dict[str, Any], columns: dict[str, tuple[str, str]]) -> None:
+        """JSON has all the values; a table those with a title and a format, below a header."""
         if not hosts.is_first():
             return
-        levels = {"snr_db": plots.position(r, "snr"), "ebn0_db": plots.position(r, "ebn0")}
         if self._as_json:
-            print_json(**r.as_dict(), **levels)
+            print_json(**values)
             return
-        header = (
-            f"{'n':>7} {'rate':>7} {_LEVELS.get(r.unit, 'snr'):>8} {'trials':>9} {'errors':>7} "
-            f"{'undetected ' * bool(r.checks)}"
-            f"{'FER':>9} {'95% interval':>18} {'SER':>9} {'95% interval':>18} {'BER':>9} "
-            f"{'iter.':>6} {'trials/s':>9}  label"
-        )
-        if header != self._header:
-            print(header)
+        titles, cells = [], []
+        for name, (title, form) in columns.items():
+            if name in values:
+                parts = values[name] if isinstance(values[name], tuple) else [values[name]]
+                cells.append("..".join(format(part, form) for part in parts))
+                if values[name] != values[name]:  # NaN: nothing was found
+                    cells[-1] = "-".rjust(len(cells[-1]))
+                if isinstance(values[name], str):
+                    titles.append(" " + format(title, form))
+                    cells[-1] = " " + cells[-1]
+                else:
+                    width = int(re.split(r"\D", form)[0]) * len(parts) + 2 * (len(parts) - 1)
+                    titles.append(title.rjust(width))
+        if " ".join(titles) != self._header:
+            print(header := " ".join(titles))
             self._header = header
-        fer, ser = (f"{low:8.2e}..{high:8.2e}" for low, high in (r.fer_interval, r.ser_interval))
-        level = round(levels[r.unit], 4) + 0.0 if r.unit in levels else r.snr
-        undetected = f"{r.undetected_errors:10d} " * bool(r.checks)
-        print(
-            f"{r.n:7d} {r.rate:7.4f} {level:8.4g} {r.trials:9d} {r.frame_errors:7d} {undetected}"
-            f"{r.fer:9.2e} {fer} {r.ser:9.2e} {ser} {r.ber:9.2e} "
-            f"{r.mean_iterations:6.1f} {r.trials / max(r.seconds, 1e-4):9.1f}  {r.label}",
-            flush=True,
-        )
+        print(" ".join(cells), flush=True)
+
+
+class Table(Rows):
+    """Rows of results, with the noise in the unit that it was given in."""
+
+    def show(self, r: Result | Estimate) -> None:
+        """Print one."""
+        levels = {"snr_db": plots.position(r, "snr"), "ebn0_db": plots.position(r, "ebn0")}
+        values = r.as_dict() | levels
+        if not self._as_json:
+            values["level"] = round(levels[r.unit], 4) + 0.0 if r.unit in levels else r.snr
+            values["speed"] = values.get("trials", 0) / max(r.seconds, 1e-4)
+            if not r.checks:
+                values.pop("undetected_errors", None)
+            if r.through == "awgn":
+                del values["through"]
+        place = {"n": ("n", "7d"), "rate": ("rate", "7.4f")}
+        place["level"] = _LEVELS.get(r.unit, "snr"), "8.4g"
+        found = _COUNTED if isinstance(r, Result) else _ESTIMATED
+        self.add(values, place | found | {"through": ("through", "<16"), "label": ("label", "")})
 
 
 def show(args: Namespace, **values: Any) -> None:
@@ -93,8 +134,9 @@ def check_writable(path: str) -> None:
         raise ValueError(f"{path} cannot be written: {error.strerror}") from None
 
 
-def add_figure(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", required=True, metavar="FIGURE", help="a .png, .pdf or .svg file")
+def add_figure(parser: ArgumentParser, optional_use: str = "") -> None:
+    summary = f"{optional_use}a .png, .pdf or .svg file"
+    parser.add_argument("--out", required=not optional_use, metavar="FIGURE", help=summary)
     parser.add_argument("--title", default="", help="shown above the plot")
 
 

@@ -2,12 +2,19 @@
 
 import math
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any
+
+from jax import Array
 
 import scjax
 from scjax import plots
-from scjax.cli.bases import base_builder
+from scjax.cli.bases import Builder, base_builder
+from scjax.cli.options import Noted
 from scjax.cli.output import add_figure, figure
+from scjax.cli.through import add_include
 
 EXAMPLE = "all.csv --y fer --label 'band*' --evolution --normal-approximation --out fer.pdf"
 
@@ -15,17 +22,20 @@ EXAMPLE = "all.csv --y fer --label 'band*' --evolution --normal-approximation --
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="result files")
+    parser.set_defaults(given=[])
     add_figure(parser)
+    add_include(parser)
     add(
         "--x",
         choices=plots.ABSCISSAS,
-        help="rate in bits, or snr or Eb/N0 in dB (default: what varies, as it was typed)",
+        help="rate in bits, snr or Eb/N0 in dB, or the channel's parameter (default: what varies)",
     )
     add(
         "--y",
         choices=plots.METRICS,
         default="ser",
-        help="section, bit or frame error rate (default ser)",
+        action=Noted,
+        help="section, bit or frame error rate (default ser; with estimates, fer)",
     )
     add(
         "--label",
@@ -50,6 +60,13 @@ def configure(parser: ArgumentParser) -> None:
         help="add state evolution for this base (default: the one that each label names)",
     )
     add(
+        "--law",
+        nargs="?",
+        const="",
+        metavar="B",
+        help="add the FER that the law of finite length predicts, likewise; needs --y fer",
+    )
+    add(
         "--normal-approximation",
         action="store_true",
         help="add the limit for any code of this size; needs --y fer",
@@ -57,27 +74,51 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    if args.normal_approximation and args.y != "fer":
-        raise ValueError("--normal-approximation is a frame error rate, so give --y fer")
+    if "y" in args.given:  # else the files decide
+        _check_overlays(args)
     for flag, limits, least in (("--xlim", args.xlim, -math.inf), ("--ylim", args.ylim, 0)):
         if limits and not least < limits[0] < limits[1] < math.inf:
             raise ValueError(f"{flag} needs a low and a high end, both finite and above {least}")
     with figure(args, args.files) as ax:
-        results = _chosen(scjax.read_results(*args.files), args.label)
+        stored = [*scjax.read_results(*args.files), *scjax.read_estimates(*args.files)]
+        results = _chosen(stored, args.label)
+        if "y" not in args.given and any(isinstance(r, scjax.Estimate) for r in results):
+            args.y = "fer"
+        _check_overlays(args)
         scjax.plot_error_rates(results, ax, x=args.x, y=args.y)
-        if args.evolution is not None:
-            for label, channel in {r.label: r.channel for r in results}.items():
-                try:
-                    build = base_builder(args.evolution or label, channel)
-                except ValueError as error:
-                    raise ValueError(f"--evolution needs the base of {label!r}: {error}") from None
-                scjax.plot_state_evolution(results, build, ax, x=args.x, y=args.y, label=label)
+        for label, build in _bases(results, "--evolution", args.evolution):
+            scjax.plot_state_evolution(results, build, ax, x=args.x, y=args.y, label=label)
+        for label, build in _bases(results, "--law", args.law):
+            scjax.plot_law(results, build, ax, x=args.x, label=label)
         ax.set(xlim=args.xlim or ax.get_xlim(), ylim=args.ylim or ax.get_ylim())
         if args.normal_approximation:
             scjax.plot_normal_approximation(results, ax, x=args.x)
 
 
-def _chosen(results: list[scjax.Result], patterns: list[str] | None) -> list[scjax.Result]:
+def _check_overlays(args: Namespace) -> None:
+    overlays = {"--normal-approximation": args.normal_approximation, "--law": args.law is not None}
+    for flag, wanted in overlays.items():
+        if wanted and args.y != "fer":
+            raise ValueError(f"{flag} is a frame error rate, so give --y fer")
+
+
+def _bases(results: list[Any], flag: str, name: str | None) -> Iterator[tuple[str, Builder]]:
+    """Each label and its base, if an overlay was asked for."""
+    if name is None:
+        return
+    for label, r in {r.label: r for r in results}.items():
+        try:
+            build = base_builder(name or label, r.channel)
+        except ValueError as error:
+            raise ValueError(f"{flag} needs the base of {label!r}: {error}") from None
+        yield label, partial(_for_all_sections, build, r.L / (r.L - r.checks))
+
+
+def _for_all_sections(build: Builder, factor: float, snr: float, rate: Any) -> Array:
+    return build(snr, rate * factor)
+
+
+def _chosen(results: list[Any], patterns: list[str] | None) -> list[Any]:
     labels, wanted = {r.label for r in results}, set()
     for pattern in patterns or ["*"]:
         found = {pattern} & labels or {label for label in labels if fnmatchcase(label, pattern)}

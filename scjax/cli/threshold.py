@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from functools import partial
+from typing import Any
 
 import scjax
 from scjax.cli.bases import base_builder
@@ -9,6 +10,7 @@ from scjax.cli.options import (
     add_code,
     add_rate,
     level_of,
+    link_of,
     matrix,
     snr_of,
 )
@@ -26,7 +28,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    family = {"K": args.K, "channel": args.channel}
+    family: dict[str, Any] = {"K": args.K, **link_of(args)}
     if args.base.startswith("power:") and args.rate is None:
         snr = snr_of(args, level_of(args), None)
         design = partial(base_builder(args.base, args.channel), snr)
@@ -34,6 +36,7 @@ def run(args: Namespace) -> None:
     else:
         W, snr = matrix(args)
         found = {"snr": snr, "rate": float(scjax.threshold(W, args.M, 1.0, **family))}
-        if args.rate is not None:
+        if args.rate is not None and family["through"].noisy:
             found["snr_threshold"] = float(scjax.snr_threshold(W, args.M, args.rate, **family))
-    show(args, capacity=float(scjax.capacity(snr, channel=args.channel)), **found)
+    found["potential_threshold"] = float(scjax.potential_threshold(args.M, snr, **family))
+    show(args, capacity=float(scjax.capacity(snr, **link_of(args))), **found)

@@ -13,6 +13,7 @@ from scjax.cli.options import (
     add_code,
     add_rate,
     matrix,
+    model_of,
 )
 from scjax.cli.output import add_figure, figure
 
@@ -31,7 +32,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     with figure(args, [args.base]) as ax:
-        W, measured = matrix(args)[0], None
+        W, model, measured = matrix(args)[0], model_of(args), None
         if args.L is not None:
             code = scjax.Code.at_rate(W, args.L, args.M, args.rate, K=args.K, channel=args.channel)
             design_key, message_key, noise_key = jax.random.split(
@@ -41,7 +42,9 @@ def run(args: Namespace) -> None:
                 scjax.hadamard_design(design_key, code),
                 scjax.random_message(message_key, code),
             )
-            y = scjax.awgn(noise_key, scjax.encode(A, message), 1.0)
-            path = scjax.decode_trajectory(A, y, 1.0, iterations=args.iterations)
+            y = scjax.transmit(
+                noise_key, scjax.encode(A, message), 1.0, through=model, power=code.power
+            )
+            path = scjax.decode_trajectory(A, y, 1.0, iterations=args.iterations, through=model)
             measured = scjax.nmse(code, path.beta, message)
         scjax.plot_wave(evolution(W, args), ax, measured=measured)

@@ -9,7 +9,6 @@ from jax import Array
 from scjax.codec.options import Schedule
 from scjax.codec.schedules import Engine
 from scjax.codec.state import AMPState, Problem
-from scjax.codes import layout
 from scjax.outer import propagation
 
 # A check's message departs from uniform by about K·M·exp(−Σψ), summed over its sections.
@@ -28,14 +27,13 @@ def with_silent_checks(problem: Problem, state: AMPState) -> AMPState:
 
 def iterate(problem: Problem, state: AMPState, engine: Engine, schedule: Schedule) -> AMPState:
     """One round of belief propagation, if there is an outer code; then AMP on every panel."""
-    code, advice = problem.A.code, state.advice
-    if advice is not None:
-        advice = engine.propagate(code.outer, state.posterior, advice)
-        prior = layout.to_panels(code, propagation.log_prior(code.outer, advice))
+    problem, advice = engine.prepare(problem), None
+    if state.advice is not None:
+        advice, prior = engine.advise(problem.A.code, state)
         problem = replace(
             problem, log_prior=prior if problem.log_prior is None else prior + problem.log_prior
         )
-    new = engine.iterate(engine.prepare(problem), replace(state, advice=None), None, schedule)
+    new = engine.iterate(problem, replace(state, advice=None), None, schedule)
     return replace(new, advice=advice)
 
 

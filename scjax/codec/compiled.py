@@ -15,9 +15,12 @@ from scjax.codec.options import Schedule
 from scjax.codec.schedules import both_ends_inward
 from scjax.codec.state import AMPState, Belief, Problem
 from scjax.codes import Code, layout
-from scjax.designs import HadamardDesign, products
+from scjax.designs import FreshDesign, HadamardDesign, products
 from scjax.native import kernel
-from scjax.outer import OuterCode, propagation
+from scjax.outer import propagation
+
+_PADDING = 16  # `kPadding`
+_ABSENT = np.zeros(0, np.float32)
 
 
 def kernel_applies(design: type, code: Code) -> bool:
@@ -59,9 +62,14 @@ class _State(AMPState):
 class Compiled:
     """The `Engine` that calls the kernel. It lays a Hadamard design out once, for many calls."""
 
+    traces_schedule = True
+
     def __init__(self, A: Any, instruction_set: str) -> None:
         code = self._code = A.code
-        signs, places, copies = A.by_strips()
+        signs, places, shifts, copies = A.by_strips()
+        strip, fresh = signs.shape[2], isinstance(A, FreshDesign) and copies == 1
+        words = A.packed().by_strips()[0] if fresh else _as_bits(signs)
+        places ^= (places >> (strip.bit_length() - 1)) * _PADDING & (strip - 1)  # `staggered`
         row_gains, section_gains = products.gains(A, slice(None))
 
         def by_rows(x: Array) -> Array:  # real and imaginary parts side by side
@@ -70,7 +78,14 @@ class Compiled:
 
         points = code.prior.constellation.astype(np.complex64).view(np.float32).reshape(-1, 2)
         gains = by_rows(A.row_signs) * row_gains[..., None]
-        self._design = (gains, by_rows(places), _as_bits(signs), section_gains, points)
+        self._design = (
+            gains,
+            by_rows(places[None])[0],
+            shifts,
+            jnp.pad(words, ((0, 0), (0, 0), (0, _PADDING))),
+            section_gains,
+            points,
+        )
         sizes = {"M": code.M, "strips": len(signs), "copies": copies}
         self._attributes: dict[str, Any] = {name: np.int64(size) for name, size in sizes.items()}
         self._attributes["instruction_set"] = instruction_set
@@ -87,7 +102,7 @@ class Compiled:
         return _State(beliefs, state.z, state.gamma, state.prior, best, beliefs.psi)
 
     def iterate(
-        self, problem: Problem, state: Any, active: Array | None, schedule: Schedule
+        self, problem: Problem, state: Any, active: Array | None, schedule: Schedule | Array
     ) -> AMPState:
         A, code, count = problem.A, self._code, self._code.panels.count
         fixed = (
@@ -97,11 +112,13 @@ class Compiled:
             code.panels.rows,
             A.row_power,
             A.section_power,
-            np.float32(0) if problem.noise_var is None else problem.noise_var,
+            np.float32(0) if problem.noise_var is None or problem.samples else problem.noise_var,
             amp.least_variance(A),
-            np.zeros(0, np.float32) if problem.log_prior is None else problem.log_prior,
+            *(problem.samples or [_ABSENT] * 3),
+            _ABSENT if problem.log_prior is None else problem.log_prior,
             both_ends_inward(count),
             np.ones(count, bool) if active is None else active,
+            np.bool_(schedule == "sweep") if isinstance(schedule, str) else schedule,
         )
         carried = (*state.beliefs, state.z, state.gamma, state.best, state.scale)
         call: Any = jax.ffi.ffi_call(
@@ -112,22 +129,32 @@ class Compiled:
         *beliefs, z, gamma, best, scale = call(
             *fixed,
             *carried,
-            sweep=schedule == "sweep",
             decide=code.outer is not None,
             measured=problem.noise_var is None,
             **self._attributes,
         )
         return _State(Belief(*beliefs), z, gamma, state.prior, best, scale)
 
-    def propagate(self, outer: OuterCode, posterior: Array, messages: Array) -> Array:
+    def advise(self, code: Code, state: Any) -> tuple[Array, Array]:
+        outer, kept = code.outer, state.beliefs.posterior
         call = jax.ffi.ffi_call(
-            "scjax_propagate", jax.typeof(messages), input_output_aliases={3: 0}
+            "scjax_advise",
+            [jax.typeof(state.advice), jax.typeof(kept)],
+            input_output_aliases={5: 0},
         )
-        return call(
-            *(posterior, outer.members, outer.weights, messages),
+        messages, log_prior = call(
+            *(kept, state.scale, outer.members, outer.weights, outer.edges, state.advice),
             instruction_set=self._attributes["instruction_set"],
             polynomial=np.int64(outer.gf.polynomial),
             floor=np.float32(propagation.floor(np.float32)),
+        )
+        return messages, log_prior
+
+    def distances(self, code: Code, state: AMPState, g: Array) -> Array:
+        return jax.ffi.ffi_call("scjax_distances", jax.typeof(state.beliefs.gamma))(
+            *(g, state.beliefs.g, code.panels.rows),
+            instruction_set=self._attributes["instruction_set"],
+            dimensions=np.int64(dimensions(code.channel)),
         )
 
     def encode(self, message: Array) -> Array:
@@ -144,14 +171,14 @@ class Compiled:
 
 
 def compiled_argsort(keys: Array) -> Array:
-    """The stable order of some uint32 keys, for `draw_hadamard`."""
+    """The stable order of some uint32 keys, for `draw_fresh`."""
     return jax.ffi.ffi_call("scjax_argsort", jax.ShapeDtypeStruct(keys.shape, jnp.int32))(keys)
 
 
 def _as_bits(signs: Array) -> Array:
-    """32 of the first axis in each word, from the top bit down; a set bit is −1."""
+    """32 of the first axis in each word, from the lowest bit up; a set bit is −1."""
     negative = jnp.pad(signs < 0, ((0, -len(signs) % 32), (0, 0), (0, 0)))
     bits = negative.reshape(-1, 32, *signs.shape[1:]).astype(jnp.uint32)
     while (half := bits.shape[1] // 2) > 0:  # several times faster in XLA than a sum
-        bits = bits[:, :half] << half | bits[:, half:]
+        bits = bits[:, :half] | bits[:, half:] << half
     return bits[:, 0]

@@ -13,7 +13,8 @@ from jax.typing import ArrayLike
 from scjax._support import checks
 from scjax._support.numerics import nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
-from scjax.codec import amp, checking, stopping
+from scjax.channels import Through
+from scjax.codec import amp, checking, observing, stopping
 from scjax.codec.compiled import Compiled, kernel_for
 from scjax.codec.inputs import Inputs, checked
 from scjax.codec.options import (
@@ -50,7 +51,8 @@ class StepInfo(NamedTuple):
     """What one `step`, from t to t + 1, saw.
 
     Attributes:
-        phi: the variance φ^t of each row block before the step, ``(Lr,)``.
+        phi: the variance φ^t of each row block before the step, ``(Lr,)``; on another channel,
+            the variance of the Gaussian one that would tell as much.
         psi: the decoder's own estimate of its NMSE after it, 1 − ‖β_c‖²/(L/Lc), ``(Lc,)``.
         change: the largest ‖Δz_r‖²/(Mr·φ_r), which `decode` compares with its tolerance.
     """
@@ -67,7 +69,8 @@ class Trajectory(NamedTuple):
         beta: β^0 to β^T, ``(T + 1, L, M)``.
         psi: the decoder's estimate of the NMSE of each, ``(T + 1, Lc)``.
         phi: φ^0 to φ^(T−1), ``(T, Lr)``.
-        message, status: as in `Decoded`, after the last iteration.
+        message: the likeliest symbols after the last iteration, ``(L,)``.
+        status: a `Status`, likewise.
     """
 
     beta: Array
@@ -79,9 +82,10 @@ class Trajectory(NamedTuple):
 
 def decode(
     A: Design,
-    y: ArrayLike,
+    y: Any,
     noise_var: ArrayLike | None = None,
     *,
+    through: Through = "awgn",
     schedule: Schedule = "parallel",
     variance: Variance | None = None,
     max_iterations: ArrayLike = MAX_ITERATIONS,
@@ -94,13 +98,16 @@ def decode(
 
     Args:
         A: the design that encoded it.
-        y: the channel output, ``(n,)``.
-        noise_var: σ², the total over both parts on the complex channel.
+        y: the channel's output, ``(n,)``; or the tuple that `transmit` returns for a model such as
+            ``rayleigh``. The mask of a masked array marks erased samples.
+        noise_var: σ², the total over both parts on the complex channel. It is one number, or one
+            for each sample, ``(n,)``, where inf marks an erased sample, whatever y holds there.
+        through: a `ChannelModel`, or its spelling, such as ``"adc:3"``. The decoder is then GAMP.
         schedule: ``"parallel"`` is the paper's iteration. ``"sweep"`` updates the column blocks in
             turn from both ends inward, and needs fewer iterations.
         variance: φ is ``"measured"`` from the residual, as in the paper, or ``"predicted"`` from
             σ² and the posterior, which loses fewer frames. By default it is predicted if
-            ``noise_var`` is given.
+            ``noise_var`` is given. Other channels predict it.
         max_iterations: the cap. Near the threshold the wave needs 100 to 200.
         tolerance: stop when an iteration over every block moves no block of the residual by more
             than this share of its variance.
@@ -109,21 +116,22 @@ def decode(
         log_prior: ``(L, K·M)`` log-probabilities of the symbols, up to a constant in each section.
             −inf rules a symbol out, so a known section is pinned by ruling out all the others.
         retries: with an outer code, decode a frame that fails its checks again, up to 3 times: with
-            the other schedule, and then also with another σ² if the variance is predicted.
+            the other schedule, and then also with another σ² if the variance is predicted. If
+            none passes the checks, the first attempt is returned.
 
     With an outer code, belief propagation joins the denoiser once AMP slows down, and decoding ends
     when the checks hold. If they never do, the status is `Status.CHECKS_FAILED`.
 
     Bad input raises ``ValueError``; under ``jit`` or ``vmap`` it gets `Status.BAD_INPUT`.
     """
-    inputs = checked(A, y, noise_var, schedule, variance, log_prior)
+    inputs = checked(A, y, noise_var, schedule, variance, log_prior, through)
     options = Options(schedule, inputs.variance, max_iterations, tolerance, skip, retries)
     return _decode(inputs, options.checked(A.code), kernel_for(type(A), A.code))
 
 
 def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:
     """`decode`, for input that has been checked, by one engine."""
-    state, iterations, status = stopping.run(problem, options, engine)
+    state, iterations, status, _ = stopping.run(problem, options, engine)
     return Decoded(state.message, nan_unless(state.finite, state.posterior), iterations, status)
 
 
@@ -152,9 +160,12 @@ def _derivative(kernel: str, primals: Any, tangents: Any) -> tuple[Decoded, Deco
     return out, change._replace(posterior=forward_only(change.posterior, reason))
 
 
-def init(A: Design, y: ArrayLike) -> AMPState:
-    """The state before the first `step`: β = 0 and z = y."""
-    return _init(checked(A, y))
+def init(
+    A: Design, y: Any, noise_var: ArrayLike | None = None, *, through: Through = "awgn"
+) -> AMPState:
+    """The state before the first `step`: β = 0. The arguments are those of `decode`."""
+    noise_var = 1.0 if noise_var is None else noise_var
+    return _init(checked(A, y, noise_var, through=through))
 
 
 @bounded_jit
@@ -169,10 +180,11 @@ def _start(problem: Problem) -> AMPState:
 
 def step(
     A: Design,
-    y: ArrayLike,
+    y: Any,
     state: AMPState,
     noise_var: ArrayLike | None = None,
     *,
+    through: Through = "awgn",
     schedule: Schedule = "parallel",
     variance: Variance | None = None,
     log_prior: ArrayLike | None = None,
@@ -183,7 +195,7 @@ def step(
     ``denoiser`` replaces the softmax η. It maps the K·M logits of one section (s/ς plus the log
     prior) to their probabilities.
     """
-    inputs = checked(A, y, noise_var, schedule, variance, log_prior)
+    inputs = checked(A, y, noise_var, schedule, variance, log_prior, through)
     return _step(inputs, checks.owned(state), schedule, denoiser)
 
 
@@ -191,10 +203,14 @@ def step(
 def _step(
     inputs: Inputs, state: AMPState, schedule: Schedule, denoiser: Any
 ) -> tuple[AMPState, StepInfo]:
-    return _advance(replace(inputs.problem(), denoiser=denoiser), state, schedule)
+    problem = replace(inputs.problem(), denoiser=denoiser)
+    if problem.observed is not None:  # `init` may not have known that z is −p
+        state = replace(amp.residual(problem, state.beliefs), advice=state.advice)
+    return _advance(problem, state, schedule)
 
 
 def _advance(problem: Problem, state: AMPState, schedule: Schedule) -> tuple[AMPState, StepInfo]:
+    problem = observing.at(problem, state)
     cpu, default = (
         partial(checking.iterate, engine=InJax(lockstep), schedule=schedule)
         for lockstep in (False, True)
@@ -206,10 +222,11 @@ def _advance(problem: Problem, state: AMPState, schedule: Schedule) -> tuple[AMP
 
 def decode_trajectory(
     A: Design,
-    y: ArrayLike,
+    y: Any,
     noise_var: ArrayLike | None = None,
     *,
     iterations: int,
+    through: Through = "awgn",
     schedule: Schedule = "parallel",
     variance: Variance | None = None,
     log_prior: ArrayLike | None = None,
@@ -219,7 +236,7 @@ def decode_trajectory(
     code = A.code
     size = 2 * (iterations + 1) * code.L * code.M * layout.signal_dtype(code).itemsize
     checks.memory(f"a trajectory of {iterations} iterations", size)
-    inputs = checked(A, y, noise_var, schedule, variance, log_prior)
+    inputs = checked(A, y, noise_var, schedule, variance, log_prior, through)
     return _trajectory(inputs, iterations, schedule)
 
 

@@ -8,15 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
 from scjax.codec import amp
 from scjax.codec.options import Schedule
 from scjax.codec.state import AMPState, Belief, Problem
-from scjax.outer import OuterCode, propagation
+from scjax.codes import Code, layout
+from scjax.outer import propagation
 
 
 class Engine(Protocol):
     """A way to compute AMP's iteration. All give the same result, up to rounding."""
+
+    @property
+    def traces_schedule(self) -> bool:
+        """Whether a schedule may also be a traced flag, true for the sweep."""
 
     def prepare(self, problem: Problem) -> Problem:
         """The problem with its prior in the engine's own layout."""
@@ -29,14 +35,21 @@ class Engine(Protocol):
     ) -> AMPState:
         """Update the ``active`` panels (None: all) once."""
 
-    def propagate(self, outer: OuterCode, posterior: Array, messages: Array) -> Array:
-        """One round of belief propagation."""
+    def advise(self, code: Code, state: AMPState) -> tuple[Array, Array]:
+        """One round of belief propagation: its messages, and their prior as `prepare` has it."""
+
+    def distances(self, code: Code, state: AMPState, g: Array) -> Array:
+        """‖g_r − the g_r that a panel last saw‖², ``(panels, depth)``."""
 
 
 class InJax(NamedTuple):
     """The `Engine` that defines the result; see `iterate`."""
 
     lockstep: bool
+
+    @property
+    def traces_schedule(self) -> bool:
+        return False
 
     def prepare(self, problem: Problem) -> Problem:
         return problem
@@ -50,8 +63,13 @@ class InJax(NamedTuple):
         state = varying_with(state, problem)
         return iterate(problem, state, active, schedule, lockstep=self.lockstep)
 
-    def propagate(self, outer: OuterCode, posterior: Array, messages: Array) -> Array:
-        return propagation.propagate(outer, posterior, messages)
+    def advise(self, code: Code, state: AMPState) -> tuple[Array, Array]:
+        assert state.advice is not None
+        messages = propagation.propagate(code.outer, state.posterior, state.advice)
+        return messages, layout.to_panels(code, propagation.log_prior(code.outer, messages))
+
+    def distances(self, code: Code, state: AMPState, g: Array) -> Array:
+        return energy(g[code.panels.rows] - state.beliefs.g)
 
 
 def iterate(

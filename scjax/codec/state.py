@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import Array
 
 from scjax._support.numerics import first_axis_argmax, map_panels, squared
 from scjax._support.transforms import bounded_jit
+from scjax.channels import ChannelModel
 from scjax.codes import INVALID, SectionPrior
 from scjax.designs import Design
 
@@ -21,7 +22,7 @@ class Belief(NamedTuple):
     psi: Array  # (sections,): 1 − ‖β‖², the expected squared error
     gamma: Array  # (depth,): W_rc·ψ_c/Lc, the interference that it causes
     u: Array  # (depth, rows): its contribution to z
-    g: Array  # (depth, rows): the z/φ that it last saw
+    g: Array  # (depth, rows): the g that it last saw
 
 
 @jax.tree_util.register_dataclass
@@ -65,13 +66,31 @@ class AMPState:
         return jnp.isfinite(squared(self.z).sum(axis=(-2, -1)))
 
 
+class Observed(NamedTuple):
+    """What came through a channel other than the paper's. Arrays are ``(Lr, rows·parts)``."""
+
+    model: ChannelModel
+    y: Any
+    present: Array  # 1, or 0 for an erased sample
+
+
+class Samples(NamedTuple):
+    """Each sample's g = (offset + gain·z)·k and d = gain·k, where k = 1/(rest + gain·V)."""
+
+    gain: Array  # (Lr, rows·parts), like the others
+    offset: Array
+    rest: Array
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What stays fixed while a word is decoded."""
 
     A: Design
-    y: Array  # (Lr, rows)
+    y: Array  # (Lr, rows); with `observed` it is zero, so that z = −p
     noise_var: Array | None = None  # None: measure φ from the residual
     log_prior: Array | None = None  # (panels, K·M, sections)
     denoiser: Callable[[Array], Array] | None = field(default=None, metadata={"static": True})
+    observed: Observed | None = None
+    samples: Samples | None = None  # see `observing`

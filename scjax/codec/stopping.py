@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
-from scjax.codec import amp, checking
+from scjax.codec import amp, checking, observing
 from scjax.codec.options import RETRY_NOISE, Options
 from scjax.codec.schedules import Engine
 from scjax.codec.state import AMPState, Problem
@@ -26,6 +28,7 @@ _DOUBT = 1e-3
 _REFRESH = 8
 # Belief propagation is dear, so it waits until an iteration leaves more than this share of ψ.
 _SLOW = 0.9
+_NEARLY_DONE = 0.02  # the mean ψ at which an iteration adds a half to the effort
 
 
 class Status(IntEnum):
@@ -48,6 +51,16 @@ class Progress(NamedTuple):
     change: Array  # in the last iteration: the largest ‖Δz_r‖²/(Mr·φ_r)
     settled: Array  # whether there is nothing more to do
     stalling: Array  # whether AMP has slowed down where the outer code could help it
+    effort: Array  # the sum of `_unfinished` over the iterations
+
+
+class Ending(NamedTuple):
+    """How decoding ended, with all its attempts."""
+
+    state: AMPState
+    iterations: Array
+    status: Array
+    effort: Array  # a smooth count of the iterations, in which a failed attempt lasts to the cap
 
 
 def status(problem: Problem, state: AMPState, settled: Array) -> Array:
@@ -62,10 +75,16 @@ def change(problem: Problem, old: AMPState, new: AMPState) -> Array:
     """The largest mean squared step of a block of the residual, relative to its variance."""
     code = problem.A.code
     Mr = jnp.asarray(code.block_rows, code.W.dtype)
-    return jnp.max(energy(new.z - old.z) / (Mr * amp.variance(problem, old)))
+    return jnp.max(energy(new.z - old.z) / (Mr * abs(amp.variance(problem, old))))
 
 
-def _worth_updating(problem: Problem, state: AMPState) -> Array:
+def _unfinished(state: AMPState) -> Array:
+    """Near 1 while much is undecoded, and 0 once at most one section is in doubt."""
+    doubt = jnp.maximum(state.beliefs.psi.sum() - 1, 0)
+    return doubt / (doubt + _NEARLY_DONE * state.beliefs.psi.size)
+
+
+def _worth_updating(problem: Problem, state: AMPState, engine: Engine) -> Array:
     """The panels that an update would move; all of them if none stands out.
 
     A panel's news, Σ_r γ_r·‖Δg_r‖², is the variance of the change in its logits since its last
@@ -73,9 +92,8 @@ def _worth_updating(problem: Problem, state: AMPState) -> Array:
     is still spread thinly, far ahead of the wave, hardly responds. A panel that is mostly decoded
     has little claim, but is left alone only once it is sure of every section.
     """
-    rows = problem.A.code.panels.rows
-    g = amp.weighted(state.z, amp.variance(problem, state))[rows]
-    news = jnp.sum(state.beliefs.gamma * energy(g - state.beliefs.g), axis=1)
+    steps = engine.distances(problem.A.code, state, amp.response(problem, state)[0])
+    news = jnp.sum(state.beliefs.gamma * steps, axis=1)
     psi = state.beliefs.psi.mean(axis=1)
     claim = news * (1 - psi) ** 2
     unsure = (psi < 0.5) & (psi * state.beliefs.psi.shape[1] > _DOUBT)
@@ -90,7 +108,9 @@ def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
         in_time = progress.iterations < options.max_iterations
         return ~progress.settled & progress.state.finite & in_time
 
-    def advanced(progress: Progress, new: AMPState, complete: ArrayLike) -> Progress:
+    def advanced(
+        problem: Problem, progress: Progress, new: AMPState, complete: ArrayLike
+    ) -> Progress:
         moved, stalling = change(problem, progress.state, new), progress.stalling
         # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
         settled = (moved <= options.tolerance) & complete
@@ -100,26 +120,28 @@ def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
                 slow = settled | (doubt[1] > _SLOW * doubt[0])
                 stalling = slow & checking.informative(problem, new)
             settled = (settled & ~stalling) | checking.succeeded(problem, new)
-        return Progress(new, progress.iterations + 1, moved, settled, stalling)
+        effort = progress.effort + _unfinished(new)
+        return Progress(new, progress.iterations + 1, moved, settled, stalling, effort)
 
     def alone(progress: Progress) -> Progress:
-        active, t = None, progress.iterations
+        active, t, near = None, progress.iterations, observing.at(prepared, progress.state)
         if options.skip:
             due = (t % _REFRESH == 0) | (t + 1 == options.max_iterations)
             due |= progress.change <= options.tolerance
-            active = _worth_updating(problem, progress.state) | due
-        new = engine.iterate(prepared, progress.state, active, options.schedule)
-        return advanced(progress, new, active is None or active.all())
+            active = _worth_updating(near, progress.state, engine) | due
+        new = engine.iterate(near, progress.state, active, options.schedule)
+        return advanced(near, progress, new, active is None or active.all())
 
     def with_checks(progress: Progress) -> Progress:
-        new = checking.iterate(problem, progress.state, engine, options.schedule)
-        return advanced(progress, new, True)
+        near = observing.at(problem, progress.state)
+        new = checking.iterate(near, progress.state, engine, options.schedule)
+        return advanced(near, progress, new, True)
 
     def repeat(going: Any, step: Any, progress: Progress) -> Progress:
         return lax.while_loop(going, step, varying_with(progress, problem, options))
 
     zero, far, no = jnp.int32(0), jnp.full_like(options.tolerance, jnp.inf), jnp.asarray(False)
-    progress = Progress(engine.start(problem), zero, far, no, no)
+    progress = Progress(engine.start(problem), zero, far, no, no, jnp.zeros_like(far))
     progress = repeat(lambda p: running(p) & ~p.stalling, alone, progress)
     if outer is None:
         return progress
@@ -127,29 +149,44 @@ def loop(problem: Problem, options: Options, engine: Engine) -> Progress:
     return repeat(running, with_checks, progress._replace(state=state))
 
 
-def run(problem: Problem, options: Options, engine: Engine) -> tuple[AMPState, Array, Array]:
-    """`loop`, with any retries after failed checks: the state, the iterations and the status."""
+def run(problem: Problem, options: Options, engine: Engine) -> Ending:
+    """`loop`, with any retries after failed checks."""
 
-    def attempt(problem: Problem, options: Options) -> tuple[AMPState, Array, Array]:
+    def attempt(problem: Problem, options: Options) -> Ending:
         end = loop(problem, options, engine)
         state = replace(end.state, advice=None)
-        return state, end.iterations, status(problem, state, end.settled)
+        spared = (options.max_iterations - end.iterations).astype(end.effort.dtype)
+        effort = end.effort + spared * _unfinished(state)
+        return Ending(state, end.iterations, status(problem, state, end.settled), effort)
 
-    ending = attempt(problem, options)
     if not options.retries:
-        return ending
-    other = replace(options, schedule="sweep" if options.schedule == "parallel" else "parallel")
-    factors = jnp.asarray(RETRY_NOISE, options.tolerance.dtype)
-    most = 1 if problem.noise_var is None else options.retries
+        return attempt(problem, options)
+    other: Any = "sweep" if options.schedule == "parallel" else "parallel"
+    factors = jnp.asarray((1, *RETRY_NOISE), options.tolerance.dtype)
+    noisy = problem.observed is None or problem.observed.model.noisy
+    most = options.retries if noisy and problem.noise_var is not None else 1
 
-    def retry(carry: Any) -> Any:
-        turn, (_, before, _) = carry
+    def take_turn(carry: Any) -> Any:
+        turn, before = carry
         noise_var = None if problem.noise_var is None else problem.noise_var * factors[turn]
-        state, iterations, ending = attempt(replace(problem, noise_var=noise_var), other)
-        return turn + 1, (state, before + iterations, ending)
+        schedule = (turn > 0) == (other == "sweep") if engine.traces_schedule else other
+        assumed = observing.at_start(replace(problem, noise_var=noise_var))
+        again = attempt(assumed, replace(options, schedule=schedule))
+        # The first attempt had the true σ², so one that fails too has nothing better to offer.
+        kept = (turn == 0) | (again.status <= Status.MAX_ITERATIONS.value)
+        return turn + 1, Ending(
+            jax.tree.map(partial(jnp.where, kept), again.state, before.state),
+            before.iterations + again.iterations,
+            jnp.where(kept, again.status, Status.CHECKS_FAILED.value),
+            before.effort + again.effort,
+        )
 
     def failed(carry: Any) -> Array:
-        turn, (_, _, ending) = carry
-        return (turn < most) & (ending == Status.CHECKS_FAILED.value)
+        return (carry[0] <= most) & (carry[1].status == Status.CHECKS_FAILED.value)
 
-    return lax.while_loop(failed, retry, varying_with((jnp.int32(0), ending), problem))[1]
+    if engine.traces_schedule:  # one loop serves every attempt, which halves what is compiled
+        zero, undone = jnp.int32(0), jnp.int32(Status.CHECKS_FAILED.value)
+        first = zero, Ending(engine.start(problem), zero, undone, jnp.zeros_like(factors[0]))
+    else:
+        first = jnp.int32(1), attempt(problem, options)
+    return lax.while_loop(failed, take_turn, varying_with(first, problem))[1]

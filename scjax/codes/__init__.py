@@ -26,13 +26,14 @@ from scjax.codes.messages import (
     random_message,
     section_vectors,
 )
-from scjax.codes.panels import LANES
+from scjax.codes.panels import LANES, Panels
 from scjax.codes.prior import SectionPrior, check_modulation, softmax
 
 __all__ = [
     "INVALID",
     "LANES",
     "Code",
+    "Panels",
     "SectionPrior",
     "band_matrix",
     "band_shape",

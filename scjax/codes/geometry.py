@@ -107,7 +107,19 @@ class Code:
         """
         matrix = checks.base_matrix(W)
         checks.shape("W", matrix, self.W.shape, "that of the code")
-        code = self.tree_unflatten(self.tree_flatten()[1], [matrix, self.outer])
+        return self._with(matrix, self.panels)
+
+    def with_panels(self, panels: Panels) -> Self:
+        """This code with the panels of another, as `with_values` can leave them."""
+        sections = checks.integer("the sections of a panel", panels.sections)
+        rows = [row for support in panels.support for row in support]
+        if sections * panels.count != self.L or not all(panels.support):
+            raise ValueError(f"the panels must hold the {self.L} sections, each with some rows")
+        checks.whole("the rows of a panel", rows, self.Lr, f"below {self.Lr}")
+        return self._with(self.W, panels)
+
+    def _with(self, W: Array, panels: Panels) -> Self:
+        code = self.tree_unflatten((self.L, self.n, self.prior, panels), [W, self.outer])
         profile = checks.concrete(code.powers()[0])
         if profile is not None and np.isnan(profile).any():
             raise ValueError("W must keep the code's zeros and proportional columns")

@@ -43,6 +43,13 @@ def from_blocks(code: "Code", blocks: Array) -> Array:
     return blocks.reshape(-1)[np.flatnonzero(row_mask(code))]
 
 
+def side_by_side(blocks: Array) -> Array:
+    """Row blocks as real numbers: a complex entry becomes its two parts."""
+    if not jnp.iscomplexobj(blocks):
+        return blocks
+    return jnp.stack([blocks.real, blocks.imag], axis=-1).reshape(len(blocks), -1)
+
+
 def to_panels(code: "Code", sections: Array) -> Array:
     """``(L, entries)`` to ``(panels, entries, sections in a panel)``."""
     return sections.reshape(code.panels.count, code.panels.sections, -1).swapaxes(1, 2)

@@ -29,16 +29,10 @@ def information(code: Code, sections: Array) -> Array:
 
 
 def checked(name: str, values: Any, length: int, bound: int) -> tuple[Array, Array]:
-    """``length`` integers in ``[0, bound)`` as int32, and whether they are in range."""
-    seen = checks.concrete(values)
-    values = jnp.asarray(values) if seen is None else seen
-    checks.shape(name, values, (length,), "one message")
-    if values.dtype.kind not in "iub":
-        raise ValueError(f"{name} must hold integers, got {values.dtype}")
-    if values.dtype.itemsize < 4:  # too narrow to compare with the bound
-        values = values.astype(np.int32)
-    valid = checks.every(name, values, lambda v: (v >= 0) & (v < bound), f"in [0, {bound})")
-    return jnp.asarray(values.astype(np.int32)), valid
+    """``length`` whole numbers in ``[0, bound)`` as int32, and whether they are in range."""
+    numbers, valid = checks.whole(name, values, bound, f"in [0, {bound})")
+    checks.shape(name, numbers, (length,), "one message")
+    return jnp.asarray(numbers), valid
 
 
 def checked_message(code: Code, message: ArrayLike, name: str = "message") -> tuple[Array, Array]:
@@ -85,6 +79,11 @@ def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
 
     Positive favours 0. The ratios include any prior given to the decoder, and saturate where a
     probability underflows: at ±87 in float32 and ±708 in float64.
+
+    They are calibrated where AMP has decoded, or is stuck in an uncoupled code. After a coupled
+    code stalls they are too sure: in band (6, 32), bits with a ratio from 3 to 6 were wrong 3.5
+    times as often as claimed, and those above 6, 26 times. Clip them before another decoder uses
+    those of a frame that failed. ``docs/api.md`` has the counts.
     """
     posterior = checks.floating("posterior", posterior)
     checks.shape("posterior", posterior, (code.L, code.prior.symbols), "L, K*M")

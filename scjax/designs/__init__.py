@@ -3,22 +3,36 @@
 A design supplies entries of variance 1; `products` scales them by W.
 """
 
-from scjax.designs import products
+from scjax.designs import kinds, products
 from scjax.designs.design import Design
-from scjax.designs.gaussian import GaussianDesign, gaussian_bytes, gaussian_design
-from scjax.designs.hadamard import HadamardDesign, draw_hadamard, hadamard_bytes, hadamard_design
+from scjax.designs.gaussian import GaussianDesign, dense_design, gaussian_bytes, gaussian_design
+from scjax.designs.hadamard import (
+    FreshDesign,
+    HadamardDesign,
+    draw_fresh,
+    draw_hadamard,
+    hadamard_bytes,
+    hadamard_design,
+)
+from scjax.designs.kinds import DESIGNS, Kind
 from scjax.designs.subsampled import SubsampledDesign, subsampled_bytes, subsampled_design
 
 __all__ = [
+    "DESIGNS",
     "Design",
+    "FreshDesign",
     "GaussianDesign",
     "HadamardDesign",
+    "Kind",
     "SubsampledDesign",
+    "dense_design",
+    "draw_fresh",
     "draw_hadamard",
     "gaussian_bytes",
     "gaussian_design",
     "hadamard_bytes",
     "hadamard_design",
+    "kinds",
     "products",
     "subsampled_bytes",
     "subsampled_design",

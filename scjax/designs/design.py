@@ -26,7 +26,8 @@ class Design(ABC):
 
     Attributes:
         code: the code that it belongs to.
-        row_power, section_power: the factors of W/L, from ``code.powers()``.
+        row_power: one factor of W/L, from ``code.powers()``, ``(panels, depth)``.
+        section_power: the other, ``(panels, sections)``.
     """
 
     code: Code

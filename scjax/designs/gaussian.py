@@ -1,15 +1,18 @@
-"""The design of the paper's theory, stored in full."""
+"""Designs that are stored in full: that of the paper's theory, and a user's own matrix."""
 
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import bounded_jit
-from scjax.codes import Code
+from scjax._support.units import dimensions
+from scjax.codes import Code, layout
 from scjax.designs.design import Design
 
 
@@ -47,3 +50,43 @@ def _draw(key: Array, code: Code) -> Design:
     shape = (code.panels.count, code.panel_rows, code.M * code.panels.sections)
     entries = jax.random.normal(key, shape, jnp.float32)  # float64 would draw other numbers
     return GaussianDesign(code, *code.powers(), entries.astype(code.W.dtype))
+
+
+def dense_design(matrix: ArrayLike, code: Code) -> Design:
+    """A matrix that you bring, ``(n, L·M)``, whose entries have the variance W_rc/L.
+
+    That is the scale of `Design.dense`, and of ``sparc_public``: the entries of β are 0 or 1. A
+    matrix whose blocks have other variances is refused, since AMP would fail on it in silence.
+    """
+    A, panels, parts = checks.numpy("the matrix", matrix), code.panels, dimensions(code.channel)
+    checks.shape("the matrix", A, (code.n, code.L * code.M), "n, L*M")
+    if A.dtype.kind not in ("c" if parts == 2 else "fi"):
+        raise ValueError(
+            f"the matrix of a {code.channel} code must be {code.channel}, got {A.dtype}"
+        )
+    checks.memory("this dense design", gaussian_bytes(code))
+    checks.every("the matrix", A, np.isfinite, "finite")
+    _check_variances(A, code)
+    mask = layout.row_mask(code)
+    index = np.cumsum(mask).reshape(mask.shape) - 1
+    row_power, section_power = (np.asarray(x, float) for x in code.powers())
+    entries = []
+    for panel, rows in enumerate(panels.rows):
+        block = A.reshape(code.n, panels.count, -1, code.M)[index[rows], panel].swapaxes(2, 3)
+        variance = (row_power[panel, :, None] * mask[rows])[..., None, None] * section_power[panel]
+        unit = block / np.sqrt(np.where(variance > 0, variance / parts, np.inf))
+        entries.append(np.stack([unit.real, unit.imag][:parts]).reshape(code.panel_rows, -1))
+    return GaussianDesign(code, *code.powers(), jnp.asarray(np.stack(entries), code.W.dtype))
+
+
+def _check_variances(A: np.ndarray, code: Code) -> None:
+    W, columns = np.asarray(code.W, float), code.L * code.M // code.Lc
+    for r, rows in enumerate(np.split(A, np.cumsum(code.block_rows)[:-1])):
+        found = code.L * np.mean(abs(rows.reshape(len(rows), code.Lc, -1)) ** 2.0, axis=(0, 2))
+        chance = 8 * np.sqrt(2 / (len(rows) * columns))  # what a Gaussian block can stray
+        if (wrong := abs(found - W[r]) > (0.05 + chance) * W[r] + 1e-9 * W.mean()).any():
+            c = wrong.argmax()
+            raise ValueError(
+                f"block ({r}, {c}) of the matrix has entries of variance {found[c]:.4g}/L, but W "
+                f"has {W[r, c]:.4g} there"
+            )

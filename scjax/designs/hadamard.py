@@ -12,7 +12,7 @@ the vector lanes, and only one number for each row is gathered.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import jax
@@ -82,23 +82,46 @@ class HadamardDesign(Design):
         x = x.reshape(-1, M).T if M <= _LARGEST_SPREAD else x.reshape(M, -1)
         return x[:, : self.code.panels.sections]
 
-    def by_strips(self) -> tuple[Array, Array, int]:
+    def by_strips(self) -> tuple[Array, Array, Array, int]:
         """The same design with each section's columns side by side, as the kernel wants it.
 
         A strip is a group, or for a small M the M groups that share their sections. Reordering the
         bits of h and j alike leaves H as it is. Returns the group signs and then the column signs,
-        ``(strips, k + 1, strip)``; each row's place in ``(k, strip)``; and the groups in a strip.
+        ``(strips, k + 1, strip)``; each row's place in ``(k, strip)``, in the first panel; the
+        number whose XOR with those gives each panel's; and the groups in a strip.
         """
         M, (N, k, groups) = self.code.M, self.group_signs.shape
         signs = jnp.concatenate([self.group_signs, self.column_signs[:, None]], axis=1)
-        h, m = lax.div(self.places, jnp.int32(k)), lax.rem(self.places, jnp.int32(k))
+        rows = self.places.shape[1]
+        places = jnp.concatenate([self.places[0], self.places[:, 0]])
+        h, m = lax.div(places, jnp.int32(k)), lax.rem(places, jnp.int32(k))
         if M <= _LARGEST_SPREAD:
             signs = signs.reshape(N, k + 1, -1, M).transpose(2, 1, 0, 3)
-            return signs.reshape(-1, k + 1, N * M), (m * N + h) * M, M
-        sections = N // M
-        signs = signs.reshape(M, sections, k + 1, groups).transpose(3, 2, 1, 0)
-        column = h >> (sections.bit_length() - 1)
-        return signs.reshape(groups, k + 1, N), m * N + (h & (sections - 1)) * M + column, 1
+            signs, places, copies = signs.reshape(-1, k + 1, N * M), (m * N + h) * M, M
+        else:
+            sections = N // M
+            signs = signs.reshape(M, sections, k + 1, groups).transpose(3, 2, 1, 0)
+            places = m * N + (h & (sections - 1)) * M + (h >> (sections.bit_length() - 1))
+            signs, copies = signs.reshape(groups, k + 1, N), 1
+        return signs, places[:rows], places[rows:] ^ places[0], copies
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class FreshDesign(HadamardDesign):
+    """With the random words that its signs were drawn from, which spares packing them again."""
+
+    words: Array
+
+    def packed(self) -> HadamardDesign:
+        """With the signs of 32 groups in a word, from the lowest bit up; a set bit is −1."""
+        N, k, groups = self.group_signs.shape
+        first = self.row_signs.size + np.arange(N * (k + 1))[:, None] * groups
+        word, bit = divmod(first + np.arange(0, groups, 32), 32)
+        low, high = (self.words.at[np.int32(word + i)].get(mode="clip") for i in (0, 1))
+        words = low >> np.uint32(bit) | high << np.uint32(32 - bit)
+        group_signs, column_signs = jnp.split(words, [N * k])
+        return replace(self, group_signs=group_signs.reshape(N, k, -1), column_signs=column_signs)
 
 
 def _shape(code: Code) -> tuple[int, int, int]:
@@ -137,21 +160,29 @@ def draw_hadamard(
     key: Array, code: Code, argsort: Callable[[Array], Array] = jnp.argsort
 ) -> Design:
     """`hadamard_design` for use within `keys.fixed_stream`, with any stable sort."""
+    fresh = draw_fresh(key, code, argsort)
+    return HadamardDesign(**{f.name: getattr(fresh, f.name) for f in fields(HadamardDesign)})
+
+
+def draw_fresh(key: Array, code: Code, argsort: Callable[[Array], Array]) -> FreshDesign:
+    """`draw_hadamard`, for the kernel."""
     N, k, groups = _shape(code)
     count, rows = code.panels.count, code.panel_rows
     sign_key, place_key, shift_key = jax.random.split(key, 3)
-    signs = random_signs(sign_key, count * rows + N * (k + 1) * groups).astype(code.W.dtype)
-    row_signs, group_signs, column_signs = jnp.split(signs, [count * rows, len(signs) - N * groups])
+    words = _random_words(sign_key, size := count * rows + N * (k + 1) * groups)
+    signs = _signs_of(words, size).astype(code.W.dtype)
+    row_signs, group_signs, column_signs = jnp.split(signs, [count * rows, size - N * groups])
     # Sorting is slow, so the panels share one permutation, each with its own shift of h.
     h, m = divmod(_permutation(place_key, N * k, argsort)[:rows], k)
     shift = jax.random.randint(shift_key, (count, 1), 0, N, jnp.int32)
-    return HadamardDesign(
+    return FreshDesign(
         code,
         *code.powers(),
         row_signs=row_signs.reshape(count, rows),
         group_signs=group_signs.reshape(N, k, groups),
         column_signs=column_signs.reshape(N, groups),
         places=(h[None] ^ shift) * k + m[None],
+        words=words,
     )
 
 
@@ -169,6 +200,13 @@ def _permutation(key: Array, size: int, argsort: Callable[[Array], Array]) -> Ar
 
 def random_signs(key: Array, size: int) -> Array:
     """Random ±1, at the price of one random bit each."""
-    words = jax.random.bits(key, (-(-size // 32), 1), jnp.uint32)
-    bits = (words >> jnp.arange(32, dtype=jnp.uint32)[None]) & 1
+    return _signs_of(_random_words(key, size), size)
+
+
+def _random_words(key: Array, bits: int) -> Array:
+    return jax.random.bits(key, (-(-bits // 32),), jnp.uint32)
+
+
+def _signs_of(words: Array, size: int) -> Array:
+    bits = (words[:, None] >> jnp.arange(32, dtype=jnp.uint32)[None]) & 1
     return (1 - 2 * bits.astype(jnp.int8)).reshape(-1)[:size]

@@ -1,20 +1,24 @@
-"""Ready-made codes, and bytes to samples and back with them.
+"""Bytes to samples and back.
 
-`catalogue` names the codes, `framing` lays bytes out in checked frames, and `modem` runs them.
+`framing` lays bytes out in checked frames, and `modem` runs them. `recordings` holds samples in
+files, and `receiver` makes sense of one, with the help of any `preamble`.
 """
 
-from scjax.link.catalogue import NamedCode, code_names, load_code
-from scjax.link.files import decode_file, encode_file
-from scjax.link.modem import FramesLost, Received, decode_bytes, encode_bytes
+from scjax.link.files import decode_bytes, decode_file, encode_bytes, encode_file, send_file
+from scjax.link.framing import LAYOUT
+from scjax.link.modem import Modem
+from scjax.link.receiver import FramesLost, Received
+from scjax.link.recordings import FORMATS
 
 __all__ = [
+    "FORMATS",
+    "LAYOUT",
     "FramesLost",
-    "NamedCode",
+    "Modem",
     "Received",
-    "code_names",
     "decode_bytes",
     "decode_file",
     "encode_bytes",
     "encode_file",
-    "load_code",
+    "send_file",
 ]

@@ -1,63 +1,181 @@
-"""Files through a link, in bounded memory. Samples are ``.npy``, or raw for radio tools."""
+"""Bytes and files through a link, in bounded memory."""
 
+import io
 import os
-import tokenize
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
+from jax.typing import ArrayLike
 
+from scjax._support import checks
 from scjax._support.text import PathLike, check_file, replacing
-from scjax.link.catalogue import NamedCode
-from scjax.link.modem import FramesLost, Modem, Received
+from scjax.catalogue import NamedCode
+from scjax.link import framing, recordings
+from scjax.link.modem import Modem
+from scjax.link.receiver import FramesLost, Gain, Received, Receiver
 
-_NAMED = {"f": (".f32", ".float32"), "c": (".cf32", ".c64", ".complex64", ".cfile", ".fc32")}
+
+class Sent(NamedTuple):
+    """What `send_file` wrote."""
+
+    frames: int
+    samples: int
+    clipped: int  # real numbers that were beyond an integer format's range
+
+
+def encode_bytes(
+    data: bytes,
+    code: NamedCode | PathLike,
+    *,
+    seed: int = 0,
+    preamble: bool = False,
+    layout: int = framing.LAYOUT,
+    progress: bool = False,
+    threads: int | None = None,
+) -> np.ndarray:
+    """The samples that carry some bytes, at the power that gives the code's snr when σ² = 1.
+
+    Args:
+        data: any bytes.
+        code: a `NamedCode`, or a name or path for `load_code`.
+        seed: of the codebook, the same at both ends.
+        preamble: start with known samples, from which the receiver takes the start, the gain, the
+            polarity or phase, a constant offset and the noise variance.
+        layout: of the frames; 1 is for a receiver that has release 0.2.
+        progress: show it on standard error.
+        threads: as in `simulate`.
+    """
+    if isinstance(data, str):
+        raise ValueError("data must be bytes; encode the text first")
+    checks.unmasked(data)
+    data, modem = memoryview(data).tobytes(), Modem(code, seed, progress, threads)
+    return np.concatenate(list(_samples(modem, io.BytesIO(data), len(data), preamble, layout)))
+
+
+def decode_bytes(
+    samples: ArrayLike,
+    code: NamedCode | PathLike,
+    *,
+    seed: int = 0,
+    noise_var: ArrayLike = 1.0,
+    gain: Gain = 1.0,
+    partial: bool = False,
+    progress: bool = False,
+    threads: int | None = None,
+) -> Received:
+    """The bytes that `encode_bytes` sent, in ``.data``. No frame that fails its check is passed on.
+
+    Samples that are masked, not finite, or missing at the end count as erased. Those after the last
+    frame are ignored. A preamble is found unasked, and then replaces ``gain`` and ``noise_var``.
+
+    Args:
+        samples: gain·(x + w), as a vector, row or column.
+        code, seed, progress, threads: as in `encode_bytes`.
+        noise_var: of that w; one number, or one for each sample.
+        gain: a number, or ``"auto"`` to estimate it and the noise variance.
+        partial: put zeros in the places of lost frames, rather than raise `FramesLost`.
+
+    A wrong code, seed or gain, samples that are cut short, and frames of different files raise
+    ``ValueError``.
+    """
+    modem, sink = Modem(code, seed, progress, threads), io.BytesIO()
+    found = Receiver(modem, recordings.in_memory(samples, modem.code), noise_var, gain).receive(
+        sink
+    )
+    return _unless_lost(replace(found, data=sink.getvalue()), partial)
 
 
 def encode_file(
-    path: PathLike, code: NamedCode | str, out: PathLike, *, seed: int = 0, progress: bool = True
+    path: PathLike,
+    code: NamedCode | PathLike,
+    out: PathLike,
+    *,
+    seed: int = 0,
+    preamble: bool = False,
+    format: str | None = None,
+    layout: int = framing.LAYOUT,
+    progress: bool = True,
+    threads: int | None = None,
 ) -> int:
-    """`encode_bytes` from file to file; returns the number of frames.
+    """`encode_bytes` from file to file; returns the number of frames, and warns of clipping.
 
-    Unless ``out`` ends in ``.npy``, it gets raw little-endian float32, or complex64 for a complex
-    code.
+    ``format`` is ``npy``, ``wav``, ``wav-float``, ``sigmf``, ``f32``, ``f64``, ``cs16``, ``cs8`` or
+    ``cu8``. By default the suffix of ``out`` tells; an unknown one means raw little-endian float32,
+    in pairs for a complex code. A WAV file always has a preamble.
     """
+    sent = send_file(path, Modem(code, seed, progress, threads), out, preamble, format, layout)
+    if sent.clipped:
+        warnings.warn(f"{out}: {sent.clipped} of {sent.samples} samples were clipped", stacklevel=2)
+    return sent.frames
+
+
+def send_file(
+    path: PathLike, modem: Modem, out: PathLike, preamble: bool, format: str | None, layout: int
+) -> Sent:
+    """`encode_file`, with all its counts."""
     _check_paths(path, out)
-    modem, size = Modem(code, seed, progress), os.path.getsize(path)
-    dtype, frames = _raw_dtype(modem, out), modem.frames(size)
-    with open(path, "rb") as source, replacing(out) as sink:
-        if Path(out).suffix.lower() == ".npy":
-            header = {"descr": dtype.str, "fortran_order": False, "shape": (frames * modem.code.n,)}
-            np.lib.format.write_array_header_1_0(sink, header)
-        for samples in modem.send(source, size):
-            sink.write(samples.astype(dtype).tobytes())
-    return frames
+    code, size, format = (
+        modem.code,
+        os.path.getsize(path),
+        recordings.format_of(out, modem.code, format),
+    )
+    if format == "sigmf":
+        for name in recordings.sigmf_pair(out):
+            _check_paths(path, name)
+    preamble, frames = preamble or format.startswith("wav"), framing.frames(size, code.bits, layout)
+    count = frames * code.n + len(modem.preamble) * bool(preamble)
+    with open(path, "rb") as source:
+        samples = _samples(modem, source, size, preamble, layout)
+        return Sent(
+            frames, count, recordings.write(out, format, samples, count, code, modem.named.snr)
+        )
 
 
 def decode_file(
     path: PathLike,
-    code: NamedCode | str,
+    code: NamedCode | PathLike,
     out: PathLike,
     *,
     seed: int = 0,
     noise_var: float = 1.0,
+    gain: Gain = 1.0,
+    format: str | None = None,
     partial: bool = False,
     progress: bool = True,
+    threads: int | None = None,
 ) -> Received:
-    """`decode_bytes` from file to file. After an error, or `FramesLost`, nothing is written."""
+    """`decode_bytes` from file to file. After an error, or `FramesLost`, nothing is written.
+
+    The format is told from the contents, and then from ``format`` or the suffix; see `encode_file`.
+    """
     _check_paths(path, out)
-    modem = Modem(code, seed, progress)
-    with open(path, "rb") as source, replacing(out) as sink:
-        dtype, samples = _read_header(modem, source, path)
-        start, width = source.tell(), modem.code.n * dtype.itemsize
+    if Path(path).suffix in (".sigmf-data", ".sigmf-meta"):
+        for name in filter(Path.exists, recordings.sigmf_pair(path)):
+            _check_paths(name, out)
+    modem = Modem(code, seed, progress, threads)
+    with (
+        recordings.opened(path, format, modem.code, modem.named.snr) as recording,
+        replacing(out) as sink,
+    ):
+        return _unless_lost(Receiver(modem, recording, noise_var, gain).receive(sink), partial)
 
-        def frame(index: int) -> np.ndarray:
-            source.seek(start + index * width)
-            return np.frombuffer(source.read(width), dtype).astype(modem.dtype)
 
-        found = modem.receive(frame, samples, noise_var, sink)
-        if found.lost and not partial:
-            raise FramesLost(found)
+def _samples(
+    modem: Modem, source: BinaryIO, size: int, preamble: bool, layout: int
+) -> Iterator[np.ndarray]:
+    bits = modem.code.bits
+    frames = modem.send(framing.cut(source, size, bits, layout), framing.frames(size, bits, layout))
+    return chain([modem.preamble] * bool(preamble), frames)
+
+
+def _unless_lost(found: Received, partial: bool) -> Received:
+    if found.lost and not partial:
+        raise FramesLost(found)
     return found
 
 
@@ -67,31 +185,3 @@ def _check_paths(path: PathLike, out: PathLike) -> None:
         check_file(out, 2**62)
         if Path(out).samefile(path):
             raise ValueError(f"{out} is the input; choose another name")
-
-
-def _raw_dtype(modem: Modem, path: PathLike) -> np.dtype:
-    if Path(path).suffix.lower() in _NAMED["f" if modem.dtype.kind == "c" else "c"]:
-        raise ValueError(f"{path}: the samples of {modem.named.name} are {modem.dtype}")
-    return modem.dtype.newbyteorder("<")
-
-
-def _read_header(modem: Modem, file: BinaryIO, path: PathLike) -> tuple[np.dtype, int]:
-    """The type and number of the samples that follow."""
-    npy, size = np.lib.format, os.path.getsize(path)
-    is_npy = file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
-    file.seek(0)
-    if is_npy or Path(path).suffix.lower() == ".npy":
-        try:
-            old = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
-        except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
-            raise ValueError(f"{path} is not a .npy file, or its header is damaged") from None
-    else:
-        dtype = _raw_dtype(modem, path)
-        shape = (-(-size // dtype.itemsize),)
-    modem.check_samples(shape, dtype)
-    if size - file.tell() < shape[0] * dtype.itemsize:
-        raise ValueError(f"{path} is cut short")
-    return dtype, shape[0]

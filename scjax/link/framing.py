@@ -1,21 +1,27 @@
-"""Bytes to the bits of frames and back: version 1 of the layout in ``docs/formats.md``."""
+"""Bytes to the bits of frames and back, in the layouts of ``docs/formats.md``."""
 
 import hashlib
 import zlib
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-_VERSION = b"scjax-frame-1"
-_HEADER, _CHECK = 2, 4  # bytes
+from scjax._support import checks
+
+LAYOUT = 2
+_HEADER, _CHECK, _DIGEST = 2, 4, 8  # bytes
 _LAST = 0x8000
+_CHUNK = 2**20
 
 
 class Contents(NamedTuple):
     """What a frame that passes its check holds."""
 
-    data: bytes
+    data: bytes  # with its padding, and in the last frame of layout 2 the digest
     last: bool
+    number: int  # the rest of its header: a count of bytes, or a mark of its file
+    layout: int
 
 
 def capacity(bits: int) -> int:
@@ -26,29 +32,115 @@ def capacity(bits: int) -> int:
     return size
 
 
+def frames(size: int, bits: int, layout: int) -> int:
+    """The frames that carry so many bytes."""
+    checks.integer("layout", layout, 1, LAYOUT)
+    return max(1, -(-(size + _digest_size(capacity(bits), layout)) // capacity(bits)))
+
+
+def cut(source: BinaryIO, size: int, bits: int, layout: int) -> Iterator[Contents]:
+    """The frames of a file. Layout 2 reads it twice, since every frame has a mark of the whole."""
+    room, count = capacity(bits), frames(size, bits, layout)
+    whole, sent = hashlib.sha256(), hashlib.sha256()
+    if layout > 1:
+        for first in range(0, size, _CHUNK):
+            whole.update(source.read(min(_CHUNK, size - first)))
+        source.seek(0)
+    digest = whole.digest()[: _digest_size(room, layout)]
+    for index in range(count):
+        left = size - index * room
+        sent.update(data := source.read(wanted := min(room, max(left, 0))))
+        last = index == count - 1
+        if len(data) != wanted or (last and not sent.digest().startswith(digest)):
+            raise ValueError("the file changed while it was read")
+        if last:
+            yield Contents(
+                data.ljust(room - len(digest), b"\0") + digest, True, left + len(digest), layout
+            )
+        else:
+            number = _mark(digest) if digest else room
+            yield Contents(data.ljust(room, b"\0"), False, number, layout)
+
+
+class Assembly:
+    """Writes frames to a sink in order, and sees that they are those of one file."""
+
+    def __init__(self, sink: BinaryIO, bits: int) -> None:
+        self.sink, self.room, self.size = sink, capacity(bits), 0
+        self._marks: dict[tuple[int, int], int] = {}  # the first frame with each layout and mark
+        self._digest, self._held, self._whole = hashlib.sha256(), b"", True
+
+    def add(self, index: int, contents: Contents | None) -> None:
+        """The next frame; None stands for a lost one, which becomes zeros."""
+        if contents is None:
+            self._whole, contents = False, Contents(bytes(self.room), False, 0, 0)
+        data, last, number, layout = contents
+        digest = data[self.room - _digest_size(self.room, layout) :]
+        if layout:
+            mark = 0 if layout == 1 else _mark(digest) if last else number
+            self._marks.setdefault((layout, mark), index)
+        if len(self._marks) > 1:
+            first, other = self._marks.values()
+            raise ValueError(f"frames {first} and {other} are of different files")
+        if not last:
+            self._write(self._held)
+            self._held = data  # since the last frame may say that its end is padding
+            return
+        self._write((self._held + data)[: len(self._held) + number - len(digest)])
+        self._held = b""
+        if self._whole and not self._digest.digest().startswith(digest):
+            raise ValueError(
+                "the frames are of different files: the data do not match their digest"
+            )
+
+    def close(self) -> None:
+        """After the final `add`."""
+        self._write(self._held)
+
+    def _write(self, data: bytes) -> None:
+        self._digest.update(data)
+        self.size += self.sink.write(data)
+
+
 def pack(contents: Contents, index: int, bits: int) -> np.ndarray:
     """The bits of frame ``index``."""
-    header = (_LAST * contents.last | len(contents.data)).to_bytes(_HEADER, "big")
-    body = header + contents.data.ljust(capacity(bits), b"\0")
-    frame = body + _check(body, index)
-    return np.unpackbits(np.frombuffer(frame, np.uint8), count=bits) ^ _scrambler(index, bits)
+    tag = _tag(contents.layout, index)
+    body = (_LAST * contents.last | contents.number).to_bytes(_HEADER, "big") + contents.data
+    frame = body + _check(body, tag)
+    return np.unpackbits(np.frombuffer(frame, np.uint8), count=bits) ^ _scrambler(tag, bits)
 
 
 def unpack(received: np.ndarray, index: int) -> Contents | None:
-    """The inverse of `pack`; None if the frame fails its check."""
+    """The inverse of `pack`; None if the frame fails the check of every layout."""
     bits = len(received)
-    frame = np.packbits(received.astype(np.uint8) ^ _scrambler(index, bits)).tobytes()[: bits // 8]
-    body, header = frame[:-_CHECK], int.from_bytes(frame[:_HEADER], "big")
-    if frame[-_CHECK:] != _check(body, index):
-        return None
-    return Contents(body[_HEADER:][: header % _LAST], last=header >= _LAST)
+    for layout in range(LAYOUT, 0, -1):
+        tag = _tag(layout, index)
+        frame = np.packbits(received.astype(np.uint8) ^ _scrambler(tag, bits)).tobytes()[
+            : bits // 8
+        ]
+        body, header = frame[:-_CHECK], int.from_bytes(frame[:_HEADER], "big")
+        if frame[-_CHECK:] == _check(body, tag):
+            return Contents(body[_HEADER:], header >= _LAST, header % _LAST, layout)
+    return None
 
 
-def _check(body: bytes, index: int) -> bytes:
-    return zlib.crc32(_VERSION + index.to_bytes(8, "big") + body).to_bytes(_CHECK, "big")
+def _digest_size(room: int, layout: int) -> int:
+    return min(_DIGEST, room) if layout > 1 else 0
 
 
-def _scrambler(index: int, bits: int) -> np.ndarray:
+def _mark(digest: bytes) -> int:
+    return int.from_bytes(digest[:2], "big") % _LAST
+
+
+def _tag(layout: int, index: int) -> bytes:
+    return b"scjax-frame-%d" % layout + index.to_bytes(8, "big")
+
+
+def _check(body: bytes, tag: bytes) -> bytes:
+    return zlib.crc32(tag + body).to_bytes(_CHECK, "big")
+
+
+def _scrambler(tag: bytes, bits: int) -> np.ndarray:
     """Makes any data look random, as the design's error rates assume."""
-    stream = hashlib.shake_128(_VERSION + index.to_bytes(8, "big")).digest(-(-bits // 8))
+    stream = hashlib.shake_128(tag).digest(-(-bits // 8))
     return np.unpackbits(np.frombuffer(stream, np.uint8), count=bits)

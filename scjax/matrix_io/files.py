@@ -116,7 +116,7 @@ def save_matrix(path: PathLike, W: ArrayLike) -> None:
     The suffixes are ``.npy``, ``.mat``, ``.txt``, ``.dat``, ``.csv`` and ``.tsv``. A file that is
     there already is replaced only once the new one is complete.
     """
-    suffix, values, data = check_suffix(path), np.atleast_2d(np.asarray(W)), io.BytesIO()
+    suffix, values, data = check_suffix(path), np.atleast_2d(checks.numpy("W", W)), io.BytesIO()
     checks.base_matrix_values(values)
     values = values.astype(float)
     if suffix == ".npy":

@@ -1,6 +1,10 @@
 cmake_minimum_required(VERSION 3.18)
 project(scjax_kernel LANGUAGES CXX)
 
+if(MSVC)  # the package then installs without the kernel
+  message(FATAL_ERROR "The kernel needs the vector extensions of GCC or Clang")
+endif()
+
 option(SCJAX_WERROR "Treat warnings as errors" OFF)
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
@@ -11,10 +15,14 @@ find_package(Python COMPONENTS Interpreter REQUIRED)
 execute_process(
   COMMAND "${Python_EXECUTABLE}" -c "import jaxlib; print(jaxlib.__path__[0])"
   OUTPUT_VARIABLE JAXLIB OUTPUT_STRIP_TRAILING_WHITESPACE)
+file(TO_CMAKE_PATH "${JAXLIB}" JAXLIB)
 
 add_library(kernel MODULE binding.cc)
 target_include_directories(kernel SYSTEM PRIVATE "${JAXLIB}/include")
 set_target_properties(kernel PROPERTIES PREFIX "" OUTPUT_NAME scjax-kernel SUFFIX .so)
+if(MINGW)  # Python does not look for the compiler's own libraries on the PATH
+  target_link_options(kernel PRIVATE -static)
+endif()
 install(TARGETS kernel LIBRARY DESTINATION scjax/native)
 
 # One copy of the arithmetic for each instruction set. The choice is made at run time, never by
@@ -30,7 +38,12 @@ function(add_copy name lanes)
 endfunction()
 
 add_copy(baseline 4)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+set(target "${CMAKE_SYSTEM_PROCESSOR}")
+if(CMAKE_OSX_ARCHITECTURES)  # macOS may build for another processor, or for two at once
+  set(target "${CMAKE_OSX_ARCHITECTURES}")
+endif()
+# On Windows, GCC does not align the stack for wide vectors.
+if(target MATCHES "^(x86_64|AMD64|amd64)$" AND NOT (WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU))
   target_compile_definitions(kernel PRIVATE SCJAX_X86)
   add_copy(avx2 8 -mavx2 -mfma -mpopcnt)
   add_copy(avx512 16 -mavx2 -mfma -mpopcnt -mavx512f -mavx512dq)

@@ -19,7 +19,11 @@
 #include "buffers.h"
 #include "xla/ffi/api/ffi.h"
 
+#ifdef _WIN32
+#define SCJAX_EXPORT extern "C" __declspec(dllexport)
+#else
 #define SCJAX_EXPORT extern "C" __attribute__((visibility("default")))
+#endif
 
 namespace scjax {
 namespace {
@@ -58,6 +62,13 @@ class Arguments {
   }
 
   const float* floats(const char* name, Shape shape) { return take<float>(name, ffi::F32, shape); }
+
+  // Null for an empty vector.
+  const float* floats_or_none(const char* name, Shape shape) {
+    if (axis(0, 0) != 0) return floats(name, shape);
+    floats(name, {0});
+    return nullptr;
+  }
 
   // Integers in [0, bound).
   const std::int32_t* indices(const char* name, Shape shape, Index bound) {
@@ -109,12 +120,14 @@ Design take_design(Arguments& in, Index M, Index strips, Index copies) {
   const Index Mr = in.axis(0, 2);
   A.M = M, A.strips = strips, A.copies = copies;
   A.panels = in.axis(0, 0), A.depth = in.axis(0, 1), A.dimensions = in.axis(0, 3);
-  A.width = Mr * A.dimensions, A.k = in.axis(2, 1) - 1, A.strip = in.axis(2, 2);
-  A.sections = in.axis(3, 1), A.K = in.axis(4, 0);
-  const Shape rows = {A.panels, A.depth, Mr, A.dimensions};
-  A.row_gains = in.floats("row_gains", rows);
-  A.places = in.take<std::int32_t>("places", ffi::S32, rows);  // see `check_places`
-  A.signs = in.take<std::uint32_t>("signs", ffi::U32, {(strips + 31) / 32, A.k + 1, A.strip});
+  A.width = Mr * A.dimensions, A.k = in.axis(3, 1) - 1, A.strip = in.axis(3, 2) - kPadding;
+  A.sections = in.axis(4, 1), A.K = in.axis(5, 0);
+  A.row_gains = in.floats("row_gains", {A.panels, A.depth, Mr, A.dimensions});
+  in.require(A.k > 0 && A.strip > 0, "signs");
+  A.places = in.indices("places", {A.depth, Mr, A.dimensions}, A.k * A.strip);
+  A.shifts = in.indices("shifts", {A.panels}, A.strip);
+  const Shape words = {(strips + 31) / 32, A.k + 1, A.strip + kPadding};
+  A.signs = in.take<std::uint32_t>("signs", ffi::U32, words);
   A.section_gains = in.floats("section_gains", {A.panels, A.sections});
   A.points = in.floats("points", {A.K, 2});
   in.require(M > 1 && power_of_two(M) && power_of_two(A.strip) && A.strip >= M, "M");
@@ -122,15 +135,6 @@ Design take_design(Arguments& in, Index M, Index strips, Index copies) {
   in.require(M > 1 && strips > 0 && strips * (A.strip / M) >= A.sections, "strips");
   in.require(A.K > 0 && (A.dimensions == 2 || (A.dimensions == 1 && A.K <= 2)), "points");
   return A;
-}
-
-// Of the active panels only (null: all), since this reads a number for every row.
-void check_places(Arguments& in, const Design& A, const bool* active) {
-  const Index size = A.depth * A.width;
-  for (Index panel = 0; in.wrong == nullptr && panel < A.panels; ++panel) {
-    if (active != nullptr && !active[panel]) continue;
-    in.require(Arguments::within(A.places + panel * size, size, A.k * A.strip), "places");
-  }
 }
 
 // Calls action(kernel, scratch) if all is well, with denormal numbers flushed, as XLA has them.
@@ -158,7 +162,7 @@ ffi::Error run(const Arguments& in, Index floats, std::string_view set, Action a
 }
 
 ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
-                   Index M, Index strips, Index copies, bool sweep, bool measured, bool decide) {
+                   Index M, Index strips, Index copies, bool measured, bool decide) {
   Arguments in(arguments);
   const Design A = take_design(in, M, strips, copies);
   const Index Lr = in.axis(0, 0), Mr = A.width / std::max<Index>(A.dimensions, 1);
@@ -167,7 +171,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   const Shape symbols = {A.panels, A.sections, A.K, M}, parts = {A.panels, A.depth, Mr};
 
   Problem problem{};
-  problem.Lr = Lr, problem.sweep = sweep, problem.measured = measured, problem.decide = decide;
+  problem.Lr = Lr, problem.measured = measured, problem.decide = decide;
   problem.y = in.take<float>("y", signal, {Lr, Mr});
   problem.block_rows = in.floats("block_rows", {Lr});
   problem.rows = in.indices("rows", blocks, Lr);
@@ -175,12 +179,15 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   problem.section_power = in.floats("section_power", sections);
   const float* noise_var = in.floats("noise_var", {});
   const float* least_phi = in.floats("least_phi", {});
-  const bool uniform = in.axis(0, 0) == 0;
-  const float* prior = uniform ? in.floats("log_prior", {0}) : in.floats("log_prior", symbols);
-  problem.log_prior = uniform ? nullptr : prior;
+  problem.gain = in.floats_or_none("gain", {Lr, A.width});
+  problem.offset = in.floats_or_none("offset", {Lr, A.width});
+  problem.rest = in.floats_or_none("rest", {Lr, A.width});
+  in.require(problem.gain == nullptr || (problem.offset != nullptr && problem.rest != nullptr),
+             "samples");
+  problem.log_prior = in.floats_or_none("log_prior", symbols);
   problem.order = in.indices("order", {A.panels}, A.panels);
   problem.active = in.take<bool>("active", ffi::PRED, {A.panels});
-  check_places(in, A, problem.active);
+  const bool* sweep = in.take<bool>("sweep", ffi::PRED, {});
 
   State state{};
   state.posterior = in.state<float>("posterior", ffi::F32, symbols, out);
@@ -194,7 +201,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   in.require(Arguments::within(state.best, A.panels * A.sections, A.K * M), "best");
   state.scale = in.state<float>("scale", ffi::F32, sections, out);
   return run(in, scratch_size(A), set, [&](const Kernel& kernel, float* scratch) {
-    problem.noise_var = *noise_var, problem.least_phi = *least_phi;
+    problem.noise_var = *noise_var, problem.least_phi = *least_phi, problem.sweep = *sweep;
     kernel.iterate(A, problem, state, scratch);
   });
 }
@@ -203,7 +210,6 @@ ffi::Error encode(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::str
                   Index M, Index strips, Index copies) {
   Arguments in(arguments);
   const Design A = take_design(in, M, strips, copies);
-  check_places(in, A, nullptr);
   const std::int32_t* symbols = in.indices("symbols", {A.panels, A.sections}, A.K * M);
   const Index Lr = in.axis(1, 0), Mr = A.width / std::max<Index>(A.dimensions, 1);
   const std::int32_t* rows = in.indices("rows", {A.panels, A.depth}, Lr);
@@ -213,18 +219,47 @@ ffi::Error encode(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::str
   });
 }
 
-ffi::Error propagate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
-                     Index polynomial, float floor) {
+ffi::Error advise(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
+                  Index polynomial, float floor) {
   Arguments in(arguments);
-  const Index L = in.axis(0, 0), q = in.axis(0, 1), checks = in.axis(1, 0), degree = in.axis(1, 1);
-  const float* posterior = in.floats("posterior", {L, q});
-  Graph graph{checks, degree, q, static_cast<std::uint32_t>(polynomial), floor, nullptr, nullptr};
-  graph.members = in.indices("members", {checks, degree}, L);
-  graph.weights = in.indices("weights", {checks, degree}, q);
-  auto* messages = in.state<float>("messages", ffi::F32, {checks, degree, q}, out);
+  const Index panels = in.axis(0, 0), sections = in.axis(0, 1);
+  Graph graph{};
+  graph.L = panels * sections, graph.K = in.axis(0, 2), graph.M = in.axis(0, 3);
+  graph.checks = in.axis(2, 0), graph.degree = in.axis(2, 1), graph.most = in.axis(4, 1);
+  graph.polynomial = static_cast<std::uint32_t>(polynomial), graph.floor = floor;
+  const Index q = graph.K * graph.M, edges = graph.checks * graph.degree;
+  const Shape symbols = {panels, sections, graph.K, graph.M};
+  const float* posterior = in.floats("posterior", symbols);
+  const float* scale = in.floats("scale", {panels, sections});
+  graph.members = in.indices("members", {graph.checks, graph.degree}, graph.L);
+  graph.weights = in.indices("weights", {graph.checks, graph.degree}, q);
+  graph.edges = in.indices("edges", {graph.L, graph.most}, edges + 1);
+  auto* messages = in.state<float>("messages", ffi::F32, {graph.checks, graph.degree, q}, out);
+  auto prior = out.get<ffi::AnyBuffer>(1);
+  in.require(prior.has_value() && Arguments::matches(**prior, ffi::F32, symbols), "log_prior");
   in.require(q > 1 && q <= 65536 && power_of_two(q) && polynomial / q == 1, "polynomial");
   return run(in, scratch_size(graph), set, [&](const Kernel& kernel, float* scratch) {
-    kernel.propagate(graph, posterior, messages, scratch);
+    auto* log_prior = static_cast<float*>((*prior)->untyped_data());
+    kernel.advise(graph, posterior, scale, messages, log_prior, scratch);
+  });
+}
+
+ffi::Error distances(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
+                     Index dimensions) {
+  Arguments in(arguments);
+  const Index Lr = in.axis(0, 0), Mr = in.axis(0, 1), panels = in.axis(1, 0), depth = in.axis(1, 1);
+  const ffi::DataType signal = dimensions == 2 ? ffi::C64 : ffi::F32;
+  const Index width = dimensions == 2 ? 2 * Mr : Mr;
+  const float* g = in.take<float>("g", signal, {Lr, Mr});
+  const float* seen = in.take<float>("seen", signal, {panels, depth, Mr});
+  const std::int32_t* rows = in.indices("rows", {panels, depth}, Lr);
+  auto sums = out.get<ffi::AnyBuffer>(0);
+  in.require(sums.has_value() && Arguments::matches(**sums, ffi::F32, {panels, depth}), "sums");
+  return run(in, 0, set, [&](const Kernel& kernel, float* /*scratch*/) {
+    auto* sum = static_cast<float*>((*sums)->untyped_data());
+    for (Index d = 0; d < panels * depth; ++d) {
+      sum[d] = kernel.distance(g + rows[d] * width, seen + d * width, width);
+    }
   });
 }
 
@@ -260,7 +295,6 @@ SCJAX_EXPORT bool scjax_supports(const char* name) { return find_kernel(name) !=
 
 SCJAX_EXPORT XLA_FFI_Error* scjax_iterate(XLA_FFI_CallFrame* frame) {
   static const auto handler = with_design(ffi::Ffi::Bind().RemainingArgs().RemainingRets())
-                                  .Attr<bool>("sweep")
                                   .Attr<bool>("measured")
                                   .Attr<bool>("decide")
                                   .To(iterate);
@@ -273,14 +307,24 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_encode(XLA_FFI_CallFrame* frame) {
   return handler->Call(frame);
 }
 
-SCJAX_EXPORT XLA_FFI_Error* scjax_propagate(XLA_FFI_CallFrame* frame) {
+SCJAX_EXPORT XLA_FFI_Error* scjax_advise(XLA_FFI_CallFrame* frame) {
   static const auto handler = ffi::Ffi::Bind()
                                   .RemainingArgs()
                                   .RemainingRets()
                                   .Attr<std::string_view>("instruction_set")
                                   .Attr<Index>("polynomial")
                                   .Attr<float>("floor")
-                                  .To(propagate);
+                                  .To(advise);
+  return handler->Call(frame);
+}
+
+SCJAX_EXPORT XLA_FFI_Error* scjax_distances(XLA_FFI_CallFrame* frame) {
+  static const auto handler = ffi::Ffi::Bind()
+                                  .RemainingArgs()
+                                  .RemainingRets()
+                                  .Attr<std::string_view>("instruction_set")
+                                  .Attr<Index>("dimensions")
+                                  .To(distances);
   return handler->Call(frame);
 }
 

@@ -17,8 +17,9 @@ struct Design {
   Index strips, strip, k;      // strips of a panel; floats in a strip; signed sums of each
   Index copies;                // neighbours in a strip that belong to different transforms
   const float* row_gains;      // (panels, depth, width), with each row's sign
-  const std::int32_t* places;  // (panels, depth, width), among (k, strip)
-  const std::uint32_t* signs;  // (strips/32, k + 1, strip): a bit a strip; last, the column signs
+  const std::int32_t* places;  // (depth, width), among (k, strip), `staggered`
+  const std::int32_t* shifts;  // (panels): each has its places XOR this
+  const std::uint32_t* signs;  // (strips/32, k + 1, padded strip), lowest bit first; last, columns
   const float* section_gains;  // (panels, sections)
   const float* points;         // (K, 2): the constellation
 };
@@ -33,6 +34,7 @@ struct Problem {
   const std::int32_t* rows;    // (panels, depth)
   const float* row_power;      // (panels, depth)
   const float* section_power;  // (panels, sections)
+  const float *gain, *offset, *rest;  // (Lr, width) each; null on the paper's channel
   const float* log_prior;      // (panels, sections, K, M), or null
   const std::int32_t* order;   // (panels)
   const bool* active;          // (panels)
@@ -51,15 +53,22 @@ struct State {
 };
 
 struct Graph {
-  Index checks, degree, symbols;
+  Index L, M, K, checks, degree, most;  // `most` checks hold one section
   std::uint32_t polynomial;
   float floor;
   const std::int32_t* members;  // (checks, degree)
   const std::int32_t* weights;  // (checks, degree)
+  const std::int32_t* edges;    // (L, most): places in `members`; its size pads
 };
 
 constexpr Index kBlock = 8;     // strips that share one pass over the signed sums
 constexpr Index kPadding = 16;  // after each strip, so that strips fall in different cache sets
+
+// Where signed sum m keeps its entry h. An XOR does what padding would, and commutes with `shifts`.
+static constexpr Index staggered(Index m, Index h, Index strip) {
+  const std::uint64_t offset = std::uint64_t(m * kPadding) & std::uint64_t(strip - 1);
+  return m * strip + Index(std::uint64_t(h) ^ offset);
+}
 
 // The floats of scratch memory that a call needs.
 static constexpr Index scratch_size(const Design& A) {
@@ -67,7 +76,7 @@ static constexpr Index scratch_size(const Design& A) {
 }
 
 static constexpr Index scratch_size(const Graph& graph) {
-  return (graph.degree + 3) * graph.symbols;
+  return (graph.degree + 3) * graph.K * graph.M + graph.degree;
 }
 
 // `iteration.cc` is compiled once for each instruction set.
@@ -75,7 +84,9 @@ struct Kernel {
   void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
   void (*encode)(const Design&, const std::int32_t* symbols, const std::int32_t* rows, float* x,
                  float* scratch);
-  void (*propagate)(const Graph&, const float* posterior, float* messages, float* scratch);
+  void (*advise)(const Graph&, const float* posterior, const float* scale, float* messages,
+                 float* log_prior, float* scratch);
+  float (*distance)(const float* a, const float* b, Index size);  // ‖a − b‖²
 };
 extern const Kernel baseline, avx2, avx512;
 

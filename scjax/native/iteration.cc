@@ -11,8 +11,8 @@
 namespace scjax::SCJAX_NAMESPACE {
 namespace {
 
-constexpr float kLog2e = 1.44269504F;
-constexpr int kLead = 24;  // the bits of a float
+constexpr int kLead = 24;    // the bits of a float
+constexpr Index kLine = 16;  // the floats in a line of the cache
 constexpr float kDoubt = 0.01F;
 constexpr float kInfinity = __builtin_inff();
 
@@ -34,10 +34,13 @@ class Amp {
     for (Index panel = 0; panel < A.panels; ++panel) complete &= problem.active[panel];
     for (Index turn = 0; turn < A.panels; ++turn) {
       const Index panel = problem.order[turn];
-      if (problem.active[panel])
-        update(A, problem, state, products, panel, complete || problem.decide);
+      if (!problem.active[panel]) continue;
+      Index later = turn + 1;
+      while (later < A.panels && !problem.active[problem.order[later]]) ++later;
+      const Index next = later < A.panels ? problem.order[later] : panel;
+      update(A, problem, state, products, panel, next, complete || problem.decide);
     }
-    residual(A, problem, state);
+    if (complete || !problem.sweep) residual(A, problem, state);  // a sweep keeps z up to date
   }
 
   // x += A·β.
@@ -62,20 +65,47 @@ class Amp {
       return at_least(problem.noise_var + state.interference[r], problem.least_phi);
     }
     const float* z = state.z + r * A.width;
-    Floats squares{};
-    Index i = 0;
-    for (; i + V <= A.width; i += V) squares += L::load(z + i) * L::load(z + i);
-    float energy = L::sum(squares);
-    for (; i < A.width; ++i) energy += z[i] * z[i];
+    const float energy = L::total(A.width, [=](auto at) { return at(z) * at(z); });
     return at_least(energy / problem.block_rows[r], problem.least_phi);
   }
 
+  // Writes g for a row block whose samples each have their own variance, and returns Σ d.
+  static SCJAX_APART float scores(const Design& A, const Problem& problem, const State& state,
+                                  Index r, float* g) {
+    const Index width = A.width;
+    const float *z = state.z + r * width, *gain = problem.gain + r * width;
+    const float *offset = problem.offset + r * width, *rest = problem.rest + r * width;
+    const float parts = static_cast<float>(A.dimensions);
+    const auto pull = [=](auto at) { return at(offset) + at(gain) * at(z); };
+    if (problem.measured) {
+      const float count = L::total(width, [=](auto at) { return at(gain); }) / parts;
+      const float energy = L::total(width, [=](auto at) { return pull(at) * pull(at); });
+      const float k = 1 / at_least(energy / at_least(count, 1), problem.least_phi);
+      L::assign(g, width, [=](auto at) { return k * pull(at); });
+      return k * count;
+    }
+    const float interference = at_least(state.interference[r], problem.least_phi);
+    L::assign(g, width, [=](auto at) {  // k, for now
+      const auto sum = at(rest) + interference * at(gain);
+      const auto least = at(rest) < 1 ? at(rest) / 2 : 0.5F;
+      return 1 / (least > sum ? least : sum);
+    });
+    const float information = L::total(width, [=](auto at) { return at(gain) * at(g); });
+    L::assign(g, width, [=](auto at) { return at(g) * pull(at); });
+    return information / parts;
+  }
+
   static SCJAX_APART void update(const Design& A, const Problem& problem, const State& state,
-                                 Products<V, kParts>& products, Index panel, bool decisive) {
+                                 Products<V, kParts>& products, Index panel, Index next,
+                                 bool decisive) {
     const Index first = panel * A.depth, width = A.width;
     float weight = 0;  // Σ_r Mr·W_rc/(L·φ_r), without the section's factor of W
     for (Index d = first; d < first + A.depth; ++d) {
       const Index r = problem.rows[d];
+      if (problem.gain != nullptr) {
+        weight += problem.row_power[d] * scores(A, problem, state, r, state.g + d * width);
+        continue;
+      }
       const float inverse = 1 / variance(A, problem, state, r);
       const float* z = state.z + r * width;
       L::assign(state.g + d * width, width, [=](auto at) { return inverse * at(z); });
@@ -83,7 +113,15 @@ class Amp {
     }
 
     float doubt = 0;  // Σ ψ, weighted by the sections' factors of W
+    const Index size = A.depth * width, share = size / (kLine * A.sections) + 1;
+    Index fetched = 0;
     const float* x = products.through(panel, state.g + first * width, [&](const Section& s) {
+      // A dense code's rows outgrow the cache, so each section fetches some that are needed soon.
+      for (Index i = 0; i < share && fetched < size; ++i, fetched += kLine) {
+        __builtin_prefetch(state.u + panel * size + fetched, 1, 2);
+        __builtin_prefetch(state.g + next * size + fetched, 1, 2);
+        __builtin_prefetch(A.row_gains + next * size + fetched, 0, 2);
+      }
       const float power = problem.section_power[s.index];
       const Entry beta = denoise(A, problem, state, s, power * weight, decisive);
       doubt += power * state.psi[s.index];
@@ -264,14 +302,24 @@ void encode(const Design& A, const std::int32_t* symbols, const std::int32_t* ro
   with_amp(A, [&](auto amp) { amp.encode(A, symbols, rows, x, scratch); });
 }
 
-void advise(const Graph& graph, const float* posterior, float* messages, float* scratch) {
-  with_lanes(graph.symbols, [&](auto lanes) {
-    propagate<decltype(lanes)::value>(graph, posterior, messages, scratch);
+void advise(const Graph& graph, const float* posterior, const float* scale, float* messages,
+            float* log_prior, float* scratch) {
+  with_lanes(graph.K * graph.M, [&](auto lanes) {
+    constexpr int V = decltype(lanes)::value;
+    chances<V>(graph, posterior, scale, log_prior, scratch);  // its room is free until the end
+    const Check<V> check(graph, scratch);
+    for (Index i = 0; i < graph.checks; ++i) check.update(i, log_prior, messages);
+    log_products<V>(graph, messages, log_prior, scratch);
   });
+}
+
+float distance(const float* a, const float* b, Index size) {
+  return Lanes<SCJAX_LANES>::total(size,
+                                   [=](auto at) { return (at(a) - at(b)) * (at(a) - at(b)); });
 }
 
 }  // namespace
 }  // namespace scjax::SCJAX_NAMESPACE
 
 const scjax::Kernel scjax::SCJAX_SET = {SCJAX_NAMESPACE::iterate, SCJAX_NAMESPACE::encode,
-                                        SCJAX_NAMESPACE::advise};
+                                        SCJAX_NAMESPACE::advise, SCJAX_NAMESPACE::distance};

@@ -21,6 +21,8 @@ namespace scjax::SCJAX_NAMESPACE {
 
 using One = std::integral_constant<int, 1>;
 
+constexpr float kLog2e = 1.44269504F;
+
 template <int V>
 struct Vectors {
   // NOLINTBEGIN(modernize-use-using): GCC drops these attributes from an alias
@@ -42,6 +44,7 @@ struct Lanes {
     return *reinterpret_cast<const Bits*>(p);
   }
   static SCJAX_INLINE void store(float* p, Floats x) { *reinterpret_cast<Floats*>(p) = x; }
+  static SCJAX_INLINE void store(std::uint32_t* p, Bits x) { *reinterpret_cast<Bits*>(p) = x; }
   static SCJAX_INLINE Floats all(float x) { return x - Floats{}; }
 
   template <std::uint32_t... I>
@@ -64,17 +67,13 @@ struct Lanes {
     return reinterpret_cast<Floats>(reinterpret_cast<Bits>(x) ^ (signs & 0x80000000U));
   }
 
-  // total + x where bit b of `bits`, counted from the top, is set; elsewhere total.
-  static SCJAX_INLINE Floats add_if(Bits bits, int b, Floats total, Floats x) {
-#ifdef __AVX512F__
-    if constexpr (V == 16) {  // compilers do not find this pair of instructions
-      const __m512i bit = _mm512_set1_epi32(static_cast<int>(0x80000000U >> b));
-      const __mmask16 mask = _mm512_test_epi32_mask(reinterpret_cast<__m512i>(bits), bit);
-      return _mm512_mask_add_ps(total, mask, total, x);
-    }
-#endif
-    return total + (reinterpret_cast<Signed>(bits << b) < 0 ? x : Floats{});
+  // Bit b of `bits`, counted from the top, as a float: 0, or `unit(b)`. Moved into the exponent, a
+  // bit is a factor, so that adding a term only where it is set takes an AND and a multiply-add.
+  static SCJAX_INLINE Floats bit(Bits bits, int b) {
+    const Bits pair = b < 2 ? bits >> 1U : bits << (b / 2 * 2 - 1);
+    return reinterpret_cast<Floats>(pair & (0x40000000U >> unsigned(b % 2)));
   }
+  static constexpr float unit(int b) { return b % 2 == 0 ? 2 : 0x1p-63F; }
 
   template <int S = V / 2, class T>
   static SCJAX_INLINE auto sum(T x) {
@@ -109,6 +108,17 @@ struct Lanes {
     store(out + size - V, last);
   }
 
+  // The sum of formula(at) over the entries; see `assign`.
+  template <class Formula>
+  static SCJAX_INLINE float total(Index size, Formula formula) {
+    Floats sums{};
+    Index i = 0;
+    for (; i + V <= size; i += V) sums += formula([=](const float* p) { return load(p + i); });
+    float result = sum(sums);
+    for (; i < size; ++i) result += formula([=](const float* p) { return p[i]; });
+    return result;
+  }
+
   // x = 2^x for x ≤ 0, to 2e-7 of its value; exactly 0 below −126, and NaN for NaN. Several vectors
   // go side by side, to hide the latency.
   template <int kCount>
@@ -122,6 +132,16 @@ struct Lanes {
       SCJAX_UNROLL for (int i = 0; i < kCount; ++i) p[i] = p[i] * f[i] + term;
     }
     SCJAX_UNROLL for (int i = 0; i < kCount; ++i) x[i] = scaled(p[i], x[i]);
+  }
+
+  // log2 x for a positive, normal x, to about 2e-7.
+  static SCJAX_INLINE Floats log2(Floats x) {
+    constexpr std::int32_t kRootOfHalf = 0x3F3504F3, kMantissa = 0x007FFFFF;
+    const Signed moved = reinterpret_cast<Signed>(x) - kRootOfHalf;
+    const auto m = reinterpret_cast<Floats>((moved & kMantissa) + kRootOfHalf);
+    const Floats s = (m - 1) / (m + 1), t = s * s;  // ln m = 2·artanh s
+    const Floats series = ((t * (1.0F / 7) + 0.2F) * t + 1.0F / 3) * t + 1;
+    return __builtin_convertvector(moved >> 23, Floats) + 2 * kLog2e * s * series;
   }
 
   // x = factor·H·x, with the Walsh-Hadamard butterflies from `stride` up. A stride is 1 or at least

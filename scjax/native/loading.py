@@ -1,7 +1,10 @@
 """Loading the compiled library, and choosing its instruction set."""
 
 import ctypes
+import json
 import os
+import shlex
+import sys
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -14,6 +17,7 @@ from scjax._support import checks
 
 INSTRUCTION_SETS = ("avx512", "avx2", "baseline")  # the fastest first
 _FILE = "scjax-kernel.so"
+_CALLS = ("iterate", "encode", "advise", "distances", "argsort")
 
 
 class Library(NamedTuple):
@@ -31,16 +35,31 @@ def library() -> Library:
         paths.append(Path(str(metadata.distribution("scjax").locate_file(f"scjax/native/{_FILE}"))))
     path = next((path for path in paths if path.exists()), None)
     if path is None:
-        return Library((), "it was not built; install scjax again where there is a C++ compiler")
+        return Library((), f"it was not built; where there is a C++ compiler, run {_remedy()}")
     try:
         compiled = ctypes.CDLL(str(path))
         jax.devices("cpu")  # with the back end running, XLA refuses a mismatch here and not later
-        for name in ("scjax_iterate", "scjax_encode", "scjax_propagate", "scjax_argsort"):
+        for name in (f"scjax_{call}" for call in _CALLS):
             jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(compiled[name]), platform="cpu")
     except (OSError, AttributeError, RuntimeError) as error:
-        return Library((), f"it does not load; install scjax again ({error})")
+        return Library((), f"it does not load ({error}); to build it for this JAX, run {_remedy()}")
     compiled.scjax_supports.restype = ctypes.c_bool
     return Library(tuple(s for s in INSTRUCTION_SETS if compiled.scjax_supports(s.encode())))
+
+
+def _remedy() -> str:
+    """The command that builds the kernel on the installed jaxlib's headers, and installs it."""
+    source = ["PATH_TO_SCJAX"]
+    with suppress(metadata.PackageNotFoundError, KeyError, ValueError):
+        origin = json.loads(metadata.distribution("scjax").read_text("direct_url.json") or "")
+        if vcs := origin.get("vcs_info"):
+            source = [f"{vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"]
+        elif not origin["url"].endswith(".whl"):  # a wheel holds no more than the same build
+            source = ["-e"] * origin.get("dir_info", {}).get("editable", False) + [origin["url"]]
+    pip = [sys.executable, "-m", "pip", "install"]
+    afresh = ["--no-build-isolation", "--no-cache-dir", "--no-deps", "--force-reinstall"]
+    commands = [*pip, "scikit-build-core", "cmake", "ninja"], [*pip, *afresh, *source]
+    return f"`{' && '.join(map(shlex.join, commands))}`"
 
 
 def requested() -> str:

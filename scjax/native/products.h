@@ -65,13 +65,16 @@ class Products {
   // Each row of g to its place; the imaginary part of A^H·g is the real part of A^H·(−i·g).
   SCJAX_APART void scatter(Index panel, const float* __restrict g) {
     const Index size = A.depth * A.width;
-    const float* __restrict gain = A.row_gains + panel * size;
-    const std::int32_t* __restrict place = A.places + panel * size;
-    float* __restrict to = in;
+    const float* gain = A.row_gains + panel * size;
     clear(in, kParts * sums);
-    SCJAX_UNROLL_4 for (Index i = 0; i < size; ++i) {
-      to[place[i]] = gain[i] * g[i];
-      if (kParts == 2) to[sums + place[i]] = gain[i] * (i % 2 == 0 ? g[i + 1] : -g[i - 1]);
+    for (Index part = 0; part < kParts; ++part) {
+      if (part == 0) L::assign(result, size, [=](auto at) { return at(gain) * at(g); });
+      for (Index i = 0; part == 1 && i < size; i += 2) {
+        result[i] = gain[i] * g[i + 1], result[i + 1] = -gain[i + 1] * g[i];
+      }
+      each_place(panel, [to = in + part * sums, from = result](Index i, Index place) {
+        __builtin_memcpy(to + place, from + i, sizeof(float));
+      });
     }
     if (A.copies == 1) return;
     for (Index part = 0; part < kParts; ++part) {
@@ -91,22 +94,33 @@ class Products {
       }
     }
     const Index size = A.depth * A.width;
-    const float* __restrict gain = A.row_gains + panel * size;
-    const std::int32_t* __restrict place = A.places + panel * size;
-    const float* __restrict from = out;
-    float* __restrict to = result;
-    for (Index i = 0; i < size; ++i) to[i] = gain[i] * from[place[i]];
-    for (Index i = 0; kParts == 2 && i < size; i += 2) {
-      to[i] -= gain[i + 1] * from[sums + place[i + 1]];
-      to[i + 1] += gain[i] * from[sums + place[i]];
+    const float* gain = A.row_gains + panel * size;
+    each_place(panel, [to = result, from = out](Index i, Index place) {
+      __builtin_memcpy(to + i, from + place, sizeof(float));
+    });
+    if (kParts == 1) return L::assign(result, size, [&](auto at) { return at(gain) * at(result); });
+    const auto shift = static_cast<std::uint32_t>(A.shifts[panel]);
+    for (Index i = 0; i < size; i += 2) {
+      const float re = result[i], im = result[i + 1];
+      result[i] = gain[i] * re - gain[i + 1] * out[sums + (unsigned(A.places[i + 1]) ^ shift)];
+      result[i + 1] = gain[i + 1] * im + gain[i] * out[sums + (unsigned(A.places[i]) ^ shift)];
     }
+  }
+
+  // Calls move(row, place) for each row of a panel.
+  template <class Move>
+  SCJAX_INLINE void each_place(Index panel, Move move) const {
+    const Index size = A.depth * A.width;
+    const auto* places = reinterpret_cast<const std::uint32_t*>(A.places);
+    const auto shift = static_cast<std::uint32_t>(A.shifts[panel]);
+    SCJAX_UNROLL_4 for (Index i = 0; i < size; ++i) move(i, places[i] ^ shift);
   }
 
   // B strips from strip t on, there and back while they are in the cache.
   template <int B, class Visit>
   void block(Index panel, Index t, bool adjoint, Visit& visit) {
-    const std::uint32_t* signs = A.signs + t / 32 * (A.k + 1) * A.strip;
-    const unsigned shift = t % 32;
+    const std::uint32_t* signs = A.signs + t / 32 * (A.k + 1) * pitch;
+    const unsigned shift = 32 - B - t % 32;  // which brings the last strip's bit to the top
     for (Index part = 0; part < kParts && adjoint; ++part) {
       expand<B>(in + part * sums, signs, shift, tile + part * kBlock * pitch);
     }
@@ -114,8 +128,8 @@ class Products {
       float *re = tile + b * pitch, *im = re + kBlock * pitch;
       if (adjoint) transform(re, im, A.strip, A.copies, One{});
       for (Index j = 0, s = t + b; j < A.strip; j += A.M, s += A.strips) {
-        const Section section{panel * A.sections + s, re + j, im + j, signs + A.k * A.strip + j,
-                              shift + b};
+        const Section section{panel * A.sections + s, re + j, im + j, signs + A.k * pitch + j,
+                              shift + B - 1 - b};
         const Entry beta = s < A.sections ? visit(section) : Entry{};
         if (beta.column == kWhole) {
           transform(section.re, section.im, A.M, A.copies, beta.re);
@@ -139,21 +153,22 @@ class Products {
   }
 
   // x_b = Σ_m ±from_m. A signed sum is the plain sum less twice its negative terms, which takes one
-  // masked addition a term.
+  // multiply-add a term.
   template <int B>
   SCJAX_APART void expand(const float* from, const std::uint32_t* signs, unsigned shift,
                           float* x) const {
-    const Index strip = A.strip, end = A.k * strip, step = pitch;
+    const Index strip = A.strip, k = A.k, step = pitch;
     for (Index j = 0; j < strip; j += V) {
       Floats plain{}, negative[B] = {};
-      for (Index at = j; at < end; at += strip) {
-        const Floats term = L::load(from + at);
-        const Bits bits = L::load(signs + at) << shift;
+      for (Index m = 0; m < k; ++m) {
+        const Floats term = L::load(from + staggered(m, j, strip));
+        const Bits bits = L::load(signs + m * step + j) << shift;
         plain += term;
-        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative[b] =
-            L::add_if(bits, b, negative[b], term);
+        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative[b] += L::bit(bits, b) * term;
       }
-      SCJAX_UNROLL for (int b = 0; b < B; ++b) L::store(x + b * step + j, plain - 2 * negative[b]);
+      SCJAX_UNROLL for (int b = 0; b < B; ++b) {
+        L::store(x + (B - 1 - b) * step + j, plain - 2 / L::unit(b) * negative[b]);
+      }
     }
   }
 
@@ -161,15 +176,19 @@ class Products {
   template <int B>
   SCJAX_APART void contract(const float* x, const std::uint32_t* signs, unsigned shift,
                             float* to) const {
-    const Index strip = A.strip, end = A.k * strip, step = pitch;
+    const Index strip = A.strip, k = A.k, step = pitch;
     for (Index j = 0; j < strip; j += V) {
       Floats plain{}, term[B];
-      SCJAX_UNROLL for (int b = 0; b < B; ++b) plain += term[b] = L::load(x + b * step + j);
-      for (Index at = j; at < end; at += strip) {
-        const Bits bits = L::load(signs + at) << shift;
-        Floats negative{};
-        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative = L::add_if(bits, b, negative, term[b]);
-        L::store(to + at, L::load(to + at) + (plain - 2 * negative));
+      SCJAX_UNROLL for (int b = 0; b < B; ++b) {
+        plain += term[b] = L::load(x + (B - 1 - b) * step + j);
+      }
+      SCJAX_UNROLL for (int b = 0; b < B; ++b) term[b] *= -2 / L::unit(b);
+      for (Index m = 0; m < k; ++m) {
+        const Index at = staggered(m, j, strip);
+        const Bits bits = L::load(signs + m * step + j) << shift;
+        Floats total[2] = {L::load(to + at), plain};
+        SCJAX_UNROLL for (int b = 0; b < B; ++b) total[b % 2] += L::bit(bits, b) * term[b];
+        L::store(to + at, total[0] + total[1]);
       }
     }
   }

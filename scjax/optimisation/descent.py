@@ -16,7 +16,7 @@ from scjax._support import checks, interrupts, keys
 from scjax._support.numerics import nan_unless
 from scjax._support.progress import Progress
 from scjax._support.transforms import bounded_jit
-from scjax.optimisation.objectives import Objective
+from scjax.optimisation.objectives import Objective, at_power
 
 _Carry = tuple[Array, Any, Array]  # of each restart: the log-weights, the optimiser, the losses
 _STATIC = {"static": True}
@@ -101,7 +101,7 @@ def search(
             lambda same: same,
             "its own mirror image",
         )
-    W = nan_unless(valid, W)
+    W, objective = nan_unless(valid, W), at_power(objective, W.mean())
     with keys.fixed_stream(key) as key:
         descent = _Descent(
             key, W, mask, objective, steps, restarts, optimizer, symmetric, columns_only

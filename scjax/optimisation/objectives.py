@@ -1,6 +1,5 @@
 """What `search` minimises."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -8,18 +7,19 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from scjax._support import checks, keys
+from scjax._support import checks
 from scjax._support.units import Channel, dimensions
+from scjax.channels import AWGN, ChannelModel, Through, channel_model
 from scjax.codes import SectionPrior, message_bits
-from scjax.optimisation import stalls
 from scjax.outer import OuterCode
 from scjax.theory import (
     Recursion,
+    Unset,
     asymptotic_update,
-    finite_error_rate,
-    finite_update,
+    law,
     rate_threshold,
 )
 
@@ -37,16 +37,68 @@ class Objective(NamedTuple):
     score: Callable[[Array], Array]
 
 
-def _reused(build: Callable[..., Objective]) -> Callable[..., Objective]:
+class Link(NamedTuple):
+    """The channel of an objective. A search fixes the power, so that F is tabulated only once."""
+
+    noise_var: Any
+    channel: Channel
+    through: ChannelModel
+    power: float | None = None
+
+    @classmethod
+    def checked(cls, noise_var: float, channel: Channel, through: Through) -> "Link":
+        """From a caller's arguments."""
+        noise_var = (model := channel_model(through)).noise(noise_var)
+        checks.scalar("noise_var", noise_var), dimensions(channel)
+        return cls(noise_var, channel, model)
+
+    def recursions(self) -> Callable[[Array, Any], Recursion]:
+        """The function from W and the rate."""
+        table = None
+        if self.power is not None:
+            with jax.ensure_compile_time_eval():
+                table = Recursion.checked(np.full((1, 1), self.power), 1.0, *self[:3]).information
+        return lambda W, rate: Recursion.checked(W, rate, *self[:3], table)
+
+
+class _Part:
+    """The loss or score of ``build(link, *arguments)``. Unlike a closure it can be pickled."""
+
+    def __init__(self, index: int, *recipe: Any) -> None:
+        self.index, self.recipe = index, recipe
+        self._function = recipe[0](*recipe[1:])[index]
+
+    def __call__(self, *arguments: Any) -> Array:
+        return self._function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Part, (self.index, *self.recipe)
+
+
+def _built(*recipe: Any) -> Objective:
+    return Objective(_Part(0, *recipe), _Part(1, *recipe))
+
+
+_remembered = lru_cache(64)(_built)
+
+
+def _reused(*recipe: Any) -> Objective:
     """Equal arguments give the same objective, so that a search with it is compiled once."""
-    cached = lru_cache(64)(build)
+    if any(isinstance(x, jax.core.Tracer) or np.ndim(x) for x in jax.tree.leaves(recipe)):
+        return _built(*recipe)
+    return _remembered(*jax.tree.map(lambda x: x.item() if hasattr(x, "item") else x, recipe))
 
-    def call(*arguments: Any) -> Objective:
-        if any(isinstance(x, jax.core.Tracer) for x in arguments):
-            return build(*arguments)
-        return cached(*(x.item() if hasattr(x, "item") else x for x in arguments))
 
-    return call
+def at_power(objective: Objective, power: Any) -> Objective:
+    """The same objective, for matrices that all have this power, if that makes it quicker."""
+
+    def fixed(part: Any) -> Any:
+        if not isinstance(part, _Part) or type(part.recipe[1].through) is AWGN:
+            return part
+        build, link, *rest = part.recipe
+        return _reused(build, link._replace(power=float(f"{power:.6g}")), *rest)[part.index]
+
+    return objective if checks.concrete(power) is None else Objective(*map(fixed, objective))
 
 
 _TEMPERATURES = (0.15, 0.0005)
@@ -54,7 +106,11 @@ _CLEARANCE = 10  # temperatures by which the weakest column clears ν = 2 in the
 
 
 def threshold_objective(
-    noise_var: float, *, channel: Channel = "real", iterations: int | None = None
+    noise_var: float,
+    *,
+    channel: Channel = "real",
+    through: Through = "awgn",
+    iterations: int | None = None,
 ) -> Objective:
     """Raise the asymptotic threshold, within ``iterations`` if given. The score is minus it.
 
@@ -62,20 +118,21 @@ def threshold_objective(
     hard recursion would decode it. There temperature·ln Σ_c ψ_c is a smooth maximum of the columns'
     shortfalls 2 − ν_c, and it sharpens as the temperature falls.
     """
-    checks.scalar("noise_var", noise_var), dimensions(channel)
+    link = Link.checked(noise_var, channel, through)
     budget = None if iterations is None else checks.integer("iterations", iterations, most=10**4)
-    return _threshold_objective(noise_var, channel, budget)
+    return _reused(_threshold_objective, link, budget)
 
 
-@_reused
-def _threshold_objective(noise_var: float, channel: Channel, budget: int | None) -> Objective:
+def _threshold_objective(link: Link, budget: int | None) -> Objective:
+    recursions = link.recursions()
+
     def score(W: Array) -> Array:
-        return -rate_threshold(Recursion.checked(W, 1.0, noise_var, channel), None, budget)
+        return -rate_threshold(recursions(W, 1.0), None, budget)
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
         hot, cold = _TEMPERATURES
         temperature = hot * (cold / hot) ** progress
-        recursion = Recursion.checked(W, 1.0, noise_var, channel)
+        recursion = recursions(W, 1.0)
         rate, turns = _turns(lax.stop_gradient(recursion), budget)
         relaxed = replace(
             recursion, nats=recursion.nats * rate / (1 + _CLEARANCE * temperature / 2)
@@ -109,14 +166,8 @@ def _turns(at_one_bit: Recursion, budget: int | None) -> tuple[Array, Array]:
     return nu.min() / 2, turns
 
 
-# How a frame of finite length strays from state evolution; ``docs/search.md`` has the fit.
-_COLUMN_SPREAD = 1.0  # of τ^(−1/2) in a column block, times the root of its number of sections
-_ROW_SPREAD = 0.5  # of ln φ in a row block, as a share of the sqrt(2/Mr) of a sample variance
-_RATE_PENALTY = 1.01
-_STALLED = 0.05  # a frame that ends at this NMSE counts as half lost
-_SPEED_WEIGHT = 0.005  # a fast wave stands in for a margin against stalls too rare to be drawn
-_SER_WEIGHT = 0.25
-_FRAMES_IN_A_STEP, _FRAMES_IN_A_SCORE = 16, 512
+_LEAST_MARGIN = 2.0  # standard deviations: the loss lowers the rate until every stretch has so many
+_SHORT = 1024  # sections: the search for a longer frame starts with the spread of this one
 
 
 def finite_length_objective(
@@ -127,90 +178,48 @@ def finite_length_objective(
     *,
     K: int = 1,
     channel: Channel = "real",
-    iterations: int = 80,
+    through: Through = "awgn",
+    iterations: int = Unset(80),
     outer: OuterCode | None = None,
+    schedule: str = "parallel",
 ) -> Objective:
-    """Lower the error rates of a code of finite length: ln FER + ¼·ln SER, as modelled.
+    """Lower the frame error rate that `predict` gives. The score is ln(−ln(1 − FER)), near ln FER.
 
-    Errors come in two ways. The wave can stall, which is modelled by running the finite-M recursion
-    for ``iterations`` on frames whose blocks are luckier or less lucky than average. And single
-    sections can be wrong when all interference is gone. The loss draws new frames at each step; the
-    score uses a larger, fixed set. Both are estimates: judge the result with `simulate`.
+    The rate is in information bits. ``iterations`` is the cap of a decoder with this ``schedule``;
+    if it is not given, the cap is the decoder's default of 200. Judge the result with `simulate`.
 
-    With an ``outer`` code the rate is in information bits, and the objective is ln FER by the model
-    of `predicted_fer`, in which a few wrong sections do no harm.
+    A matrix that loses every frame shows no way forward. So the loss takes a lower rate for as long
+    as that is so, and treats a long frame at first as a short one.
     """
-    prior = SectionPrior(M, K, channel)
-    L, iterations = checks.integer("L", L), checks.integer("iterations", iterations, most=10**4)
-    checks.scalar("rate", rate), checks.scalar("noise_var", noise_var)
-    if outer is not None:
-        n = message_bits(L, M, K=K, channel=channel, outer=outer) / rate
-        return _stall_objective(stalls.Frame.of(L, prior, n, outer), noise_var, iterations)
-    return _finite_length_objective(L, prior, rate, noise_var, iterations)
+    prior, unset = SectionPrior(M, K, channel), isinstance(iterations, Unset)
+    cap = 200 if unset else checks.integer("iterations", iterations, most=10**4)
+    checks.scalar("rate", rate)
+    checks.one_of("schedule", schedule, ("parallel", "sweep"))
+    bits = message_bits(L, M, K=K, channel=channel, outer=outer)
+    frame = law.Frame.of(checks.integer("L", L), prior, outer, schedule == "sweep", cap)
+    link = Link.checked(noise_var, channel, through)
+    return _reused(_finite_length_objective, link, frame, rate * frame.L * prior.bits / bits)
 
 
-@_reused
-def _finite_length_objective(
-    L: int, prior: SectionPrior, rate: float, noise_var: float, iterations: int
-) -> Objective:
-    channel = prior.channel
-    real_rows = dimensions(channel) * L * prior.bits / rate
+def _finite_length_objective(link: Link, frame: law.Frame, inner_rate: float) -> Objective:
+    recursions = link.recursions()
 
-    def frame(recursion: Recursion, key: Array) -> Array:
-        """The NMSE after each iteration."""
-        (Lr, Lc), dtype = recursion.W.shape, recursion.W.dtype
-        columns, rows = jnp.split(jax.random.normal(key, (Lc + Lr,), dtype), [Lc])
-        luck = columns * _COLUMN_SPREAD / math.sqrt(L / Lc * math.log(prior.symbols))
-        noise = jnp.exp(rows * _ROW_SPREAD * math.sqrt(2 * Lr / real_rows))
-
-        def step(psi: Array, _: None) -> tuple[Array, Array]:
-            nu = recursion.nu(recursion.phi(psi) * noise) / _RATE_PENALTY
-            psi = finite_update(jnp.maximum(jnp.sqrt(nu) + luck, 0) ** 2, prior)
-            return psi, psi.mean()
-
-        return lax.scan(step, jnp.ones(Lc, dtype), length=iterations)[1]
-
-    def measure(W: Array, key: Array, frames: int) -> Array:
-        checks.divides(W.shape[1], L)
-        checks.memory("this objective", 64 * _FRAMES_IN_A_STEP * iterations * sum(W.shape))
-        recursion = Recursion.checked(W, rate, noise_var, channel)
-        nmse = jax.vmap(partial(frame, recursion))(jax.random.split(key, frames))
-        late, slow = nmse[:, -(iterations // 4 + 1) :].mean(axis=1), _SPEED_WEIGHT * nmse.mean()
-        clear = recursion.nu(recursion.phi(jnp.zeros(W.shape[1], W.dtype)))
-        floor = finite_error_rate(clear, prior).mean()
-        stalled, slips = jnp.mean(late / (late + _STALLED)), -jnp.expm1(-L * floor)
-        fer, ser = stalled + (1 - stalled) * slips, late.mean() + floor
-        return jnp.log(fer + 3 * slow + 1e-20) + _SER_WEIGHT * jnp.log(ser + slow + 1e-20)
-
-    return Objective(
-        loss=lambda W, key, progress: measure(W, key, _FRAMES_IN_A_STEP),
-        score=lambda W: measure(W, keys.from_seed(0), _FRAMES_IN_A_SCORE),
-    )
-
-
-_STALLS_IN_A_STEP, _STALLS_IN_A_SCORE = 48, 2048
-_EASE = 0.12
-
-
-@_reused
-def _stall_objective(frame: stalls.Frame, noise_var: float, iterations: int) -> Objective:
-    def measure(W: Array, key: Array, frames: int, ease: Any = 0.0) -> Array:
+    def checked(W: Array) -> Recursion:
         checks.divides(W.shape[1], frame.L)
-        checks.memory("this objective", 64 * _STALLS_IN_A_STEP * iterations * sum(W.shape))
-        inner = (1 - ease) * frame.L * frame.prior.bits / frame.n
-        recursion = Recursion.checked(W, inner, noise_var, frame.prior.channel)
-        nmse = stalls.sample(recursion, frame, stalls.Luck(), iterations, key, frames)
-        # A stalled frame has no useful gradient, but one that nearly stalls is slow.
-        excess = jnp.maximum(nmse[:, iterations // 2 :] - frame.mended / frame.L, 0)
-        slow = jnp.mean(excess / (excess + _STALLED), axis=1)
-        lost = slow + (1 - slow) * frame.lost(nmse[:, -1]) * (excess[:, -1] < _STALLED)
-        return jnp.log(lost.mean() + frame.floor(recursion) + 3 * _SPEED_WEIGHT * nmse.mean())
+        checks.memory("this objective", 256 * frame.steps * sum(W.shape))
+        return recursions(W, inner_rate)
+
+    def score(W: Array) -> Array:
+        stalls = law.log_stalls(law.margins(recursion := checked(W), frame))
+        return jnp.logaddexp(stalls, law.log_slips(recursion, frame))
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
-        # A start that stalls in every frame shows no way forward, so the rate begins lower.
-        return measure(W, key, _STALLS_IN_A_STEP, _EASE * jnp.maximum(1 - 3 * progress, 0))
+        margins = law.margins(recursion := checked(W), frame, rough=True)
+        shorter = max(frame.L / _SHORT, 1) ** jnp.maximum(1 - 2 * progress, 0)
+        margins = margins._replace(covariance=margins.covariance * shorter)
+        lift = lax.stop_gradient(jnp.max(_LEAST_MARGIN * margins.spread - margins.mean).clip(0))
+        eased = replace(recursion, nats=recursion.nats * jnp.exp(-lift))
+        stalls = law.log_stalls(margins._replace(mean=margins.mean + lift))
+        return jnp.logaddexp(stalls, law.log_slips(eased, frame))
 
-    return Objective(
-        loss=loss,
-        score=lambda W: measure(W, keys.from_seed(0), _STALLS_IN_A_SCORE),
-    )
+    return Objective(loss, score)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from scjax._support import checks as require
-from scjax.outer.alist import load_alist
+from scjax.outer.alist import Weights, load_alist
 from scjax.outer.field import Field
 from scjax.outer.graph import OuterCode
 
@@ -47,9 +47,18 @@ def ldpc_code(
     raise ValueError(f"found no {checks} independent checks on {L} sections over GF({symbols})")
 
 
-def named_code(name: str, L: int, symbols: int, *, polynomial: int | None = None) -> OuterCode:
+def named_code(
+    name: str,
+    L: int,
+    symbols: int,
+    *,
+    polynomial: int | None = None,
+    weights: Weights | None = None,
+) -> OuterCode:
     """The code that ``parity:CHECKS``, ``ldpc:CHECKS``, ``ldpc:CHECKS,SEED`` or a path names."""
     if found := re.fullmatch(r"parity:(\d+)|ldpc:(\d+)(?:,(\d+))?", name):
+        if weights is not None:
+            raise ValueError(f"the reading of weights is for an alist file, not for {name}")
         if found[1]:
             return parity_code(L, symbols, int(found[1]))
         return ldpc_code(L, symbols, int(found[2]), seed=int(found[3] or 0), polynomial=polynomial)
@@ -57,7 +66,7 @@ def named_code(name: str, L: int, symbols: int, *, polynomial: int | None = None
         raise ValueError(
             f"the outer code {name} is not parity:CHECKS or ldpc:CHECKS, and no such file exists"
         )
-    return load_alist(name, polynomial=polynomial)
+    return load_alist(name, polynomial=polynomial, weights=weights, symbols=symbols)
 
 
 def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.ndarray:

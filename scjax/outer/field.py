@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from scjax._support import checks
 
 # The usual primitive polynomial of each degree from 1; 0x11D is x^8 + x^4 + x^3 + x^2 + 1.
@@ -51,6 +53,13 @@ class Field:
             product = product ^ (a * ((b >> i) & 1))
             a = (a << 1) ^ (self.polynomial * (a >> (self.bits - 1)))
         return product
+
+    def powers(self, a: int) -> np.ndarray:
+        """a^0 to a^(2^m − 2)."""
+        powers = np.ones(1, np.int64)
+        while len(powers) < self.size - 1:
+            powers = np.append(powers, self.multiply(powers, self.multiply(int(powers[-1]), a)))
+        return powers[: self.size - 1]
 
     def inverse(self, a: Any) -> Any:
         """a^(2^m − 2), which is 1/a unless a is 0."""

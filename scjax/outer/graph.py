@@ -14,7 +14,10 @@ from scjax._support import checks
 from scjax._support.transforms import bounded_jit
 from scjax.codes import INVALID
 from scjax.codes import checked as checked_symbols
+from scjax.outer.elimination import Entries, eliminate
 from scjax.outer.field import Field
+
+MAX_ENTRIES = 2**28  # of the encoder's dense matrix
 
 
 @jax.tree_util.register_dataclass
@@ -26,7 +29,8 @@ class OuterCode:
     `from_matrix`, and give it to `Code`.
 
     Attributes:
-        information, parity: the sections that carry data, and the others.
+        information: the sections that carry data, ``(L − checks,)``.
+        parity: the others, ``(checks,)``.
         name: its name in a result file.
     """
 
@@ -50,44 +54,81 @@ class OuterCode:
         Bit i of ``polynomial`` is its coefficient of x^i; ``docs/outer_codes.md`` has the defaults.
         The parity goes in the last sections that can take it.
         """
-        gf, matrix = Field.of_size(symbols, polynomial), np.asarray(H)
-        if (
-            matrix.ndim != 2
-            or matrix.dtype.kind not in "iub"
-            or not 0 < len(matrix) < matrix.shape[1]
-        ):
+        gf, matrix = Field.of_size(symbols, polynomial), checks.numpy("H", H)
+        if matrix.ndim != 2 or not 0 < len(matrix) < matrix.shape[1]:
             raise ValueError(
                 "H must be a matrix of integers with fewer checks than sections, "
                 f"got {matrix.dtype} of shape {matrix.shape}"
             )
-        checks.every("H", matrix, lambda h: (h >= 0) & (h < symbols), f"in GF({symbols})")
-        matrix = matrix.astype(np.int32)
-        parity, reduced = _eliminate(matrix, gf)
-        information = np.setdiff1d(np.arange(matrix.shape[1]), parity)
-        members = _padded([np.flatnonzero(row) for row in matrix], 0)
-        used = np.arange(members.shape[1]) < np.count_nonzero(matrix, axis=1)[:, None]
-        places = np.full(matrix.shape, members.size)
-        places[matrix != 0] = np.flatnonzero(used)
-        edges = _padded([column[column < members.size] for column in places.T], members.size)
-        weights = np.take_along_axis(matrix, members, axis=1) * used
-        arrays = (
-            members,
-            weights,
-            gf.inverse(weights),
-            edges,
-            information,
-            parity,
-            reduced[:, information],
+        check_size(*matrix.shape)
+        matrix = checks.whole("H", matrix, symbols, f"in GF({symbols})")[0]
+        check, section = np.nonzero(matrix)
+        entries = Entries(matrix.shape, check, section, matrix[check, section])
+        return cls.from_entries(entries, gf, name or "matrix")
+
+    @classmethod
+    def from_entries(
+        cls, H: Entries, gf: Field, name: str, *, drop_dependent: bool = False
+    ) -> Self:
+        """`from_matrix`, for the non-zero entries of a matrix that has been checked."""
+        H, L = H.sorted(), H.shape[1]
+        parity, reduced = eliminate(H, gf)
+        if not (kept := parity >= 0).all():
+            if not (drop_dependent and kept.any()):
+                raise ValueError(
+                    f"the checks are dependent: check {kept.argmin() + 1} of {len(kept)} follows "
+                    "from those before it, so delete it"
+                )
+            own, parity, reduced = kept[H.check], parity[kept], reduced[:, kept]
+            renumbered = np.cumsum(kept)[H.check[own]] - 1
+            H = Entries((len(parity), L), renumbered, H.section[own], H.weight[own])
+        information = np.setdiff1d(np.arange(L), parity)
+        members, places = _padded(H.check, H.section, len(parity), 0)
+        weights, order = (
+            _padded(H.check, H.weight, len(parity), 0)[0],
+            H.section.argsort(stable=True),
         )
-        digest = hashlib.sha256(repr((gf.polynomial, matrix.tolist())).encode()).hexdigest()
-        name = f"{name or 'matrix'}:{len(matrix)}:{digest[:8]}"
-        parts: list[Any] = [
-            *(jnp.asarray(x, jnp.int32) for x in arrays),
-            gf,
-            bool(matrix.max() == 1),
-            name,
-        ]
+        edges = _padded(H.section[order], places[order], L, members.size)[0]
+        indices = members, weights, gf.inverse(weights), edges, information, parity
+        parts: list[Any] = [jnp.asarray(x, jnp.int32) for x in indices]
+        parts += [jnp.asarray(reduced[information].T), gf, bool(H.weight.max() == 1)]
+        parts.append(f"{name}:{len(parity)}:{_digest(H, gf)}")
         return cls(*parts)
+
+    @classmethod
+    def from_lists(
+        cls, L: int, symbols: int, *, kind: str, polynomial: int, sections: Any, weights: Any
+    ) -> Self:
+        """The inverse of `as_lists`."""
+        degrees = list(map(len, sections))
+        if (
+            degrees != list(map(len, weights))
+            or not 0 < len(degrees) < L
+            or not isinstance(kind, str)
+        ):
+            raise ValueError("it needs fewer checks than sections, with a weight for each section")
+        check_size(len(degrees), L)
+        check = np.repeat(np.arange(len(degrees)), degrees)
+        section = checks.whole("its sections", np.concatenate(sections), L, f"below {L}")[0]
+        weight = checks.whole("its weights", np.concatenate(weights), symbols, f"below {symbols}")[
+            0
+        ]
+        if section.ndim > 1 or not weight.all() or len(np.unique(check * L + section)) < len(check):
+            raise ValueError("a check needs different sections, and weights other than 0")
+        gf = Field.of_size(
+            symbols, int(checks.whole("its polynomial", polynomial, 2**17, "below 2^17")[0])
+        )
+        return cls.from_entries(Entries((len(degrees), L), check, section, weight), gf, kind)
+
+    def as_lists(self) -> dict[str, Any]:
+        """Its kind, its field's polynomial, and the sections and weights of each check."""
+        members, weights = np.asarray(self.members), np.asarray(self.weights)
+        return {
+            "kind": self.name.rsplit(":", 2)[0],
+            "polynomial": self.gf.polynomial,
+            "sections": [row[h > 0].tolist() for row, h in zip(members, weights, strict=True)],
+            "weights": [h[h > 0].tolist() for h in weights],
+        }
 
     @property
     def L(self) -> int:
@@ -112,11 +153,12 @@ class OuterCode:
     def holds(self, word: ArrayLike) -> Array:
         """Whether L symbols satisfy every check."""
         checks.shape("word", word, (self.L,), "one message")
-        return self._holds(checks.array(word).astype(jnp.int32))
+        symbols, whole = checks.whole("word", word, None, "whole numbers")
+        return self._holds(jnp.asarray(symbols)) & whole
 
     @bounded_jit
     def _encode(self, data: Array) -> Array:
-        parity = _sum(self.gf.multiply(data[None], self.generator))
+        parity = _sum(self.gf.multiply(data[None], self.generator.astype(jnp.int32)))
         word = jnp.zeros(self.L, jnp.int32).at[self.information].set(data)
         return word.at[self.parity].set(parity)
 
@@ -135,22 +177,33 @@ def _sum(terms: Array) -> Array:
     return lax.reduce(terms, jnp.int32(0), lax.bitwise_xor, [1])
 
 
-def _padded(rows: list[np.ndarray], filler: int) -> np.ndarray:
-    width = max(map(len, rows))
-    return np.array([np.pad(row, (0, width - len(row)), constant_values=filler) for row in rows])
+def check_size(count: int, L: int) -> None:
+    """Refuse a code whose encoder would be too large, before any work is done."""
+    if count * L > MAX_ENTRIES:
+        raise ValueError(
+            f"an outer code of {count} checks on {L} sections is past the limit of 2^28 for their "
+            "product"
+        )
 
 
-def _eliminate(H: np.ndarray, gf: Field) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Jordan elimination: the pivot of each row, and H with an identity in those columns."""
-    H, pivots = H.copy(), []
-    for check, row in enumerate(H):
-        if not row.any():
-            raise ValueError(
-                f"the checks are dependent: check {check + 1} of {len(H)} follows from those "
-                "before it, so delete it"
-            )
-        pivots.append(pivot := np.flatnonzero(row)[-1])
-        row[:] = gf.multiply(gf.inverse(int(row[pivot])), row)
-        others = np.setdiff1d(np.flatnonzero(H[:, pivot]), check)
-        H[others] ^= gf.multiply(row[None], H[others, pivot, None])
-    return np.array(pivots), H
+def _padded(
+    rows: np.ndarray, values: np.ndarray, count: int, filler: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A matrix with each value in its row, for rows in order; and the flat place of each."""
+    columns = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    matrix = np.full((count, columns.max() + 1), filler)
+    matrix[rows, columns] = values
+    return matrix, rows * matrix.shape[1] + columns
+
+
+def _digest(H: Entries, gf: Field) -> str:
+    """Of ``repr((polynomial, rows))`` for the dense rows as lists, without forming them."""
+    (count, L), digest = H.shape, hashlib.sha256(f"({gf.polynomial}, [".encode())
+    ends = np.searchsorted(H.check, np.arange(count + 1))
+    for check in range(count):
+        own = slice(ends[check], ends[check + 1])
+        gaps = np.diff(H.section[own], prepend=-1, append=L) - 1
+        pieces = [b"0, " * gap + b"%d, " % h for gap, h in zip(gaps, H.weight[own], strict=False)]
+        row = b"".join([b"[", *pieces, b"0, " * gaps[-1]])
+        digest.update(row[:-2] + (b"]])" if check == count - 1 else b"], "))
+    return digest.hexdigest()[:8]

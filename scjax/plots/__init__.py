@@ -4,9 +4,12 @@ Each function draws on the matplotlib axes that it is given, or on new ones, and
 matplotlib is imported only when one is called.
 """
 
-from scjax.plots.error_rates import ABSCISSAS, METRICS, natural_axis, plot_error_rates, position
+from scjax.plots.abscissas import ABSCISSAS, natural_axis, position
+from scjax.plots.error_rates import METRICS, plot_error_rates
+from scjax.plots.margins import plot_margins
 from scjax.plots.matrices import plot_base_matrix
-from scjax.plots.predictions import plot_normal_approximation, plot_state_evolution
+from scjax.plots.potentials import plot_potential
+from scjax.plots.predictions import plot_law, plot_normal_approximation, plot_state_evolution
 from scjax.plots.style import COLOURS, MARKERS
 from scjax.plots.wave import plot_wave
 
@@ -18,7 +21,10 @@ __all__ = [
     "natural_axis",
     "plot_base_matrix",
     "plot_error_rates",
+    "plot_law",
+    "plot_margins",
     "plot_normal_approximation",
+    "plot_potential",
     "plot_state_evolution",
     "plot_wave",
     "position",

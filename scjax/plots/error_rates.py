@@ -1,38 +1,32 @@
 """Curves of error rates, with their intervals."""
 
 import itertools
-import math
-from collections import Counter
+import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from scjax._support import checks, units
+from scjax._support import checks
+from scjax.plots.abscissas import Point, at_capacity, axis_label, axis_of, curves, position
 from scjax.plots.style import COLOURS, MARKERS, axes
-from scjax.results import Result
+from scjax.results import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Abscissa = Literal["rate", "snr", "ebn0"]
 Metric = Literal["ser", "ber", "fer"]
 
-ABSCISSAS = {"rate": "Rate (bits per channel use)", "snr": "snr (dB)", "ebn0": "$E_b/N_0$ (dB)"}
 METRICS = {"ser": "Section error rate", "ber": "Bit error rate", "fer": "Frame error rate"}
-_NOTES = _CLEAN, _CAPACITY = "no errors seen", "capacity"
-_CURVE_SETTINGS = (
-    *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
-    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries"),
-)
+_STAR: dict[str, Any] = {"marker": "*", "markersize": 9, "markerfacecolor": "white", "ls": "none"}
+_NOTES = _CLEAN, _CAPACITY, _ESTIMATED = "no errors seen", "capacity", "estimated"
 
 
 def plot_error_rates(
-    results: Iterable[Result],
+    results: Iterable[Point],
     ax: "Axes | None" = None,
     *,
-    x: Abscissa | None = None,
+    x: str | None = None,
     y: Metric = "ser",
     capacity: bool = True,
 ) -> "Axes":
@@ -40,31 +34,41 @@ def plot_error_rates(
 
     Where a curve has no errors, a dotted line drops from its last point that has some, as in the
     paper, and a tick on the axis marks the error-free point. Its bound is `Result.fer_interval`.
+    An `Estimate` is a hollow star on its curve; with no failure, a triangle at its bound.
 
     Args:
-        results: from `simulate` or `read_results`.
+        results: from `simulate`, `estimate`, `read_results` or `read_estimates`.
         ax: where to draw.
-        x: ``"rate"``, ``"snr"`` or ``"ebn0"``; by default what varies most, the snr in
-            the unit that it was given in.
+        x: ``"rate"``, ``"snr"``, ``"ebn0"``, or ``"through"`` for the channel's parameter that
+            varies; by default what varies most, the snr in the unit that it was given in.
         y: ``"ser"``, ``"ber"`` or ``"fer"``.
         capacity: mark where the rate of a curve equals the capacity.
     """
     results = list(results)
     if not results:
         raise ValueError("there are no results to plot")
-    x = x or natural_axis(results)
-    checks.one_of("x", x, ABSCISSAS)
+    x = axis_of(results, x)
     checks.one_of("y", y, METRICS)
-    if x != "rate" and not all(np.isfinite(r.snr) for r in results):
+    counted = [r for r in results if not isinstance(r, Estimate)]
+    if y != "fer" and len(counted) < len(results):
+        if not counted:
+            raise ValueError(f"an estimate has only a frame error rate, so y cannot be {y!r}")
+        warnings.warn("estimates have only a frame error rate, and are left out", stacklevel=2)
+        results = list(counted)
+    if x in ("snr", "ebn0") and not all(np.isfinite(r.snr) for r in results):
         raise ValueError("a point with no noise has no place on an axis in dB; plot against rate")
     ax = axes(ax)
-    ax.set(yscale="log", xlabel=ABSCISSAS[x], ylabel=METRICS[y])
+    ax.set(yscale="log", xlabel=axis_label(results, x), ylabel=METRICS[y])
     styles = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
     drops: list[tuple[float, float, str]] = []
-    for (name, curve), (colour, marker) in zip(curves(results, x), styles, strict=False):
+    drawn = curves(results, x)
+    for (name, every), (colour, marker) in zip(drawn, styles, strict=False):
+        curve = [r for r in every if not isinstance(r, Estimate)]
+        if len(curve) < len(every):
+            _draw_estimates(ax, every, x, colour)
         place = np.array([position(r, x) for r in curve])
         rate = np.array([getattr(r, y) for r in curve])
-        low, high = np.array([getattr(r, f"{y}_interval") for r in curve]).T
+        low, high = np.reshape([getattr(r, f"{y}_interval") for r in curve], (-1, 2)).T
         seen, bars = rate > 0, np.maximum([rate - low, high - rate], 0)
         # A leading underscore would hide the name, and dollars would start mathematics.
         label = name.replace("$", r"\$").replace("_", "\u200b_", name.startswith("_"))
@@ -79,20 +83,21 @@ def plot_error_rates(
             "markerfacecolor": "none",
         }
         ax.plot(place[~seen], 0 * place[~seen], "v", color=colour, **floor)
-        for i in np.flatnonzero(seen[1:] != seen[:-1]):
+        for i in np.flatnonzero(seen[1:] != seen[:-1]) if len(curve) == len(every) else ():
             last = i if seen[i] else i + 1
             drops.append((place[last], rate[last], colour))
     seen_rates = [getattr(r, f"{y}_interval")[0] for r in results if getattr(r, y) > 0]
-    bottom = min(seen_rates or [r.fer_interval[1] for r in results]) / (10 if drops else 1.5)
+    bounds = [r.fer_interval[1] for r in results if isinstance(r, Estimate) or not seen_rates]
+    bottom = min(seen_rates + bounds) / (10 if drops else 1.5)
     for place_, rate_, colour in drops:
         ax.vlines(place_, 1e-300, rate_, colors=colour, linestyles=":", linewidth=1.4)
     ax.set_ylim(bottom, min(ax.get_ylim()[1], 1.5) if seen_rates else 1.5)
+    if len(counted) < len(results):
+        ax.plot([], [], **_STAR, color="0.3", label=_ESTIMATED)
     if len(seen_rates) < len(results):
         ax.plot([], [], "v:", color="0.3", markerfacecolor="none", label=_CLEAN)
     if capacity:
-        limits = {round(_limit(r, x), 6) for r in results if np.isfinite(r.snr)}
-        if x == "rate" and any(r.unit == "ebn0_db" for r in results):
-            limits = set()  # the snr changes with the rate
+        limits = {round(limit, 6) for _, curve in drawn for limit in at_capacity(curve, x)}
         for number, limit in enumerate(sorted(limits)):
             ax.axvline(
                 limit,
@@ -106,83 +111,23 @@ def plot_error_rates(
     return ax
 
 
-def natural_axis(results: list[Result]) -> Abscissa:
-    """What varies most, with the snr in the unit that it was given in."""
-    x: Abscissa = "ebn0" if all(r.unit == "ebn0_db" for r in results) else "snr"
-    levels = {round(position(r, x), 3) for r in results if np.isfinite(r.snr)}
-    return x if len(levels) > len({r.rate for r in results}) else "rate"
+def _draw_estimates(ax: "Axes", curve: list[Point], x: str, colour: str) -> None:
+    """A faint line joins them to the counted points."""
+    known = [(position(r, x), r.fer) for r in curve if r.fer > 0]
+    ax.plot(*np.reshape(known, (-1, 2)).T, color=colour, linewidth=0.8, alpha=0.5)
+    for r in (r for r in curve if isinstance(r, Estimate)):
+        low, high = r.fer_interval
+        if r.fer > 0:
+            bars = [[r.fer - low], [high - r.fer]]
+            ax.errorbar(position(r, x), r.fer, bars, color=colour, lw=1, capsize=2, **_STAR)
+        else:
+            ax.plot(position(r, x), high, "v", color=colour, markerfacecolor="none")
 
 
-def legend(ax: "Axes", x: Abscissa) -> None:
+def legend(ax: "Axes", x: str) -> None:
     """In the corner that falling curves leave free, with the notes last."""
     entries = sorted(
         zip(*ax.get_legend_handles_labels(), strict=True), key=lambda e: e[1] in _NOTES
     )
-    corner: Any = "lower right" if x == "rate" else "lower left"
+    corner: Any = {"rate": "lower right", "snr": "lower left", "ebn0": "lower left"}.get(x, "best")
     ax.legend(*zip(*entries, strict=True), fontsize="small", loc=corner, framealpha=0.95)
-
-
-def curves(results: list[Result], x: Abscissa) -> list[tuple[str, list[Result]]]:
-    """Results that differ only along x. A shared label gains the settings that differ."""
-
-    def settings(r: Result) -> dict[str, Any]:
-        held: dict[str, Any] = {"n": r.n}
-        if x == "rate":
-            held = (
-                {"Eb/N0": round(position(r, "ebn0"), 3)} if r.unit == "ebn0_db" else {"snr": r.snr}
-            )
-        return {name: getattr(r, name) for name in _CURVE_SETTINGS} | held
-
-    groups: dict[str, list[Result]] = {}
-    for label in dict.fromkeys(r.label for r in results):
-        own = [(r, settings(r)) for r in results if r.label == label]
-        for r, values in own:
-            differing = (
-                f"{k}={v}" for k, v in values.items() if any(s.get(k) != v for _, s in own)
-            )
-            groups.setdefault(", ".join([label, *differing]), []).append(r)
-    return [
-        (
-            name + f", matrix {number}" * (len(matrices) > 1),
-            sorted(curve, key=lambda r: position(r, x)),
-        )
-        for name, group in groups.items()
-        for matrices in [_by_matrix(group)]
-        for number, curve in enumerate(matrices, 1)
-    ]
-
-
-def _by_matrix(results: list[Result]) -> list[list[Result]]:
-    """As many curves as there are results at one point.
-
-    They are told apart by a digest of W if one serves; else by their order, as when W is designed
-    for each point.
-    """
-    seen: Counter[tuple[int, float]] = Counter()
-    turns = []
-    for r in results:
-        turns.append(seen[r.n, r.snr])
-        seen[r.n, r.snr] += 1
-    for marks in ([r.W_profile for r in results], [r.W_digest for r in results], turns):
-        if len(set(marks)) == max(seen.values()):
-            break
-    return [
-        [r for r, m in zip(results, marks, strict=True) if m == mark]
-        for mark in dict.fromkeys(marks)
-    ]
-
-
-def position(result: Result, x: Abscissa) -> float:
-    """Where a result lies on an axis."""
-    if x == "rate":
-        return result.rate
-    bits = 2 * result.rate / units.dimensions(result.channel) if x == "ebn0" else 1
-    return 10 * math.log10(result.snr / bits)
-
-
-def _limit(result: Result, x: Abscissa) -> float:
-    """Where a curve through this point meets the capacity."""
-    if x == "rate":
-        return float(units.capacity(result.snr, channel=result.channel))
-    snr = 2 ** min(2 * result.rate / units.dimensions(result.channel), 100) - 1
-    return position(replace(result, snr=snr), x)

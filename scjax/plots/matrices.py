@@ -21,7 +21,7 @@ def plot_base_matrix(
     """
     from matplotlib.colors import PowerNorm
 
-    values = np.atleast_2d(np.asarray(W))
+    values = np.atleast_2d(checks.numpy("W", W))
     checks.base_matrix_values(values)
     Lr, Lc = values.shape
     colorbar, ax = ax is None if colorbar is None else colorbar, axes(ax)

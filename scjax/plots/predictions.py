@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jax import Array
 from jax.typing import ArrayLike
 
-from scjax._support import units
-from scjax.codes import scale_to_power
-from scjax.plots.error_rates import Abscissa, Metric, curves, legend, natural_axis, position
+from scjax.channels import normal_fer
+from scjax.codes import SectionPrior, scale_to_power
+from scjax.plots.abscissas import Point, axis_of, curves, moved, places_along
+from scjax.plots.error_rates import Metric, legend
 from scjax.plots.style import COLOURS
-from scjax.results import Result
-from scjax.theory import state_evolution
+from scjax.theory import Recursion, law, predict_for, state_evolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,11 +22,11 @@ _POINTS = 80
 
 
 def plot_state_evolution(
-    results: Iterable[Result],
+    results: Iterable[Point],
     W: ArrayLike | Callable[[float, float], ArrayLike],
     ax: "Axes",
     *,
-    x: Abscissa | None = None,
+    x: str | None = None,
     y: Metric = "ser",
     label: str | None = None,
 ) -> "Axes":
@@ -39,71 +40,101 @@ def plot_state_evolution(
         ax: what `plot_error_rates` returned.
         label: take only the results with this label.
     """
+
+    def rate_at(r: Point, matrix: Array) -> float:
+        link: dict[str, Any] = {"K": r.K, "channel": r.channel, "through": r.through}
+        inner = r.rate * r.L / (r.L - r.checks)
+        ser = float(state_evolution(matrix, inner, r.M, 1.0, r.max_iterations, **link).ser[-1])
+        fer = -np.expm1(r.L * np.log1p(-ser))
+        return {"ser": ser, "ber": ser / (2 - 2 / (r.K * r.M)), "fer": fer}[y]
+
+    return _along_curves(results, W, ax, x, label, rate_at, "--", "state evolution")
+
+
+def plot_law(
+    results: Iterable[Point],
+    W: ArrayLike | Callable[[float, float], ArrayLike],
+    ax: "Axes",
+    *,
+    x: str | None = None,
+    label: str | None = None,
+) -> "Axes":
+    """Add the FER of `predict` to a plot of the FER, as a line of dashes and dots for each curve.
+
+    The arguments are those of `plot_state_evolution`.
+    """
+
+    def fer_at(r: Point, matrix: Array) -> float:
+        prior, sweeps = SectionPrior(r.M, r.K, r.channel), r.schedule == "sweep" or r.retries > 0
+        parity = r.outer.startswith("parity")
+        frame = law.Frame(r.L, prior, r.checks, parity, sweeps, r.max_iterations)
+        inner = r.rate * r.L / (r.L - r.checks)
+        recursion = Recursion.checked(matrix, inner, 1.0, r.channel, r.through)
+        return float(predict_for(recursion, frame).fer)
+
+    return _along_curves(
+        results, W, ax, x, label, fer_at, (0, (5, 1, 1, 1, 1, 1)), "law (predicted)"
+    )
+
+
+def _along_curves(
+    results: Iterable[Point],
+    W: Any,
+    ax: "Axes",
+    x: str | None,
+    label: str | None,
+    rate_at: Callable[[Point, Array], float],
+    style: Any,
+    title: str,
+) -> "Axes":
     results = list(results)
-    x = x or natural_axis(results)
+    x = axis_of(results, x)
     for (name, curve), colour in zip(curves(results, x), itertools.cycle(COLOURS)):
-        r, ser = curve[0], []
-        if label not in (None, r.label):
+        if label not in (None, curve[0].label):
             continue
-        places, rates, snrs = _along(curve, x)
-        for rate, snr in zip(rates.tolist(), snrs.tolist(), strict=True):
-            matrix = scale_to_power(W(snr, rate) if callable(W) else W, power=snr)
+        places, rates = places_along(curve, x, _POINTS), []
+        for r in (moved(curve[0], x, place) for place in places.tolist()):
+            matrix = scale_to_power(W(r.snr, r.rate) if callable(W) else W, power=r.snr)
             if matrix.shape != (r.Lr, r.Lc):
                 raise ValueError(f"{name!r} has a {r.Lr}x{r.Lc} base matrix, not {matrix.shape}")
-            inner = rate * r.L / (r.L - r.checks)
-            se = state_evolution(
-                matrix, inner, r.M, 1.0, r.max_iterations, K=r.K, channel=r.channel
-            )
-            ser.append(float(se.ser[-1]))
-        rates_of = {
-            "ser": np.array(ser),
-            "ber": np.array(ser) / (2 - 2 / (r.K * r.M)),
-            "fer": -np.expm1(r.L * np.log1p(-np.array(ser))),
-        }
-        _overlay(ax, x, places, rates_of[y], "--", colour, "state evolution")
+            rates.append(rate_at(r, matrix))
+        _overlay(ax, x, places, np.array(rates), style, colour, title)
     return ax
 
 
 def plot_normal_approximation(
-    results: Iterable[Result], ax: "Axes", *, x: Abscissa | None = None
+    results: Iterable[Point], ax: "Axes", *, x: str | None = None
 ) -> "Axes":
     """Add about the lowest FER of any code with as many bits, to a plot of the FER."""
     results = list(results)
-    x = x or natural_axis(results)
-    kinds = {
-        (c[0].bits, c[0].channel, c[0].snr if x == "rate" else c[0].n): c
-        for _, c in curves(results, x)
-    }
-    for curve in kinds.values():
-        places, rates, snrs = _along(curve, x, np.array(ax.get_xlim()))
-        fer = units.normal_fer(snrs, n=curve[0].bits / rates, rate=rates, channel=curve[0].channel)
-        _overlay(ax, x, places, fer, "-.", "0.3", "normal approximation")
+    x = axis_of(results, x)
+    drawn = set()
+    for _, curve in curves(results, x):
+        places = places_along(curve, x, _POINTS, ax.get_xlim())
+        points = [moved(curve[0], x, place) for place in places]
+        first = points[0]
+        kind = first.bits, first.channel, first.through, round(first.rate, 6), f"{first.snr:.4g}"
+        if kind not in drawn:
+            drawn.add(kind)
+            fer = [
+                normal_fer(
+                    r.snr, n=r.bits / r.rate, rate=r.rate, channel=r.channel, through=r.through
+                )
+                for r in points
+            ]
+            _overlay(ax, x, places, np.array(fer), "-.", "0.3", "normal approximation")
     return ax
 
 
-def _along(
-    curve: list[Result], x: Abscissa, ends: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Places on the axis, by default a little past the curve's ends, with their rates and snrs."""
-    r = curve[0]
-    if ends is None:
-        ends = np.array([position(r, x), position(curve[-1], x)])
-        ends += np.array([-1, 1]) * 0.04 * (np.ptp(ends) or abs(ends[0]) or 1)
-    places = np.linspace(max(ends[0], 1e-3) if x == "rate" else ends[0], ends[1], _POINTS)
-    if x == "rate":
-        return places, places, r.snr * (places / r.rate) ** (r.unit == "ebn0_db")
-    return places, np.full(_POINTS, r.rate), r.snr * 10 ** ((places - position(r, x)) / 10)
-
-
 def _overlay(
-    ax: "Axes", x: Abscissa, places: Any, rates: Any, style: str, colour: str, name: str
+    ax: "Axes", x: str, places: Any, rates: Any, style: Any, colour: str, name: str
 ) -> None:
     limits = ax.get_ylim()
     named = name in ax.get_legend_handles_labels()[1]
     ax.plot(
         places,
         np.maximum(rates, 1e-30),
-        style,
+        linestyle=style,
         color=colour,
         linewidth=1,
         label=None if named else name,

@@ -31,7 +31,9 @@ def plot_wave(
     """
     import matplotlib
 
-    waves = [np.asarray(getattr(w, "psi", w)) for w in (wave, measured) if w is not None]
+    waves = [
+        checks.numpy("a wave", getattr(w, "psi", w)) for w in (wave, measured) if w is not None
+    ]
     if any(w.ndim != 2 or len(w) < 2 or w.shape[1] != waves[0].shape[1] for w in waves):
         raise ValueError(f"a wave has shape (T + 1, Lc), got {[w.shape for w in waves]}")
     last = min(map(len, waves)) - 1

@@ -1,28 +1,37 @@
-"""What simulations found: exact counts, their intervals, and the files that keep them.
+"""What simulations found: exact counts, estimates, their intervals, and the files that keep them.
 
 `ledger` sees that no trial counts twice. Nothing here imports a decoder.
 """
 
-from scjax.results import ledger
-from scjax.results.counts import Counts, Origin, Result, Setting, result
+from scjax.results import estimates, ledger
+from scjax.results.counts import Counts, Origin, Result, Setting, W_digest, digest, result
 from scjax.results.csv_format import LONGEST_LABEL, check_label
-from scjax.results.files import ResultFile, Store, merge_results, read_results
+from scjax.results.estimates import Estimate
+from scjax.results.files import ResultFile, Store, merge_results, read_estimates, read_results
 from scjax.results.intervals import binomial_interval
-from scjax.results.ledger import Record
+from scjax.results.ledger import KINDS, PLAIN, Record, Run
 
 __all__ = [
+    "KINDS",
     "LONGEST_LABEL",
+    "PLAIN",
     "Counts",
+    "Estimate",
     "Origin",
     "Record",
     "Result",
     "ResultFile",
+    "Run",
     "Setting",
     "Store",
+    "W_digest",
     "binomial_interval",
     "check_label",
+    "digest",
+    "estimates",
     "ledger",
     "merge_results",
+    "read_estimates",
     "read_results",
     "result",
 ]

@@ -1,7 +1,10 @@
 """What a simulation found: its settings, exact counts, and rates with confidence intervals."""
 
+import hashlib
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
+
+import numpy as np
 
 from scjax._support.units import Channel
 from scjax.results.intervals import binomial_interval, burst_interval, mean_upper_bound
@@ -57,6 +60,22 @@ class Setting:
     outer: str = field(default="none", kw_only=True)
     checks: int = field(default=0, kw_only=True)
     retries: int = field(default=0, kw_only=True)
+    through: str = field(default="awgn", kw_only=True)
+
+    @property
+    def bits(self) -> int:
+        """Information bits in a frame."""
+        return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
+
+
+def digest(letter: str, data: bytes) -> str:
+    """For a `Setting`. The letter keeps a spreadsheet from reading it as a number."""
+    return letter + hashlib.sha256(data).hexdigest()[:16]
+
+
+def W_digest(W: Any) -> str:
+    """Of a base matrix."""
+    return digest("w", (np.asarray(W, "<f8") + 0.0).tobytes())  # so that −0 is 0
 
 
 @dataclass(frozen=True)
@@ -90,11 +109,6 @@ class Result(Counts, Setting):
     def __setstate__(self, state: dict[str, Any]) -> None:  # an old pickle lacks the newer fields
         vars(self).update(state)
         self.__post_init__()
-
-    @property
-    def bits(self) -> int:
-        """Information bits in a frame."""
-        return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
 
     @property
     def ser(self) -> float:
@@ -162,6 +176,7 @@ class Result(Counts, Setting):
         )
         return (
             f"Result({self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}, "
+            f"{f'through={self.through!r}, ' * (self.through != 'awgn')}"
             f"trials={self.trials}, frame_errors={self.frame_errors}, {', '.join(rates)})"
         )
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 from scjax._support.text import lines_of
 from scjax.results.counts import Counts, Origin, Setting
-from scjax.results.ledger import Record, possible
+from scjax.results.ledger import Record, Run, possible
 
-FORMAT = "scjax-2"
+FORMAT, RUN_FORMAT = "scjax-3", "scjax-run-1"
 LONGEST_LABEL = 200
 _TYPES: dict[str, Any] = {
     "format": str,
@@ -24,15 +24,24 @@ _TYPES: dict[str, Any] = {
     "seed": int,
     "first_trial": int,
     **{field.name: field.type for field in (*fields(Counts), *fields(Origin))},
+    **{f"run_{field.name}": field.type for field in fields(Run)},
 }
-_SINCE_VERSION_2 = {"outer", "checks", "retries", "undetected_errors", *vars(Origin())}
+_OF_RUNS = {name for name in _TYPES if name.startswith("run_")}
+_OF_COUNTS = vars(Counts()).keys() - {"seconds"}
+_SINCE_3 = {"through", *_OF_RUNS}
+_SINCE_2 = {"outer", "checks", "retries", "undetected_errors", *vars(Origin()), *_SINCE_3}
 _VALUES = {  # the columns of each format, but for the check
-    "scjax-1": [name for name in _TYPES if name not in _SINCE_VERSION_2],
-    FORMAT: list(_TYPES),
+    "scjax-1": [name for name in _TYPES if name not in _SINCE_2],
+    "scjax-2": [name for name in _TYPES if name not in _SINCE_3],
+    FORMAT: [name for name in _TYPES if name not in _OF_RUNS],
+    RUN_FORMAT: [name for name in _TYPES if name not in _OF_COUNTS],
 }
 COLUMNS = (*_TYPES, "check")
-HEADER = (",".join(COLUMNS) + "\n").encode()
-OLD_HEADER = (",".join([*_VALUES["scjax-1"], "check"]) + "\n").encode()
+HEADERS = [
+    (",".join([*columns, "check"]) + "\n").encode()
+    for columns in (_VALUES["scjax-1"], _VALUES["scjax-2"], _TYPES)
+]
+*OLD_HEADERS, HEADER = HEADERS
 _CHECK_LENGTH = 9
 _MONTHS = "January February March April May June July August September October November December"
 # A spreadsheet reads these as a formula, a number, a truth value or a date.
@@ -70,6 +79,10 @@ def to_line(record: Record) -> bytes:
         "seconds": round(float(record.counts.seconds), 4),
         **vars(record.origin),
     }
+    if record.run is not None:  # its cells for counts stay empty, so that no tool adds them up
+        values = {name: value for name, value in values.items() if name not in _OF_COUNTS}
+        values |= {f"run_{name}": value for name, value in vars(record.run).items()}
+        values["format"] = RUN_FORMAT
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow([*map(values.get, _TYPES), _check(values)])
     return line.getvalue().encode()
@@ -80,7 +93,7 @@ def _check(values: dict[str, Any]) -> str:
 
     From version 2 on it leaves out the label and the origin, which change no count.
     """
-    free = ("label", *vars(Origin())) if values["format"] == FORMAT else ()
+    free = ("label", *vars(Origin())) if values["format"] != "scjax-1" else ()
     text = "|".join(str(values[name]) for name in _VALUES[values["format"]] if name not in free)
     return f"c{zlib.crc32(text.encode()):08x}"
 
@@ -94,7 +107,7 @@ def without_padding(data: bytes) -> bytes:
 def parse(data: bytes, name: str) -> Contents:
     """Read a file's bytes; ``name`` is for messages."""
     data = without_padding(data)
-    if HEADER.startswith(data) or OLD_HEADER.startswith(data):
+    if any(header.startswith(data) for header in HEADERS):
         return Contents([], torn=False)
     lines = lines_of(data)
     rows = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;"')]
@@ -142,7 +155,7 @@ def _is_cut_short(line: str, cells: list[str], header: list[str]) -> bool:
 
 def _record(row: dict[str, str], delimiter: str) -> Record:
     if (columns := _VALUES.get(row.get("format", ""))) is None:
-        known = " and ".join(map(repr, _VALUES))
+        known = ", ".join(map(repr, _VALUES))
         raise ValueError(f"its format is {row.get('format', '')!r:.40}; this release reads {known}")
     if absent := [column for column in (*columns, "check") if column not in row]:
         raise ValueError(f"the column {absent[0]!r} is missing")
@@ -155,15 +168,18 @@ def _record(row: dict[str, str], delimiter: str) -> Record:
             "the record does not match its check: it was edited, or a spreadsheet rounded a "
             "number; restore the file or delete the line"
         )
-    values.setdefault("undetected_errors", values["frame_errors"])  # version 1 had no outer codes
 
-    def part(kind: Any) -> Any:
-        return kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values})
+    def part(kind: Any, prefix: str = "") -> Any:
+        names = {f.name: prefix + f.name for f in fields(kind)}
+        return kind(**{name: values[column] for name, column in names.items() if column in values})
 
-    if not possible(counts := part(Counts)):
+    run = part(Run, "run_") if values["format"] == RUN_FORMAT else None
+    values.setdefault("trials", 1)
+    values.setdefault("undetected_errors", values.get("frame_errors", 0))  # as in version 1
+    if not possible(counts := part(Counts)) or (run and not run.possible):
         raise ValueError("the counts contradict each other")
     place = values["seed"], values["first_trial"]
-    return Record(label.removeprefix("'"), part(Setting), *place, counts, part(Origin))
+    return Record(label.removeprefix("'"), part(Setting), *place, counts, part(Origin), run)
 
 
 def _labels_before_a_spreadsheet(cell: str) -> Iterator[str]:

@@ -14,7 +14,8 @@ import portalocker
 from scjax._support.text import PathLike, check_file, replacing
 from scjax.results import csv_format, ledger
 from scjax.results.counts import Result
-from scjax.results.csv_format import HEADER, OLD_HEADER
+from scjax.results.csv_format import HEADER, HEADERS, OLD_HEADERS
+from scjax.results.estimates import Estimate, pooled_estimates
 from scjax.results.ledger import Record
 
 MAX_BYTES = 2**29
@@ -76,9 +77,9 @@ class ResultFile(Store):
         file.seek(0)
         data = csv_format.without_padding(file.readall())
         self.records, torn = csv_format.parse(data, str(self.path))
-        if HEADER.startswith(data) or OLD_HEADER.startswith(data):
+        if any(header.startswith(data) for header in HEADERS):
             data = data if data == HEADER else b""
-        elif not _starts(data, HEADER) and not _starts(data, OLD_HEADER):
+        elif not any(_starts(data, header) for header in HEADERS):
             raise ValueError(
                 f"{self.path} was saved by another program in a form that cannot be appended to; "
                 "`scjax merge` it into a new file, and go on with that"
@@ -88,7 +89,7 @@ class ResultFile(Store):
         if len(data) < file.tell():
             file.truncate(len(data))
         self._write(file, HEADER if not data else b"" if data.endswith(b"\n") else b"\n")
-        self._current = OLD_HEADER[:-1] not in data
+        self._current = not any(header[:-1] in data for header in OLD_HEADERS)
 
     def _write(self, file: FileIO, data: bytes) -> None:
         """Append all of the data to the disk, or none of it."""
@@ -150,17 +151,22 @@ def _read(paths: Iterable[PathLike]) -> list[Record]:
 def read_results(*paths: PathLike) -> list[Result]:
     """The points in some result files, each with the totals of all its seeds.
 
-    A trial that is stored more than once counts once.
+    A trial that is stored more than once counts once. Estimates are left to `read_estimates`.
     """
     records = _read(paths)
     ledger.warn_of_disagreement(records)
     return ledger.pooled(records)
 
 
+def read_estimates(*paths: PathLike) -> list[Estimate]:
+    """The estimates in some result files, each from the runs of all its seeds."""
+    return pooled_estimates(_read(paths))
+
+
 def merge_results(
     *paths: PathLike, out: PathLike, rename: Mapping[str, str] | None = None
 ) -> list[Result]:
-    """Give ``out`` the trials of these files that it lacks, and return its points.
+    """Give ``out`` the trials and runs of these files that it lacks; return its counted points.
 
     Where runs overlap, the records that cover the most trials are kept. ``rename`` maps old labels
     to new ones, in ``out`` too.

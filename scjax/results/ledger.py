@@ -10,10 +10,31 @@ from typing import Any
 
 from scjax.results.counts import Counts, Origin, Result, Setting, combine, result
 
+PLAIN, KINDS = "plain", ("stalls", "slips")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One independent run of `estimate`. Its rates are estimates, not counts."""
+
+    kind: str  # the one of KINDS that it looked for, or PLAIN for frames drawn as they come
+    decodes: int
+    stalls: float
+    slips: float
+    undetected: float
+    bound: float  # if it was cut short: the chance of the next level, which holds all failures
+    trouble: str
+
+    @property
+    def possible(self) -> bool:
+        """Whether some run could have given this."""
+        rates = self.stalls, self.slips, self.undetected, self.bound
+        return self.kind in (PLAIN, *KINDS) and self.decodes > 0 and all(0 <= x <= 1 for x in rates)
+
 
 @dataclass(frozen=True)
 class Record:
-    """The counts of consecutive trials of one task and seed."""
+    """The counts of consecutive trials of one task and seed; or a run, numbered like one trial."""
 
     label: str
     setting: Setting
@@ -21,6 +42,7 @@ class Record:
     first_trial: int
     counts: Counts
     origin: Origin = field(default_factory=Origin)
+    run: Run | None = None
 
     @property
     def stop(self) -> int:
@@ -35,7 +57,12 @@ class Record:
     @property
     def stream(self) -> tuple[str, int]:
         """Records with the same stream number the same trials."""
-        return self.setting.task, self.seed
+        return stream_of(self.setting.task, self.run and self.run.kind), self.seed
+
+
+def stream_of(task: str, kind: Any) -> str:
+    """The runs of each kind are numbered apart from each other, and from the trials."""
+    return f"{task}/{kind}" if kind else task
 
 
 def by_stream(records: Iterable[Record]) -> dict[tuple[str, int], list[Record]]:
@@ -123,10 +150,11 @@ def total(records: Iterable[Record]) -> Counts:
 
 
 def pooled(records: Iterable[Record]) -> list[Result]:
-    """One result for each task, over all its seeds, under the last label that it was given."""
+    """One result for each task that has counts, over all its seeds, under its last label."""
     tasks: dict[str, list[Record]] = {}
     for record in records:
-        tasks.setdefault(record.setting.task, []).append(record)
+        if record.run is None:
+            tasks.setdefault(record.setting.task, []).append(record)
     return [
         result(own[-1].label, own[-1].setting, total(own), own[-1].origin) for own in tasks.values()
     ]

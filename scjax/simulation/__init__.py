@@ -4,8 +4,28 @@
 when to stop and what to store.
 """
 
+from scjax.designs import DESIGNS
 from scjax.simulation import hosts
 from scjax.simulation.campaign import MAX_TRIALS, simulate, simulate_curve
-from scjax.simulation.trials import DESIGNS
+from scjax.simulation.point import Point
+from scjax.simulation.programs import compiled, rows_of
+from scjax.simulation.runner import plan
+from scjax.simulation.trials import LOCKSTEP, AnyDesign, Task, receive, send, trial_keys
 
-__all__ = ["DESIGNS", "MAX_TRIALS", "hosts", "simulate", "simulate_curve"]
+__all__ = [
+    "DESIGNS",
+    "LOCKSTEP",
+    "MAX_TRIALS",
+    "AnyDesign",
+    "Point",
+    "Task",
+    "compiled",
+    "hosts",
+    "plan",
+    "receive",
+    "rows_of",
+    "send",
+    "simulate",
+    "simulate_curve",
+    "trial_keys",
+]

@@ -5,38 +5,37 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks, interrupts
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
+from scjax.channels import Through
 from scjax.codec import MAX_ITERATIONS, TOLERANCE, Options, Schedule, Variance
 from scjax.codes import Code
 from scjax.results import (
     Result,
-    check_label,
     result,
 )
 from scjax.simulation import hosts
 from scjax.simulation.point import Point
-from scjax.simulation.records import describe, origin
 from scjax.simulation.runner import Runner, plan, take
-from scjax.simulation.trials import DesignName, Outcome, Task
+from scjax.simulation.trials import AnyDesign, Outcome, Task
 
 MAX_TRIALS = 2**32  # of one seed: the trial's number is folded into a key as 32 bits
 
 
 def simulate(
     code: Code,
-    noise_var: ArrayLike,
+    noise_var: ArrayLike | None,
     trials: int,
     seed: int,
     *,
+    through: Through = "awgn",
     frame_errors: int | None = None,
     seconds: float | None = None,
-    design: DesignName = "hadamard",
+    design: AnyDesign = "hadamard",
     fixed_design: bool = False,
     schedule: Schedule = "parallel",
     variance: Variance = "predicted",
@@ -45,6 +44,7 @@ def simulate(
     skip: bool = True,
     retries: int = 0,
     batch: int | None = None,
+    threads: int | None = None,
     out: PathLike | None = None,
     label: str | None = None,
     progress: bool = True,
@@ -57,77 +57,69 @@ def simulate(
     frame near failure ends. Ctrl-C, SIGTERM and SIGHUP raise `Interrupted` once all is stored.
 
     Args:
-        code, noise_var: what to simulate.
+        code, noise_var: what to simulate. A binary channel needs no noise variance.
         trials: the most trials to run.
         seed: from 0 to 2^32 − 1. Different seeds share no trial.
+        through: the channel: a `ChannelModel`, or its spelling, such as ``"erasure:0.2"``.
         frame_errors: stop at the trial that brings this many frame errors.
         seconds: stop once the point has had about this long, stored runs included.
-        design: ``"hadamard"``, ``"subsampled"`` or ``"gaussian"``.
+        design: ``"hadamard"``, ``"subsampled"`` or ``"gaussian"``; or your own function from a
+            key and a code to a `Design`; or, for all trials, one `Design` or a dense matrix for
+            `dense_design`. Results name your own with a digest.
         fixed_design: use one design, drawn from the seed, in all trials.
         schedule, variance, max_iterations, tolerance, skip, retries: as in `decode`.
         batch: trials in one call of the compiled program; by default, what suits the device.
+        threads: the most that run trials; by default one for each core or accelerator, within a
+            container's quota and memory.
         out: a result file. Counts are appended as they come, and the trials that it already holds
             for these settings and seed are counted but not run again.
         label: the name of the curve in the file and in plots.
         progress: show progress on standard error: a bar, or in a log an occasional line.
         unit: ``"snr"``, ``"snr_db"`` or ``"ebn0_db"``: how tables and plots should give the noise.
     """
-    dtype = code.W.dtype
-    task = Task(
-        code=code,
-        noise_var=checks.scalar("noise_var", noise_var, dtype, zero=True),
-        seed=jnp.asarray(np.uint32(checks.seed(seed))),
-        options=Options(schedule, variance, max_iterations, tolerance, skip, retries).checked(code),
-        design=design,
-        fixed_design=bool(fixed_design),
-    )
-    task.check()
+    options = Options(schedule, variance, max_iterations, tolerance, skip, retries)
+    task = Task.checked(code, noise_var, seed, through, design, fixed_design, options)
     trials = checks.integer("trials", trials, most=MAX_TRIALS)
-    plan(task, batch, trials)  # refuses a bad batch before a file is made
+    plan(task, batch, trials, threads)  # refuses a bad batch before a file is made
     most_errors = 2**62 if frame_errors is None else frame_errors
     most_errors = checks.integer("frame_errors", most_errors, most=2**62)
     most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
-    setting = describe(task)
-    label = f"W {setting.W_digest[1:7]}" if label is None else label
-    check_label(label)
-    checks.one_of("unit", unit, ("snr", "snr_db", "ebn0_db"))
-    source = origin(task, unit)
-    point = Point(out, label, setting, int(task.seed))
+    point = Point(task, out, label, unit)
 
     counts, gap = point.standing(trials)
-    name = f"{label}, rate {setting.rate:.4g}, snr {setting.snr:.4g}"
     shown = progress and hosts.is_first()
     with interrupts.deferred() as request:
         while gap and counts.frame_errors < most_errors and counts.seconds < most_seconds:
-            runner = Runner(task, batch, len(gap))
+            runner = Runner(task, batch, len(gap), threads)
             with (
-                Progress(name, trials, "trials", done=counts.trials, shown=shown) as bar,
+                Progress(point.name, trials, "trials", done=counts.trials, shown=shown) as bar,
                 closing(runner.run(gap, most_seconds - counts.seconds, request)) as batches,
             ):
                 wanted = _until_errors(batches, counts.frame_errors, most_errors, bar)
-                stopped_early = point.keep(gap.start, wanted, source) < gap.stop
+                stopped_early = point.keep(gap.start, wanted) < gap.stop
             counts, gap = point.standing(trials)
             if stopped_early:
                 break
-        request.result = result(label, setting, counts, source)
+        request.result = result(point.label, point.setting, counts, point.origin)
     return request.result
 
 
 def simulate_curve(
-    points: Iterable[tuple[Code, ArrayLike]],
+    points: Iterable[tuple[Code, ArrayLike] | tuple[Code, ArrayLike, Through]],
     trials: int,
     seed: int,
     *,
     stop_when_error_free: bool = False,
     **options: Any,
 ) -> Iterator[Result]:
-    """`simulate` each ``(code, noise_var)`` in turn, and yield its result.
+    """Yield `simulate`'s result for each ``(code, noise_var)`` or ``(code, noise_var, through)``.
 
     With ``stop_when_error_free`` the curve ends at its first point without errors, so list the
     hardest point first. The points after it are absent.
     """
-    for code, noise_var in points:
-        result = simulate(code, noise_var, trials, seed, **options)
+    for point in points:
+        own: dict[str, Any] = dict(zip(["through"], point[2:], strict=False))
+        result = simulate(point[0], point[1], trials, seed, **options | own)
         yield result
         if stop_when_error_free and result.frame_errors == 0:
             return

@@ -5,21 +5,32 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
+from scjax._support import checks
 from scjax._support.text import PathLike
-from scjax.results import Counts, Origin, Record, ResultFile, Setting, Store, ledger
+from scjax.results import Counts, Record, ResultFile, Store, check_label, ledger
 from scjax.simulation import hosts
-from scjax.simulation.records import count
+from scjax.simulation.records import count, describe, origin
 from scjax.simulation.runner import join, take
-from scjax.simulation.trials import Outcome
+from scjax.simulation.trials import Outcome, Task
 
 
 class Point:
     """The records of one task and seed, which the first host keeps in a file or in memory."""
 
-    def __init__(self, out: PathLike | None, label: str, setting: Setting, seed: int) -> None:
-        self.store, self.label, self.setting, self.seed = Store(), label, setting, seed
+    def __init__(self, task: Task, out: PathLike | None, label: str | None, unit: str) -> None:
+        self.store, self.setting, self.seed = Store(), describe(task), int(task.seed)
+        self.label = f"W {self.setting.W_digest[1:7]}" if label is None else label
+        check_label(self.label)
+        checks.one_of("unit", unit, ("snr", "snr_db", "ebn0_db"))
+        self.origin = origin(task, unit)
         if out is not None:
             hosts.on_first(lambda: self._open(out))
+
+    @property
+    def name(self) -> str:
+        """For a report of progress."""
+        name = f"{self.label}, rate {self.setting.rate:.4g}, snr {self.setting.snr:.4g}"
+        return name + f", {self.setting.through}" * (self.setting.through != "awgn")
 
     def _open(self, out: PathLike) -> None:
         self.store = ResultFile(out)
@@ -36,7 +47,7 @@ class Point:
         # The last digits of a scaled W may differ too, and then only the label tells.
         same_W = then.W_digest == now.W_digest or record.label == self.label
         alike = replace(then, stream=now.stream, task=now.task, W_digest=now.W_digest) == now
-        return then.stream < now.stream and same_W and alike
+        return then.stream < now.stream and same_W and alike and record.run is None
 
     def standing(self, trials: int) -> tuple[Counts, range]:
         """The totals, and the first run of missing trials, as the first host sees them."""
@@ -45,7 +56,7 @@ class Point:
         counts, start, stop = hosts.from_first((vars(ledger.total(records)), gap.start, gap.stop))
         return Counts(**counts), range(start, stop)
 
-    def keep(self, first: int, batches: Iterable[Outcome], origin: Origin) -> int:
+    def keep(self, first: int, batches: Iterable[Outcome]) -> int:
         """Store outcomes that start at trial ``first``; returns the trial after the last.
 
         They are saved every second at first and every minute at most, and on any exception.
@@ -58,19 +69,19 @@ class Point:
                 now = time.monotonic()
                 if now - saved > min(60, max(1, (now - began) / 20)):
                     ready, waiting = waiting, []
-                    first, saved = self._save(first, join(ready), now - saved, origin), now
+                    first, saved = self._save(first, join(ready), now - saved), now
         finally:
             if waiting:
-                first = self._save(first, join(waiting), time.monotonic() - saved, origin)
+                first = self._save(first, join(waiting), time.monotonic() - saved)
         return first
 
-    def _save(self, first: int, outcomes: Outcome, seconds: float, origin: Origin) -> int:
+    def _save(self, first: int, outcomes: Outcome, seconds: float) -> int:
         trials = range(first, first + len(outcomes.status))
 
         def record(gap: range) -> Record:
             part = take(outcomes, gap.start - first, gap.stop - first)
             counts = count(part, seconds * len(gap) / len(trials))
-            return Record(self.label, self.setting, self.seed, gap.start, counts, origin)
+            return Record(self.label, self.setting, self.seed, gap.start, counts, self.origin)
 
         def unstored() -> list[Record]:  # another run may have stored some of them meanwhile
             held = ledger.disjoint(self.store.stream(self.setting.task, self.seed))

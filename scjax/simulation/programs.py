@@ -28,37 +28,47 @@ _KERNEL_OPTIONS: dict[str, Any] = _CPU_OPTIONS | {
 }
 
 
+def rows_of(row: Callable[[Array], Array], count: Array, empty: Array, engine: str) -> Array:
+    """Fills ``empty`` with ``row(i)``. A CPU computes ``count`` in turn; an accelerator all."""
+    if engine == LOCKSTEP:
+        return jax.vmap(row)(jnp.arange(len(empty), dtype=jnp.uint32))
+    return lax.fori_loop(jnp.uint32(0), count, lambda i, rows: rows.at[i].set(row(i)), empty)
+
+
 def run_batch(task: Task, first: Array, count: Array, *, room: int, engine: str) -> Array:
-    """A row for each trial. A CPU runs ``count`` in turn; an accelerator all ``room``."""
+    """A row for each trial."""
 
     def row(i: Array) -> Array:
         return jnp.stack(jax.tree.leaves(run_trial(task, first + i, engine)))
 
-    if engine == LOCKSTEP:
-        return jax.vmap(row)(jnp.arange(room, dtype=jnp.uint32))
-    rows = jnp.zeros((room, _OUTCOME.num_leaves), jnp.int32)
-    return lax.fori_loop(jnp.uint32(0), count, lambda i, rows: rows.at[i].set(row(i)), rows)
+    return rows_of(row, count, jnp.zeros((room, _OUTCOME.num_leaves), jnp.int32), engine)
 
 
 def program(task: Task, device: Any, room: int) -> Callable[[range], Outcome]:
     """The function from at most ``room`` consecutive trials to their outcomes."""
-    placed = jax.device_put(task, device)
-    leaves, structure = jax.tree.flatten(placed)
-    kinds = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in leaves)
-    compiled = _compile(structure, kinds, room, task.engine(device.platform))
+    batch = compiled(run_batch, task, device, room, np.uint32(0), np.uint32(0))
 
     def run(trials: range) -> Outcome:
-        rows = compiled(placed, np.uint32(trials.start % 2**32), np.uint32(len(trials)))
+        rows = batch(np.uint32(trials.start % 2**32), np.uint32(len(trials)))
         return _OUTCOME.unflatten(np.array(rows)[: len(trials)].T)
 
     return run
 
 
+def compiled(
+    batch: Callable[..., Array], task: Task, device: Any, room: int, *examples: Any
+) -> Callable[..., Array]:
+    """``batch(task, *arguments, room=, engine=)`` on a device, for arguments like the examples."""
+    placed = jax.device_put((task, *examples), device)
+    leaves, structure = jax.tree.flatten(placed)
+    kinds = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in leaves)
+    return partial(_compile(batch, structure, kinds, room, task.engine(device.platform)), placed[0])
+
+
 @lru_cache(PROGRAMS)
-def _compile(structure: Any, kinds: tuple[Any, ...], room: int, engine: str) -> Any:
+def _compile(batch: Any, structure: Any, kinds: tuple[Any, ...], room: int, engine: str) -> Any:
     # JAX caches by function, so with a new one each time it keeps nothing that this cache drops.
-    function = jax.jit(partial(run_batch, room=room, engine=engine))
-    lowered = function.lower(structure.unflatten(kinds), np.uint32(0), np.uint32(0))
+    lowered = jax.jit(partial(batch, room=room, engine=engine)).lower(*structure.unflatten(kinds))
     if engine != LOCKSTEP:
         with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
             return lowered.compile(_CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)

@@ -1,17 +1,20 @@
 """From a task and its outcomes to what a result file holds."""
 
-import hashlib
 import math
 from dataclasses import astuple
 from importlib.metadata import version
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from scjax._support import keys
+from scjax.channels import ChannelModel
 from scjax.codec import Status
-from scjax.results import Counts, Origin, Setting
-from scjax.simulation.trials import LOCKSTEP, STREAM_VERSION, Outcome, Task
+from scjax.designs import kinds
+from scjax.results import Counts, Origin, Setting, W_digest, digest
+from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 
 
 def count(outcomes: Outcome, seconds: float) -> Counts:
@@ -36,9 +39,12 @@ def count(outcomes: Outcome, seconds: float) -> Counts:
 def describe(task: Task) -> Setting:
     """The setting of a task. Its seed is left out, unless it picks one fixed design."""
     code, noise_var = task.code, float(task.noise_var)
-    W = np.asarray(code.W, "<f8") + 0.0  # so that −0 is 0
+    W = np.asarray(code.W, float)
+    design = task.design
+    if not isinstance(design, str):
+        design = kinds.own_name(task.given or design, code)
     exact: dict[str, Any] = {
-        "W_digest": _digest("w", W.tobytes()),
+        "W_digest": W_digest(W),
         "Lr": code.Lr,
         "Lc": code.Lc,
         "L": code.L,
@@ -47,31 +53,39 @@ def describe(task: Task) -> Setting:
         "channel": code.channel,
         "n": code.n,
         "noise_var": noise_var,
-        "design": f"{task.design}:{int(task.seed)}" if task.fixed_design else task.design,
+        "design": f"{design}:{int(task.seed)}" if task.fixed_design else design,
         **task.options.as_dict(),
         "precision": code.W.dtype.name,
-        "stream": STREAM_VERSION,
+        "stream": task.stream,
     }
     if code.outer is None:
         del exact["retries"]  # so that it is no part of the digest
     else:
         exact |= {"outer": code.outer.name, "checks": code.outer.checks}
+    if (spelling := task.through.spelling) != "awgn":
+        exact["through"] = spelling
+    behaviour = () if task.through.is_shipped() else (_behaviour(task.through),)
     # The panels decide how the design is drawn, and `with_values` can inherit them.
-    digest = _digest("t", repr((exact, astuple(code.panels))).encode())
+    key = digest("t", repr((exact, astuple(code.panels), *behaviour)).encode())
     snr = math.fsum(W.flat) / W.size / noise_var if noise_var else math.inf
     readable = {"snr": snr, "noise_var": noise_var, "tolerance": exact["tolerance"]}
     readable = {name: float(f"{value:.6g}") for name, value in readable.items()}
-    return Setting(task=digest, rate=float(f"{code.rate:.8g}"), **exact | readable)
+    return Setting(task=key, rate=float(f"{code.rate:.8g}"), **exact | readable)
 
 
-def _digest(letter: str, data: bytes) -> str:
-    """The letter keeps a spreadsheet from reading it as a number."""
-    return letter + hashlib.sha256(data).hexdigest()[:16]
+def _behaviour(model: ChannelModel) -> list[str]:
+    """What a user's model does to a few samples, so that one with edited code is another task."""
+    x, one = jnp.linspace(-3, 3, 256, dtype=jnp.float32), jnp.float32(1)
+    model = model.scaled(one, one / 4)
+    with keys.fixed_stream(keys.from_seed(0)) as key:
+        y = model.draw(key, x, one / 4)
+    found = jax.tree.leaves((y, model.score(y, x / 2, one / 2, one / 4)[1:]))
+    return [f"{np.abs(np.asarray(part, float)).sum():.3g}" for part in found]
 
 
 def origin(task: Task, unit: str) -> Origin:
     """What runs the trials of a task, and how it was asked for."""
     W, engine = np.asarray(task.code.W, float), task.engine(jax.default_backend())
-    profile = _digest("p", np.round(100 * W / W.mean() + 0.123).astype("<i8").tobytes())[:9]
+    profile = digest("p", np.round(100 * W / W.mean() + 0.123).astype("<i8").tobytes())[:9]
     kernel = "jax" if engine == LOCKSTEP else engine
     return Origin(unit, profile, version("scjax"), jax.__version__, kernel)

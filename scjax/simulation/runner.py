@@ -17,16 +17,19 @@ from scjax.codec import kernel_applies
 from scjax.native import library, requested
 from scjax.simulation import hosts
 from scjax.simulation.programs import program
-from scjax.simulation.trials import DESIGNS, LOCKSTEP, Outcome, Task
+from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 
 _CPU_BATCH_ENTRIES = 2**22  # enough work to hide the cost of a call, and to stop promptly
+_SHARING_MEMORY = 5
 _LARGEST_BATCH = 256
 _BATCHES_IN_A_ROUND = 8  # for each worker, between two meetings of the hosts
 
 
-def plan(task: Task, batch: int | None, trials: int) -> tuple[list[Any], int]:
+def plan(
+    task: Task, batch: int | None, trials: int, threads: int | None = None
+) -> tuple[list[Any], int]:
     """The device of each worker thread, and the trials in a batch, so that all fit in memory."""
-    devices = worker_devices(task.bytes)
+    devices = worker_devices(task.bytes, threads)
     if batch is not None:
         batch = checks.integer("batch", batch)
         checks.memory(f"a batch of {batch} trials", batch * task.bytes)
@@ -37,7 +40,8 @@ def plan(task: Task, batch: int | None, trials: int) -> tuple[list[Any], int]:
         share = 2 ** (share - 1).bit_length()  # each size is compiled, so there are few
     else:
         suitable = _CPU_BATCH_ENTRIES / (task.code.L * task.code.prior.symbols + 16 * task.code.n)
-        suitable /= 1 if task.code.outer is None else 4  # a frame that fails its checks is slow
+        # A long code's memory comes fresh from the system at each call, so a few trials share it.
+        suitable = max(suitable, min(8 * suitable, _SHARING_MEMORY))
     return devices, min(share, batch or max(1, int(min(suitable, _LARGEST_BATCH))))
 
 
@@ -59,12 +63,14 @@ def _say_once(message: str) -> None:
 class Runner:
     """A task, compiled for this process's devices and for about so many trials."""
 
-    def __init__(self, task: Task, batch: int | None, trials: int) -> None:
-        devices, self.batch = plan(task, batch, trials)
+    def __init__(
+        self, task: Task, batch: int | None, trials: int, threads: int | None = None
+    ) -> None:
+        devices, self.batch = plan(task, batch, trials, threads)
         self.engine = task.engine(devices[0].platform)
         if (
             self.engine == "jax"
-            and kernel_applies(DESIGNS[task.design].type, task.code)
+            and kernel_applies(task.kind.type, task.code)
             and requested() == "auto"
         ):
             _say_once(f"trials run more slowly without the compiled kernel: {library().problem}")

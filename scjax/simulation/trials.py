@@ -2,61 +2,42 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from scjax._support import checks, keys
+from scjax.channels import AWGN, ChannelModel, Through, channel_model
 from scjax.codec import (
     Compiled,
     Errors,
     InJax,
     Inputs,
     Options,
-    awgn,
+    Problem,
+    check_variance,
     compiled_argsort,
     count_errors,
     decode_with,
     encode,
     kernel_for,
+    transmit,
 )
 from scjax.codes import Code, layout, random_message
-from scjax.designs import (
-    Design,
-    GaussianDesign,
-    HadamardDesign,
-    SubsampledDesign,
-    draw_hadamard,
-    gaussian_bytes,
-    gaussian_design,
-    hadamard_bytes,
-    hadamard_design,
-    subsampled_bytes,
-    subsampled_design,
-)
+from scjax.designs import DESIGNS, Design, Kind, dense_design, draw_fresh, kinds
 
-# Raise this when a seed no longer gives the same trials, or the decoder the same answers to them:
-# stored counts from before the change are then not added to those after it.
-STREAM_VERSION = 2
+# When a seed no longer gives the same trials, or the decoder the same answers to them, raise this
+# for the tasks concerned (`Task.stream`): older stored counts are then not added to newer ones.
+STREAM_VERSION = 3
 LOCKSTEP = "lockstep"  # the engine of an accelerator; a CPU's is a name from `kernel_for`
 
 DesignName = Literal["hadamard", "gaussian", "subsampled"]
-
-
-class Kind(NamedTuple):
-    """A kind of design."""
-
-    draw: Callable[[Array, Code], Design]
-    bytes: Callable[[Code], int]
-    type: type
-
-
-DESIGNS = {
-    "hadamard": Kind(hadamard_design, hadamard_bytes, HadamardDesign),
-    "gaussian": Kind(gaussian_design, gaussian_bytes, GaussianDesign),
-    "subsampled": Kind(subsampled_design, subsampled_bytes, SubsampledDesign),
-}
+AnyDesign = DesignName | Callable[[Array, Code], Design] | Design | ArrayLike
 
 
 @jax.tree_util.register_dataclass
@@ -68,22 +49,67 @@ class Task:
     noise_var: Array
     seed: Array
     options: Options
-    design: DesignName = field(metadata={"static": True})
+    design: Any = field(metadata={"static": True})  # a name, a function, or None for `given`
     fixed_design: bool = field(metadata={"static": True})
+    through: ChannelModel = field(default_factory=AWGN)
+    given: Design | None = None  # the user's one design
 
-    def check(self) -> None:
-        """Refuse an unknown design, and a trial that does not fit in memory."""
-        checks.one_of("design", self.design, DESIGNS)
-        checks.memory(f"one trial with a {self.design} design", self.bytes)
+    @classmethod
+    def checked(
+        cls,
+        code: Code,
+        noise_var: ArrayLike | None,
+        seed: int,
+        through: Through,
+        design: AnyDesign,
+        fixed_design: bool,
+        options: Options,
+    ) -> Self:
+        """From the arguments of `simulate`. It refuses a trial that does not fit in memory."""
+        dtype, given, model = code.W.dtype, None, channel_model(through)
+        noise_var = model.noise(noise_var)
+        if not (isinstance(design, str) or callable(design)):
+            given = design if isinstance(design, Design) else dense_design(design, code)
+            given = kinds.for_code(kinds.checked(given), code)
+        task = cls(
+            code=code,
+            noise_var=checks.scalar("noise_var", noise_var, dtype, zero=True),
+            seed=jnp.asarray(np.uint32(checks.seed(seed))),
+            options=options.checked(code),
+            design=None if given else design,
+            given=given,
+            fixed_design=bool(fixed_design) and not given,
+            through=jax.tree.map(lambda x: jnp.asarray(checks.array(x), dtype), model),
+        )
+        check_variance(model, options.variance)
+        if isinstance(design, str):
+            checks.one_of("design", design, DESIGNS)
+        checks.memory(f"one trial with a {task.kind.type.__name__}", task.bytes)
+        return task
+
+    @cached_property
+    def kind(self) -> Kind:
+        """Of its design."""
+        if isinstance(self.design, str):
+            return DESIGNS[self.design]
+        if (given := self.given) is not None:
+            return Kind(lambda *_: given, lambda _: 0, type(given))
+        outline = kinds.outline(self.design, self.code)
+        return Kind(self.design, lambda _: kinds.own_bytes(outline), type(outline))
 
     @property
     def bytes(self) -> int:
         """The memory that one trial needs."""
-        return layout.working_bytes(self.code) + DESIGNS[self.design].bytes(self.code)
+        return layout.working_bytes(self.code) + self.kind.bytes(self.code)
+
+    @property
+    def stream(self) -> int:
+        """The last version that changed its answers. Version 3 changed those of failed retries."""
+        return STREAM_VERSION if self.options.retries else 2
 
     def engine(self, platform: str) -> str:
         """What computes its iterations on this kind of device."""
-        return kernel_for(DESIGNS[self.design].type, self.code) if platform == "cpu" else LOCKSTEP
+        return kernel_for(self.kind.type, self.code) if platform == "cpu" else LOCKSTEP
 
 
 class Outcome(NamedTuple):
@@ -94,28 +120,44 @@ class Outcome(NamedTuple):
     status: Array
 
 
-def draw_trial(task: Task, index: Array, engine: str = "jax") -> tuple[Design, Array, Array]:
-    """The design, the message and the received word of a trial."""
+def trial_keys(task: Task, index: Array) -> tuple[Array, Array, Array]:
+    """Of a trial's design, its message and its noise."""
     with keys.fixed_stream(keys.from_seed(task.seed)) as key:
         shared_key, trials_key = jax.random.split(key)
-        design_key, message_key, noise_key = jax.random.split(
-            jax.random.fold_in(trials_key, index), 3
-        )
-        design_key = shared_key if task.fixed_design else design_key
-        message = random_message(message_key, task.code)
-        if engine in ("jax", LOCKSTEP):
-            A = DESIGNS[task.design].draw(design_key, task.code)
-            x = encode(A, message)
-        else:
-            A = draw_hadamard(design_key, task.code, compiled_argsort)
-            x = Compiled(A, engine).encode(message)
-    return A, message, awgn(noise_key, x, task.noise_var)
+        design_key, *others = jax.random.split(jax.random.fold_in(trials_key, index), 3)
+    return shared_key if task.fixed_design else design_key, others[0], others[1]
+
+
+def send(task: Task, design_key: Array, message: Array, engine: str) -> tuple[Design, Array]:
+    """The design that a key draws, and a message's codeword."""
+    with keys.fixed_stream(design_key) as key:
+        if engine in ("jax", LOCKSTEP) or task.design != "hadamard":
+            A = task.kind.draw(key, task.code)
+            return A, encode(A, message)
+        A = draw_fresh(key, task.code, compiled_argsort)
+    return A, Compiled(A, engine).encode(message)
+
+
+def receive(task: Task, A: Design, y: Any, engine: str) -> tuple[Problem, Any]:
+    """What the decoder is given, and its `Engine`."""
+    noise_var = task.noise_var if task.options.variance == "predicted" else None
+    through = None if type(task.through) is AWGN else task.through
+    form = InJax(engine == LOCKSTEP) if engine in ("jax", LOCKSTEP) else Compiled(A, engine)
+    return Inputs(A, y, noise_var, through=through).problem(), form
+
+
+def draw_trial(task: Task, index: Array, engine: str = "jax") -> tuple[Design, Array, Any]:
+    """The design, the message and the received word of a trial."""
+    design_key, message_key, noise_key = trial_keys(task, index)
+    message = random_message(message_key, task.code)
+    A, x = send(task, design_key, message, engine)
+    y = transmit(noise_key, x, task.noise_var, through=task.through, power=task.code.power)
+    return A, message, y
 
 
 def run_trial(task: Task, index: Array, engine: str = "jax") -> Outcome:
     """Draw, decode and count."""
     A, message, y = draw_trial(task, index, engine)
-    noise_var = task.noise_var if task.options.variance == "predicted" else None
-    form = InJax(engine == LOCKSTEP) if engine in ("jax", LOCKSTEP) else Compiled(A, engine)
-    out = decode_with(form, Inputs(A, y, noise_var).problem(), task.options)
+    problem, form = receive(task, A, y, engine)
+    out = decode_with(form, problem, task.options)
     return Outcome(count_errors(task.code, message, out.message), out.iterations, out.status)

@@ -1,8 +1,9 @@
-"""What AMP does to a long code: state evolution, its thresholds, and the bounds for a band.
+"""What AMP does to a code: state evolution, its thresholds, and the law of finite length.
 
 Nothing here draws a design or decodes a word.
 """
 
+from scjax.theory import law
 from scjax.theory.band import BandBounds, band_bounds, band_state_evolution, choose_band, ser_bound
 from scjax.theory.evolution import (
     AsymptoticEvolution,
@@ -14,6 +15,17 @@ from scjax.theory.evolution import (
     finite_update,
     optional_prior,
     state_evolution,
+)
+from scjax.theory.potentials import Potential, potential, potential_threshold
+from scjax.theory.predictions import (
+    Prediction,
+    Unset,
+    highest_rate,
+    last_within,
+    lowest_snr,
+    predict,
+    predict_for,
+    predicted_fer,
 )
 from scjax.theory.section import section_error_rate, section_mmse
 from scjax.theory.thresholds import (
@@ -29,7 +41,10 @@ __all__ = [
     "AsymptoticEvolution",
     "BandBounds",
     "Evolution",
+    "Potential",
+    "Prediction",
     "Recursion",
+    "Unset",
     "asymptotic_state_evolution",
     "asymptotic_update",
     "band_bounds",
@@ -37,8 +52,17 @@ __all__ = [
     "choose_band",
     "finite_error_rate",
     "finite_update",
+    "highest_rate",
+    "last_within",
+    "law",
+    "lowest_snr",
     "matched_threshold",
     "optional_prior",
+    "potential",
+    "potential_threshold",
+    "predict",
+    "predict_for",
+    "predicted_fer",
     "rate_threshold",
     "section_error_rate",
     "section_mmse",

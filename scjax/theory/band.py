@@ -26,8 +26,8 @@ class BandBounds(NamedTuple):
             of rates below it.
         least_omega: ω must exceed this, at this κ; inf at or above the rate limit.
         guaranteed: whether the band is proved to decode. False does not mean that it fails.
-        columns: a lower bound on c*, the columns that decode at each end in every iteration. It
-            is 0 where the formula is vacuous, even if part 1 of the proposition gives c* ≥ 1.
+        columns: a lower bound on ``c*``, the columns that decode at each end in every iteration. It
+            is 0 where the formula is vacuous, even if part 1 of the proposition gives ``c* ≥ 1``.
         iterations: ⌈Λ/(2·columns)⌉, an upper bound on the iterations; 1 below the next rate.
         one_iteration_rate: snr/(2·(1 + κ·snr)) in bits; below it, all decodes at once.
         guaranteed_rate: the rate at which ω meets ``least_omega``.

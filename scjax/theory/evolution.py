@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, Self, cast
 
@@ -15,6 +15,7 @@ from scjax._support import checks
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
+from scjax.channels import AWGN, ChannelModel, Information, Through, channel_model
 from scjax.codes import SectionPrior, check_modulation
 from scjax.theory import quadrature, section
 
@@ -39,7 +40,8 @@ class AsymptoticEvolution(NamedTuple):
     """State evolution as M → ∞, over T iterations.
 
     Attributes:
-        psi, phi: as in `Evolution`.
+        psi: the NMSE ψ^0 to ψ^T of each column block, ``(T + 1, Lc)``.
+        phi: the variance φ^0 to φ^(T−1) of each row block, ``(T, Lr)``.
         nu: ν^t = 1/(τ^t·ln M), ``(T, Lc)``. A column decodes once it exceeds 2.
         decoded_at: the first t with ψ^t_c < ½, or inf if there is none, ``(Lc,)``.
     """
@@ -58,18 +60,53 @@ class Recursion:
     W: Array
     nats: Array  # the rate, in nats for each real dimension
     noise_var: Array
+    through: ChannelModel | None = None  # None: the paper's channel, which needs nothing below
+    information: Information | None = None
+    cubics: Array | None = None  # of `information`, for the powers of W's rows
+    dimensions: int = field(default=1, metadata={"static": True})
 
     @classmethod
-    def checked(cls, W: ArrayLike, rate: ArrayLike, noise_var: ArrayLike, channel: Channel) -> Self:
-        """From a caller's arguments."""
-        W = checks.base_matrix(W)
+    def checked(
+        cls,
+        W: ArrayLike,
+        rate: ArrayLike,
+        noise_var: ArrayLike | None,
+        channel: Channel,
+        through: Through = "awgn",
+        information: Information | None = None,
+    ) -> Self:
+        """From a caller's arguments; ``information`` spares its table, if that is at hand."""
+        W, model = checks.base_matrix(W), channel_model(through)
         nats = checks.scalar("rate", rate, W.dtype) * LN2 / dimensions(channel)
-        return cls(W, nats, checks.scalar("noise_var", noise_var, W.dtype, zero=True))
+        noise_var = checks.scalar("noise_var", model.noise(noise_var), W.dtype, zero=True)
+        if type(model) is AWGN:
+            return cls(W, nats, noise_var)
+        recursion = cls(W, nats, noise_var, checks.owned(model), dimensions=dimensions(channel))
+        return recursion.at_noise(noise_var, information)
+
+    def at_noise(self, noise_var: Array, information: Information | None = None) -> Self:
+        """The same, with another noise variance."""
+        if self.through is None:
+            return replace(self, noise_var=noise_var)
+        if information is None:
+            information = Information.of(self.through, self.W.mean(), noise_var, self.dimensions)
+        cubics = information.for_rows(self.W.mean(axis=1))
+        return replace(self, noise_var=noise_var, information=information, cubics=cubics)
+
+    def interference(self, psi: Array) -> Array:
+        """V_r = (1/Lc)·Σ_c W_rc·ψ_c."""
+        return jnp.matmul(self.W, psi, precision=PRECISION) / self.W.shape[1]
 
     def phi(self, psi: Array) -> Array:
-        """φ_r = σ² + (1/Lc)·Σ_c W_rc·ψ_c, kept above zero where there is no noise."""
-        phi = self.noise_var + jnp.matmul(self.W, psi, precision=PRECISION) / self.W.shape[1]
-        return jnp.maximum(phi, 1e-12 * self.W.mean())
+        """φ_r = σ² + V_r, kept above zero where there is no noise; on another channel, 1/F(V_r)."""
+        V = self.interference(psi)
+        if self.information is None or self.cubics is None:
+            return jnp.maximum(self.noise_var + V, 1e-12 * self.W.mean())
+        return self.information.variance(self.cubics, V, self.W.mean(axis=1))
+
+    def unevenness(self, V: Array) -> Array:
+        """How unlike the samples are in what they teach: the spread of d, as a share of F."""
+        return jnp.zeros_like(V) if self.information is None else self.information.spread(V)
 
     def nu(self, phi: Array) -> Array:
         """ν_c = (1/(R·Lr))·Σ_r W_rc/φ_r."""
@@ -120,9 +157,11 @@ def state_evolution(
     *,
     K: int = 1,
     channel: Channel = "real",
+    through: Through = "awgn",
 ) -> Evolution:
     """The paper's recursion for φ, τ and ψ at a finite M. Deterministic and differentiable.
 
+    On another channel, which ``through`` names, φ_r is 1/F(V_r), with F its Fisher information.
     Under a transformation, bad input gives NaN.
 
     >>> from scjax import band_matrix
@@ -130,7 +169,7 @@ def state_evolution(
     >>> print(f"{se.psi[10].mean():.2f} {se.psi[40].mean():.2f}")
     0.59 0.00
     """
-    recursion = Recursion.checked(W, rate, noise_var, channel)
+    recursion = Recursion.checked(W, rate, noise_var, channel, through)
     return _finite(recursion, SectionPrior(M, K, channel), _length(iterations, recursion))
 
 
@@ -150,13 +189,14 @@ def asymptotic_state_evolution(
     temperature: ArrayLike = 0.0,
     *,
     channel: Channel = "real",
+    through: Through = "awgn",
 ) -> AsymptoticEvolution:
     """State evolution as M → ∞ (Lemma 1), which is the same for every fixed K.
 
     At ``temperature`` 0 a column decodes exactly when ν > 2. Above 0 the step becomes a sigmoid of
     that width, which has useful gradients.
     """
-    recursion = Recursion.checked(W, rate, noise_var, channel)
+    recursion = Recursion.checked(W, rate, noise_var, channel, through)
     temperature = checks.scalar("temperature", temperature, recursion.W.dtype, zero=True)
     return _asymptotic(recursion, temperature, _length(iterations, recursion))
 

@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 from scjax._support import checks
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import varying_with
-from scjax._support.units import Channel, capacity
+from scjax._support.units import Channel
+from scjax.channels import Through, capacity, channel_model
 from scjax.codes import SectionPrior
 from scjax.theory.evolution import Recursion, asymptotic_update, finite_update, optional_prior
 
@@ -21,7 +22,7 @@ Family = Callable[[Recursion, Array], Recursion]
 DECODED = 0.01  # the largest ψ that counts as decoded
 _MOST_ITERATIONS = 50_000
 _BISECTIONS = 26
-_RATES = (1e-9, 1e3)  # bits, from easy to hard
+RATES = (1e-9, 1e3)  # bits, from easy to hard
 _SNRS = (1e9, 1e-9)
 
 
@@ -32,12 +33,14 @@ def threshold(
     *,
     K: int = 1,
     channel: Channel = "real",
+    through: Through = "awgn",
     iterations: int | None = None,
 ) -> Array:
     """The highest rate, in bits, at which state evolution ends with every ψ_c ≤ 0.01.
 
     ``M=math.inf`` (or None) gives the asymptotic threshold. The recursion runs to its fixed point,
-    or for at most ``iterations``. The result is differentiable in W and ``noise_var``.
+    or for at most ``iterations``. The result is differentiable in W, ``noise_var`` and the
+    parameters of the channel that ``through`` names.
 
     >>> import math
     >>> from scjax import band_matrix
@@ -45,7 +48,7 @@ def threshold(
     >>> print(f"{threshold(W, 512, 1.0):.3f} {threshold(W, math.inf, 1.0):.3f}")
     1.801 1.274
     """
-    at_one_bit = Recursion.checked(W, 1.0, noise_var, channel)
+    at_one_bit = Recursion.checked(W, 1.0, noise_var, channel, through)
     return rate_threshold(at_one_bit, optional_prior(M, K, channel), _budget(iterations))
 
 
@@ -56,26 +59,35 @@ def snr_threshold(
     *,
     K: int = 1,
     channel: Channel = "real",
+    through: Through = "awgn",
     iterations: int | None = None,
 ) -> Array:
     """The lowest snr (not in dB) at which this rate decodes; inf if there is none below 90 dB.
 
     It does not depend on the scale of W. Otherwise see `threshold`.
     """
-    recursion = Recursion.checked(W, rate, 1.0, channel)
+    if not (model := channel_model(through)).noisy:
+        raise ValueError(f"the channel {model.name} has no snr, and so no lowest one")
+    recursion = Recursion.checked(W, rate, 1.0, channel, model)
     return _snr_threshold(recursion, optional_prior(M, K, channel), _budget(iterations))
 
 
 def matched_threshold(
-    design: Callable[[float], ArrayLike], M: float | None, snr: float, *, K: int, channel: Channel
+    design: Callable[[float], ArrayLike],
+    M: float | None,
+    snr: float,
+    *,
+    K: int,
+    channel: Channel,
+    through: Through = "awgn",
 ) -> float:
     """The highest rate R at which ``design(R)``, a W of power ``snr``, decodes when σ² = 1."""
 
     def decodes(rate: float) -> bool:
-        return bool(threshold(design(rate), M, 1.0, K=K, channel=channel) >= rate)
+        return bool(threshold(design(rate), M, 1.0, K=K, channel=channel, through=through) >= rate)
 
     # Decoding need not be monotonic in the rate here, so walk down from above the capacity first.
-    step = float(capacity(snr, channel=channel)) / 32
+    step = float(capacity(snr, channel=channel, through=through)) / 32
     low = next((k * step for k in range(36, 0, -1) if decodes(k * step)), 0.0)
     for _ in range(12):
         step /= 2
@@ -90,12 +102,12 @@ def _budget(iterations: int | None) -> int | None:
 @partial(jax.jit, static_argnames=("prior", "budget"))
 def rate_threshold(at_one_bit: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
     """`threshold`, for the recursion at a rate of one bit."""
-    return _edge(lambda r, x: replace(r, nats=r.nats * x), _RATES, prior, budget, at_one_bit)[0]
+    return _edge(lambda r, x: replace(r, nats=r.nats * x), RATES, prior, budget, at_one_bit)[0]
 
 
 @partial(jax.jit, static_argnames=("prior", "budget"))
 def _snr_threshold(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
-    ends = _edge(lambda r, x: replace(r, noise_var=r.W.mean() / x), _SNRS, prior, budget, recursion)
+    ends = _edge(lambda r, x: r.at_noise(r.W.mean() / x), _SNRS, prior, budget, recursion)
     return jnp.where(ends[0] == _SNRS[0], jnp.inf, ends[0])
 
 
@@ -117,7 +129,7 @@ def _edge(
     ends = lax.fori_loop(
         0, _BISECTIONS, halve, varying_with(jnp.asarray(bracket, recursion.W.dtype), recursion)
     )
-    valid = jnp.isfinite(recursion.W.sum() + recursion.nats + recursion.noise_var)
+    valid = jnp.isfinite(recursion.phi(recursion.W[0] * 0).sum() + recursion.nats)
     return nan_unless(valid, ends)
 
 

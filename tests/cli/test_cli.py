@@ -1,4 +1,3 @@
-import json
 import os
 import signal
 import subprocess
@@ -10,24 +9,12 @@ import pytest
 from running import VERSION_1, simulate
 
 import scjax
-from scjax.cli import COMMANDS, main, parse
+from scjax.cli import COMMANDS, parse
 from scjax.plots import natural_axis
 
 SMALL = "simulate --base band:2,4 -L 32 -M 16"
 POINT = f"{SMALL} -n 100 --snr 15 --trials 5"
 SEARCH = "search --base band:2,4 --snr 15"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        assert main(command.split()) == status
-        out, run.errors = capsys.readouterr()
-        return [json.loads(line) for line in out.splitlines()] if "--json" in command else out
-
-    return run
 
 
 def test_simulate_gives_the_librarys_counts_and_resumes(run):
@@ -81,6 +68,7 @@ def test_the_threshold_of_an_allocation_is_for_its_own_rate(run):
         assert (scjax.threshold(W, None, 1.0) > rate) == decodes
 
 
+@pytest.mark.slow
 def test_search(run):
     (found,) = run(f"{SEARCH} -M inf --steps 100 --out W.npy --json")
     assert found["threshold"] > found["start_threshold"] + 0.02
@@ -128,7 +116,7 @@ def test_search(run):
         ("simulate -L 4 --trials 1", "required: --base; -M"),
         (f"{SEARCH} -M inf --outer parity:2 --out W.npy", "need a finite M"),
         ("plot notes.txt --out f.png --ylim 0 1", "--ylim needs"),
-        ("plot notes.txt --out f.png --normal-approximation", "give --y fer"),
+        ("plot notes.txt --out f.png --y ser --normal-approximation", "give --y fer"),
         ("encode absent --code paper-band --out x.npy", "No such file"),
         ("encode notes.txt --code paper-band --out notes.txt", "is the input"),
         ("encode notes.txt --code paper-band --out x.cf32", "are float32"),
@@ -217,6 +205,7 @@ def test_pictures(run, tmp_path):
     assert "no curve is named 'flat'" in run.errors
 
 
+@pytest.mark.slow
 def test_plot_works_under_a_notebooks_back_end(python, tmp_path):
     environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     for backend in ("inline", environment["MPLBACKEND"]):

@@ -10,7 +10,7 @@ from reference import IRREGULAR, small_code, transmit
 from running import ROOT
 
 import scjax
-from scjax.codec import Options
+from scjax.codec import Options, stopping
 from scjax.simulation.trials import Task, draw_trial
 
 
@@ -192,3 +192,12 @@ def test_skipping_keeps_the_frames_that_decode_without_it(n, index):
     A, message, y = jax.jit(draw_trial)(task, index)
     for skip in (False, True):
         assert np.array_equal(scjax.decode(A, y, 1.0, skip=skip).message, message)
+
+
+def test_an_iteration_that_skips_does_not_end_decoding(monkeypatch):
+    """With every panel skipped nothing moves; only the complete iterations decode."""
+    monkeypatch.setattr(stopping, "_worth_updating", lambda *_: jnp.zeros(4, bool))
+    A, message, y = transmit(small_code(167))  # a length that no other test has compiled
+    out = scjax.decode(A, y, 1.0)
+    assert np.array_equal(out.message, message)
+    assert out.iterations > 1.5 * scjax.decode(A, y, 1.0, skip=False).iterations

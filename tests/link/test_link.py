@@ -1,75 +1,98 @@
+import io
 import json
 import zlib
-from hashlib import shake_128
+from dataclasses import replace
+from hashlib import sha256, shake_128
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from links import COMPLEX, DATA, SMALL, noisy
 from numpy.testing import assert_allclose
 
 import scjax
 from scjax.cli import main
-from scjax.link import framing
-
-W = scjax.band_matrix(2, 4, 15.0)
-SMALL = scjax.NamedCode(
-    "small", "", scjax.Code(W, 32, 16, 300), 15.0, {}, 1, 0, 0
-)  # 10 bytes a frame
-COMPLEX = scjax.NamedCode(
-    "complex", "", scjax.Code(W, 32, 4, 150, K=4, channel="complex"), 15.0, {}, 1, 0, 0
-)
-DATA = bytes(range(95))
+from scjax.link import framing, modem
 
 
-def noisy(x):
-    return x + np.random.default_rng(0).standard_normal(len(x)).astype(np.float32)
+@pytest.mark.parametrize("layout", [1, 2])
+def test_frames_are_laid_out_as_the_manual_says(layout):
+    data, digest = b"hello, channel", sha256(b"hello, channel").digest()[:8]
+    mark = (int.from_bytes(digest[:2], "big") % 0x8000).to_bytes(2, "big")
+    bodies = {
+        1: [b"\x00\x0chello, chann", b"\x80\x02el" + bytes(10)],
+        2: [mark + b"hello, chann", b"\x80\x0ael\0\0" + digest],
+    }[layout]
+    frames = framing.cut(io.BytesIO(data), len(data), 147, layout)
+    for index, (body, frame) in enumerate(zip(bodies, frames, strict=True)):
+        tag = f"scjax-frame-{layout}".encode() + index.to_bytes(8, "big")
+        plain = body + zlib.crc32(tag + body).to_bytes(4, "big") + b"\0"
+        sent = bytes(a ^ b for a, b in zip(plain, shake_128(tag).digest(19), strict=True))
+        expected = np.unpackbits(np.frombuffer(sent, np.uint8))[:147]
+        assert np.array_equal(framing.pack(frame, index, 147), expected)
 
 
-def test_a_frame_is_laid_out_as_the_manual_says():
-    tag = b"scjax-frame-1" + (3).to_bytes(8, "big")
-    body = b"\x80\x02hi\0\0"
-    plain = body + zlib.crc32(tag + body).to_bytes(4, "big") + b"\0"
-    sent = bytes(a ^ b for a, b in zip(plain, shake_128(tag).digest(11), strict=True))
-    expected = np.unpackbits(np.frombuffer(sent, np.uint8))[:83]
-    assert np.array_equal(framing.pack(framing.Contents(b"hi", True), 3, 83), expected)
+@given(st.binary(max_size=40), st.sampled_from([1, 2]), st.sampled_from([56, 99, 131]), st.data())
+def test_frames_give_their_data_back_unless_changed_or_moved(data, layout, bits, more):
+    assembly = framing.Assembly(sink := io.BytesIO(), bits)
+    for index, frame in enumerate(framing.cut(io.BytesIO(data), len(data), bits, layout)):
+        sent = framing.pack(frame, index, bits)
+        assembly.add(index, framing.unpack(sent, index))
+        assert framing.unpack(sent, index + 1) is None
+        sent[more.draw(st.integers(0, bits // 8 * 8 - 1))] ^= 1
+        assert framing.unpack(sent, index) is None
+    assert sink.getvalue() == data
 
 
-@given(st.binary(max_size=10), st.booleans(), st.integers(0, 2**40), st.integers(0, 127))
-def test_a_frame_unpacks_unless_it_is_changed_or_moved(data, last, index, flipped):
-    bits = framing.pack(framing.Contents(data, last), index, 131)
-    assert framing.unpack(bits, index) == (data, last)
-    assert framing.unpack(bits, index + 1) is None
-    bits[flipped] ^= 1
-    assert framing.unpack(bits, index) is None
+def test_frames_of_two_files_make_no_third():
+    other = bytes(reversed(DATA))
+    ours, theirs = (scjax.encode_bytes(data, SMALL).reshape(11, -1) for data in (DATA, other))
+    old = scjax.encode_bytes(other, SMALL, layout=1).reshape(10, -1)
+    for index, foreign in ((0, theirs), (4, theirs), (10, theirs), (0, old)):
+        y = ours.copy()
+        y[index], y[7] = foreign[index], 0
+        with pytest.raises(ValueError, match="are of different files"):
+            scjax.decode_bytes(y.ravel(), SMALL, partial=True)
+
+
+def test_the_digest_catches_a_foreign_frame_with_the_same_mark():
+    frames = list(framing.cut(io.BytesIO(DATA), len(DATA), 128, 2))
+    frames[3], assembly = frames[3]._replace(data=bytes(10)), framing.Assembly(io.BytesIO(), 128)
+    with pytest.raises(ValueError, match="do not match their digest"):
+        for index, frame in enumerate(frames):
+            assembly.add(index, frame)
 
 
 @pytest.mark.parametrize("code", [SMALL, COMPLEX], ids=["real", "complex"])
-@pytest.mark.parametrize("size", [0, 1, 10, 11, 95])
+@pytest.mark.parametrize("size", [0, 2, 3, 10, 95])
 def test_any_length_comes_back(code, size):
     x = scjax.encode_bytes(DATA[:size], code, seed=7)
-    assert x.shape == (max(1, -(-size // 10)) * code.code.n,)
+    assert x.shape == (-(-(size + 8) // 10) * code.code.n,)
     assert scjax.decode_bytes(noisy(x), code, seed=7).data == DATA[:size]
 
 
 def test_zeros_look_like_any_other_data():
     """Five standard errors, twice: false alarms 1e-6."""
-    bits = np.array([framing.pack(framing.Contents(bytes(10), False), i, 128) for i in range(200)])
+    frames = framing.cut(io.BytesIO(bytes(1990)), 1990, 128, 2)
+    bits = np.array([framing.pack(frame, i, 128) for i, frame in enumerate(frames)])
     assert abs(bits.mean() - 0.5) < 5 * 0.5 / np.sqrt(bits.size)
-    frames = scjax.encode_bytes(bytes(2000), SMALL).reshape(200, -1)
+    frames = scjax.encode_bytes(bytes(1990), SMALL).reshape(200, -1)
     power = (frames**2).mean(axis=1)
     assert len(np.unique(frames, axis=0)) == 200
     assert abs(power.mean() - 15) < 0.3 + 5 * power.std() / np.sqrt(200)  # the design is fixed
 
 
+@pytest.mark.filterwarnings("ignore:samples that are masked")
 def test_lost_frames_are_named_and_never_handed_over():
-    y = scjax.encode_bytes(DATA, SMALL).reshape(10, -1)
-    y[2], y[5, 7], y[[7, 8]] = 0, np.nan, y[[8, 7]]
-    with pytest.raises(scjax.FramesLost, match=r"4 of 10 frames were lost \(2, 5, 7, 8\)"):
+    y = scjax.encode_bytes(DATA, SMALL).reshape(11, -1)
+    y[2], y[5], y[[7, 8]] = 0, np.nan, y[[8, 7]]
+    with pytest.raises(scjax.FramesLost, match=r"4 of 11 frames were lost \(2, 5, 7, 8\)"):
         scjax.decode_bytes(y.ravel(), SMALL)
     found = scjax.decode_bytes(y.ravel(), SMALL, partial=True)
     assert found.data == bytes(0 if i // 10 in found.lost else i for i in range(95))
-    with pytest.raises(scjax.FramesLost, match="10 of 10"):
+    with pytest.raises(scjax.FramesLost, match="11 of 11"):
         scjax.decode_bytes(y.ravel() + 9 * noisy(0 * y.ravel()), SMALL)
 
 
@@ -77,12 +100,14 @@ def test_lost_frames_are_named_and_never_handed_over():
     ("change", "options", "cause"),
     [
         (lambda y: y, {"seed": 1}, "the seed is not 1"),
-        (lambda y: y[:-300], {}, "cut short: the data go on after frame 8"),
-        (lambda y: y[:-1], {}, "not whole frames of 300"),
-        (lambda y: y[:0], {}, "not whole frames"),
-        (lambda y: np.tile(y, 2), {}, "the data end at frame 9"),
+        (lambda y: y[:-300], {}, "cut short: the data go on after frame 9"),
+        (lambda y: y[:-280], {}, "cut short: the data go on after frame 9"),
+        (lambda y: y[:100], {}, "less than a frame of 300"),
+        (lambda y: y[:0], {}, "less than a frame"),
+        (lambda y: y, {"gain": 0}, "gain must be 'auto' or a real number"),
+        (lambda y: y, {"gain": 1j}, "gain must be"),
         (lambda y: y + 0j, {}, "real samples"),
-        (lambda y: y.reshape(10, -1), {}, "one vector"),
+        (lambda y: y.reshape(11, -1), {}, "one vector"),
         (lambda y: y, {"noise_var": -1}, "noise_var must be"),
     ],
 )
@@ -95,7 +120,7 @@ def test_wrong_samples_are_refused_with_the_cause(change, options, cause):
 def test_files_as_npy_and_raw(code, dtype, tmp_path):
     (tmp_path / "data").write_bytes(DATA)
     for name in ("x.npy", "x.raw"):
-        assert scjax.encode_file(tmp_path / "data", code, tmp_path / name) == 10
+        assert scjax.encode_file(tmp_path / "data", code, tmp_path / name) == 11
     x = np.load(tmp_path / "x.npy")
     assert np.array_equal(x, np.fromfile(tmp_path / "x.raw", dtype))
     assert_allclose(x, scjax.encode_bytes(DATA, code))
@@ -127,3 +152,21 @@ def test_a_file_through_noise_into_a_second_process(python, tmp_path, monkeypatc
     assert not list(tmp_path.glob("part*"))
     assert main(["decode", "y.npy", "--out", "part", "--partial", *code]) == 1
     assert (tmp_path / "part").read_bytes() == text[:1146] + bytes(1146) + text[2292:]
+
+
+def test_the_decoder_is_given_the_noise_variance_and_the_codes_options():
+    x = scjax.encode_bytes(DATA, SMALL)
+    with mock.patch.object(modem, "_decode", wraps=modem._decode) as decode:
+        assert scjax.decode_bytes(x, SMALL, noise_var=0.125).data == DATA
+    assert {v for call in decode.call_args_list for v in call.args[2].flat} == {0.125}
+    for code, noise_var in ((SMALL, 1e4), (replace(SMALL, options={"max_iterations": 1}), 1.0)):
+        with pytest.raises(ValueError, match=r"frames (were lost|decodes)"):
+            scjax.decode_bytes(x, code, noise_var=noise_var)
+
+
+@pytest.mark.parametrize("good", [0, 4, 9])
+def test_one_good_frame_among_the_probed_shows_that_the_code_is_right(good):
+    y = scjax.encode_bytes(DATA, SMALL).reshape(11, -1)
+    y[np.arange(11) != good] *= -1
+    found = scjax.decode_bytes(y.ravel(), SMALL, partial=True)
+    assert found.lost == [index for index in range(11) if index != good]

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -18,6 +19,7 @@ from running import simulate
 
 import scjax
 from scjax.codec import Compiled, InJax, Inputs, compiled_argsort
+from scjax.designs import draw_fresh, draw_hadamard
 from scjax.native import kernel, library, loading
 from scjax.outer import propagation
 from scjax.simulation import runner
@@ -115,26 +117,78 @@ def test_one_iteration_agrees_to_rounding(base, family, bits, sections, rate, sc
 
 @needs_kernel
 @pytest.mark.parametrize(
-    "outer",
+    ("outer", "K"),
     [
-        partial(scjax.ldpc_code, 21, 64, 5),
-        partial(scjax.parity_code, 21, 8, 4),
-        partial(scjax.parity_code, 9, 2, 2),
+        (partial(scjax.ldpc_code, 21, 64, 5), 1),
+        (partial(scjax.ldpc_code, 21, 64, 5), 2),
+        (partial(scjax.parity_code, 21, 8, 4), 1),
+        (partial(scjax.parity_code, 9, 2, 2), 1),
+        (lambda: scjax.OuterCode.from_matrix(np.triu(np.ones((7, 9), int)), 16), 1),
     ],
 )
-def test_a_round_of_belief_propagation_agrees(outer):
+def test_a_round_of_belief_propagation_agrees(outer, K):
     outer, rng = outer(), np.random.default_rng(0)
-    posterior = jax.nn.softmax(np.float32(8 * rng.normal(size=(outer.L, outer.symbols))))
+    code = scjax.Code(np.float32([[15]]), outer.L, outer.symbols // K, 99, K=K, outer=outer)
+    A = scjax.hadamard_design(jax.random.key(0), code)
     messages = np.float32(rng.uniform(0.1, 1, (*outer.members.shape, outer.symbols)))
-    expected, used = (
-        propagation.propagate(outer, posterior, messages),
-        np.asarray(outer.weights) > 0,
-    )
+    logits = np.float32(8 * rng.normal(size=(1, outer.L, K, code.M)))
+    certain = np.arange(outer.L)[None] % 3 == 0
+    sharper = 10.0 ** (np.arange(outer.L) % 2 * 2)[:, None, None]  # known terms, among the others
+    kept = np.where(certain[..., None, None], np.float32(logits * sharper), np.exp(logits))
+    scale = np.where(certain, 0, 1 / np.exp(logits).sum(axis=(2, 3)))
     for name in SETS:
-        found = Compiled(transmit(small_code())[0], name).propagate(
-            outer, posterior, jnp.array(messages)
-        )
+        engine = Compiled(A, name)
+        state = engine.start(Inputs(A, np.zeros(99, np.float32), None).problem())
+        beliefs = state.beliefs._replace(posterior=jnp.array(kept))
+        state = replace(state, beliefs=beliefs, scale=jnp.array(scale), advice=jnp.array(messages))
+        expected = propagation.propagate(outer, state.posterior, messages)
+        found, prior = engine.advise(code, state)
+        used = np.asarray(outer.weights) > 0
         assert_allclose(found[used], expected[used], atol=1e-6)
+        by_symbol = prior[0].swapaxes(1, 2).reshape(outer.L, -1)
+        assert_allclose(by_symbol, propagation.log_prior(outer, found), rtol=1e-6, atol=1e-6)
+
+
+@needs_kernel
+@pytest.mark.parametrize("outer", [scjax.ldpc_code(21, 64, 5), scjax.parity_code(21, 64, 4)])
+def test_checks_of_known_terms_name_the_sent_symbols(outer):
+    code = scjax.Code(np.float32([[15]]), 21, 64, 99, outer=outer)
+    A, message, y = transmit(code)
+    sent = np.arange(64) == np.asarray(message)[:, None]
+    for engine in (Compiled(A, name) for name in SETS):
+        state = engine.start(Inputs(A, y, None).problem())
+        beliefs = state.beliefs._replace(posterior=jnp.float32(sent)[None, :, None])
+        state = replace(state, beliefs=beliefs, advice=propagation.silence(outer, np.float32))
+        used, found = np.asarray(outer.weights) > 0, engine.advise(code, state)[0]
+        assert_allclose(found[used], sent[np.asarray(outer.members)][used], atol=1e-6)
+
+
+@needs_kernel
+@pytest.mark.parametrize(("K", "channel"), [(1, "real"), (4, "complex")])
+def test_the_distances_that_decide_on_skipping_agree(K, channel):
+    code = scjax.Code(
+        np.float32(IRREGULAR), 8 * np.shape(IRREGULAR)[1], 8, 83, K=K, channel=channel
+    )
+    A, _, y = transmit(code)
+    state = scjax.init(A, y)
+    seen = np.random.default_rng(0).normal(size=state.beliefs.g.shape) * np.asarray(y)[0]
+    state = replace(state, beliefs=state.beliefs._replace(g=jnp.asarray(seen, y.dtype)))
+    expected = InJax(False).distances(code, state, state.z)
+    for name in SETS:
+        assert_allclose(Compiled(A, name).distances(code, state, state.z), expected, rtol=1e-5)
+
+
+@needs_kernel
+@pytest.mark.parametrize(("L", "M", "n"), [(45, 64, 211), (1030, 32, 3001), (70, 8, 150)])
+def test_a_fresh_design_needs_no_packing_and_gives_the_same_codeword(L, M, n):
+    code, key = scjax.Code(np.float32([[15]]), L, M, n), jax.random.key(0)
+
+    @partial(jax.jit, compiler_options=QUICKLY)
+    def codewords(message):
+        A = draw_fresh(key, code, compiled_argsort)
+        return Compiled(A, SETS[0]).encode(message), scjax.encode(draw_hadamard(key, code), message)
+
+    assert_allclose(*codewords(np.arange(L, dtype=np.int32) % M), atol=1e-4)
 
 
 @needs_kernel
@@ -199,8 +253,9 @@ def test_the_kernel_is_used_only_where_it_applies(monkeypatch):
     [
         (1, lambda x: x + 10**6, "places"),
         (1, lambda x: -x, "places"),
-        (2, lambda x: x[:0], "signs"),
-        (3, lambda x: x[:1], "section_gains"),
+        (2, lambda x: x + 10**6, "shifts"),
+        (3, lambda x: x[:0], "signs"),
+        (4, lambda x: x[:1], "section_gains"),
     ],
 )
 def test_the_kernel_checks_its_arguments(index, spoil, name):
@@ -228,6 +283,7 @@ def test_without_the_library_everything_runs_and_simulate_says_so_once(
             assert [simulate(3).trials for _ in range(2)] == [3, 3]
         assert ["without the compiled kernel" in str(w.message) for w in said] == [True]
         assert ("does not load" if content else "not built") in library().problem
+        assert f"{sys.executable} -m pip install --no-build-isolation" in library().problem
         monkeypatch.setenv("SCJAX_KERNEL", "baseline")
         with pytest.raises(ValueError, match="the kernel is absent"):
             simulate(3)

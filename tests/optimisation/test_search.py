@@ -23,6 +23,7 @@ def distance_to(target):
     return scjax.Objective(lambda W, key, progress: score(W), score)
 
 
+@pytest.mark.slow
 def test_the_asymptotic_search_reaches_the_optimum_on_the_support_of_the_band():
     W = scjax.band_matrix(6, 32, 15.0)
     found = scjax.search(KEY, W, scjax.threshold_objective(1.0))

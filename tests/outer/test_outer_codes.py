@@ -2,10 +2,10 @@ import itertools
 from dataclasses import replace
 from functools import partial
 
-import galois
 import jax
 import numpy as np
 import pytest
+from fields import TREE, matrix_of, reference_field
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -14,35 +14,8 @@ from reference import small_code, transmit
 import scjax
 from scjax import OuterCode, Status
 from scjax.outer import propagation
+from scjax.outer.elimination import Entries, eliminate
 from scjax.outer.field import Field
-
-TREE = np.array([[1, 3, 2, 0, 0, 0], [0, 0, 3, 2, 0, 0], [0, 0, 1, 0, 3, 1]])
-ALIST = """6 3 4
-3 3
-1 1 3 1 1 1
-3 2 3
-1 1
-1 3
-1 2 2 3 3 1
-2 2
-3 3
-3 1
-1 1 2 3 3 2
-3 3 4 2
-3 1 5 3 6 1
-"""
-
-
-def reference_field(gf):
-    """The same field in the galois package."""
-    polynomial = {"irreducible_poly": gf.polynomial} if gf.bits > 1 else {}
-    return galois.GF(gf.size, **polynomial, compile="python-calculate")
-
-
-def matrix_of(outer):
-    H = np.zeros((outer.checks, outer.L), int)
-    np.add.at(H, (np.arange(outer.checks)[:, None], np.asarray(outer.members)), outer.weights)
-    return H
 
 
 @pytest.mark.parametrize(
@@ -160,6 +133,7 @@ def test_checks_remove_the_floor_and_tell_when_they_fail(W, family, outer, sched
     assert checked.rate == pytest.approx(plain.rate * 58 / 64)
 
 
+@pytest.mark.slow
 def test_statuses_in_a_batch_on_either_kind_of_device(as_accelerator):
     code = scjax.Code(small_code().W, 32, 16, 200, outer=scjax.parity_code(32, 16, 4))
     A, message, y = transmit(code)
@@ -196,7 +170,7 @@ def test_retries_rescue_frames_and_spoil_none():
     [
         (lambda: OuterCode.from_matrix([[1, 2, 0, 1], [2, 3, 0, 2]], 4), "dependent: check 2 of 2"),
         (lambda: OuterCode.from_matrix([[1, 4]], 4), r"in GF\(4\), got 4"),
-        (lambda: OuterCode.from_matrix([[1.0, 2.0]], 4), "matrix of integers"),
+        (lambda: OuterCode.from_matrix([[1.0, 2.5]], 4), "whole numbers, got 2.5"),
         (lambda: OuterCode.from_matrix(TREE, 4, polynomial=0b101), "0x3 divides it"),
         (lambda: OuterCode.from_matrix(TREE, 4, polynomial=0x11D), "of degree 2"),
         (lambda: scjax.parity_code(8, 12, 2), "power of two"),
@@ -217,41 +191,49 @@ def test_refused_by_name(call, cause):
         call()
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(text, encoding="utf-8"):
-        (tmp_path / "H.alist").write_bytes(text.encode(encoding))
-        return scjax.load_alist(tmp_path / "H.alist")
-
-    return load
-
-
-def test_an_alist_file(load):
-    sections = "".join(ALIST.splitlines(keepends=True)[:10])
-    for text in (
-        ALIST,
-        sections,
-        sections + "1 2 3\n3 4 0\n3 5 6\n",
-        ALIST.replace("\n2 2\n", "\n2 2 0 0\n"),
-    ):
-        assert np.array_equal(matrix_of(load(text)), TREE)
-    assert np.array_equal(matrix_of(load(ALIST.replace("\n", "\r\n"), "utf-16")), TREE)
+@given(bits=st.sampled_from([1, 3, 10]), density=st.floats(0.02, 1), seed=st.integers(0, 999))
+def test_the_encoder_is_the_reduced_form_that_galois_finds(bits, density, seed):
+    """Eliminating from the right, so that the parity lies in the last sections that can take it."""
+    rng, gf = np.random.default_rng(seed), Field.of_size(2**bits, 0x40F if bits == 10 else None)
+    H = rng.integers(1, gf.size, (20, 40)) * (rng.random((20, 40)) < density)
+    H[0, 0], H[7] = 1, H[0]
+    reduced = np.array(reference_field(gf)(H[:, ::-1].copy()).row_reduce())[:, ::-1]
+    reduced = {np.flatnonzero(row)[-1]: row for row in reduced if row.any()}
+    parity, found = eliminate(Entries(H.shape, *np.nonzero(H), H[H != 0]), gf)
+    assert sorted(parity[parity >= 0]) == sorted(reduced)
+    assert parity[7] == -1
+    for check in np.flatnonzero(parity >= 0):
+        assert np.array_equal(found[:, check], reduced[parity[check]])
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ("6 3 4", "6 3", "three numbers"),
-        ("3 1 5 3 6 1\n", "", "cut short"),
-        ("\n2 2\n", "\n2 x\n", "line 8: 'x'"),
-        ("\n2 2\n", "\n2 4\n", r"line 8: a weight in GF\(4\)"),
-        ("\n2 2\n", "\n2 0\n", "not as a logarithm"),
-        ("\n2 2\n", "\n0 2\n", "line 8: checks are numbered from 1"),
-        ("\n2 2\n", "\n2\n", "line 8: expected 1"),
-        ("\n2 2\n", "\n2 1\n", "line 12: this check disagrees"),
-        ("3 2 3\n1 1", "3 3 3\n1 1", "line 4"),
-    ],
-)
-def test_a_broken_alist_file_is_refused_with_the_cause(load, old, new, cause):
-    with pytest.raises(ValueError, match=cause):
-        load(ALIST.replace(old, new))
+@pytest.mark.parametrize("variance", ["predicted", "measured"])
+def test_when_every_retry_fails_the_first_attempt_is_returned(variance):
+    code = scjax.Code(small_code().W, 32, 16, 90, outer=scjax.ldpc_code(32, 16, 4))
+    A, _, y = transmit(code, 6.0)
+    once, again = (
+        scjax.decode(A, y, 6.0, variance=variance, max_iterations=9, retries=r) for r in (0, 3)
+    )
+    assert once.status == again.status == Status.CHECKS_FAILED
+    assert again.iterations > once.iterations * (3 if variance == "predicted" else 1)
+    assert np.array_equal(again.message, once.message)
+    assert_allclose(again.posterior, once.posterior, atol=1e-5)
+
+
+def test_the_callers_prior_holds_while_the_checks_help():
+    """A prior that pins a wrong symbol keeps a check from holding, so the checks do join."""
+    code = scjax.Code(small_code().W, 32, 16, 200, outer=scjax.parity_code(32, 16, 4))
+    A, message, y = transmit(code)
+    pinned = np.array(message) ^ (np.arange(32) == 5)
+    log_prior = np.where(np.arange(32)[:, None] % 4 == 1, np.log(np.eye(16)[pinned] + 1e-300), 0)
+    out = scjax.decode(A, y, 1.0, log_prior=log_prior)
+    assert out.status == Status.CHECKS_FAILED
+    assert np.array_equal(out.message[1::4], pinned[1::4])
+    path = scjax.decode_trajectory(A, y, 1.0, iterations=3, log_prior=log_prior)
+    assert np.array_equal(path.message[1::4], pinned[1::4])
+
+
+def test_checks_that_hold_by_chance_do_not_end_decoding():
+    """One binary check holds for half of all early guesses."""
+    code = scjax.Code([[15.0]], 256, 2, 600, outer=scjax.parity_code(256, 2, 1))
+    result = scjax.simulate(code, 1.0, 40, 0)
+    assert (result.frame_errors, result.unconverged) == (0, 0)

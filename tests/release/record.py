@@ -102,7 +102,7 @@ def run(name, **options):
     return scjax.simulate(FAMILIES["band"](), 1.0, 30, 5, label=name, **RUNS[name], **options)
 
 
-def _modules():
+def modules():
     """The names that each module defined."""
     root, found = Path(scjax.__file__).parent, {}
     for path in sorted(root.rglob("[a-z]*.py")):
@@ -128,10 +128,8 @@ def _trial(design, fixed):
     return {"A": A.forward(np.cos(np.arange(512.0))), "message": encode.call_args.args[1], "y": y}
 
 
-def _record():
-    interface = {"signatures": signatures(), "tuples": tuples(), "flags": flags()}
-    interface |= {"modules": _modules(), "names": scjax.__all__}
-    interface["results"] = {name: asdict(run(name, out=DATA / "results.csv")) for name in RUNS}
+def as_json(interface):
+    """With one entry a line."""
     sections = (
         f"{json.dumps(part)}: {{\n"
         + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in content.items())
@@ -140,7 +138,14 @@ def _record():
         else f"{json.dumps(part)}: {json.dumps(content)}"
         for part, content in interface.items()
     )
-    (DATA / "interface.json").write_text("{" + ",\n".join(sections) + "}\n")
+    return "{" + ",\n".join(sections) + "}\n"
+
+
+def _record():
+    interface = {"signatures": signatures(), "tuples": tuples(), "flags": flags()}
+    interface |= {"modules": modules(), "names": scjax.__all__}
+    interface["results"] = {name: asdict(run(name, out=DATA / "results.csv")) for name in RUNS}
+    (DATA / "interface.json").write_text(as_json(interface))
     arrays = {f"{f}; {d}": codeword(f, d) for f in FAMILIES for d in DESIGNS}
     for design in DESIGNS:
         for fixed in (False, True):

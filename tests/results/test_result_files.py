@@ -77,6 +77,7 @@ def test_a_cut_at_every_byte_loses_only_the_last_record(path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.slow
 def test_kill_and_ctrl_c_lose_nothing(path, wait_for_records):
     """A kill may cost the trials since the last save. The others may cost no finished one."""
     rng = random.Random(0)
@@ -225,7 +226,7 @@ def test_saved_again_by_a_spreadsheet(path, delimiter, encoding):
     [
         (",1.28,", ",1.3,", "line 2: the record does not match its check"),
         (",100,", ",lots,", "line 2: n must be a whole number"),
-        ("scjax-1", "scjax-3", "its format is 'scjax-3'"),
+        ("scjax-1", "scjax-4", "its format is 'scjax-4'"),
         (",seed,", ",Seed,", "'seed' is missing"),
     ],
 )
@@ -302,7 +303,7 @@ def test_a_label_that_a_spreadsheet_made_a_date_loses_nothing(record, path):
     line = VERSION_1.read_text().splitlines()[1].replace("'=1+1", "Dec 5").rsplit(",", 1)[0]
     check = f"c{zlib.crc32(line.replace(',', '|').encode()):08x}"
     path.write_bytes(
-        csv_format.OLD_HEADER + f"{line},{check}\n".replace("Dec 5", "12/05/26").encode()
+        csv_format.OLD_HEADERS[0] + f"{line},{check}\n".replace("Dec 5", "12/05/26").encode()
     )
     assert stored(path)[0].label == "Dec 5"
     path.write_bytes(
@@ -345,7 +346,7 @@ def test_version_1_takes_new_runs_and_keeps_older_counts_apart(path):
     assert scjax.read_results(path)[0] == scjax.read_results(VERSION_1)[0]
     assert stored(path)[1] == new
     last = pd.read_csv(path).iloc[-1]
-    assert (last.format, last.jax_version, last.kernel) == ("scjax-2", jax.__version__, kernel())
+    assert (last.format, last.jax_version, last.kernel) == ("scjax-3", jax.__version__, kernel())
 
 
 @pytest.mark.parametrize("moment", ["os.fsync", "shutil.copymode"])

@@ -203,6 +203,17 @@ def test_two_processes_give_the_same_counts(two_processes, tmp_path):
     assert scjax.read_results(tmp_path / "r.csv")[0].trials == 300
 
 
+@pytest.mark.slow
+def test_two_processes_make_the_runs_of_two_threads(two_processes, tmp_path):
+    alone = scjax.estimate(scjax.Code([[4.5]], 32, 32, 400), 1.0, 0, threads=2, progress=False)
+    for child in two_processes("estimate"):
+        output, errors = child.communicate(timeout=300)
+        assert child.returncode == 0, errors
+        found = json.loads(output.splitlines()[-1])
+        assert (found["fer"], found["decodes"]) == (alone.fer, alone.decodes)
+    assert scjax.read_estimates(tmp_path / "r.csv")[0].method == "subset simulation"
+
+
 @pytest.mark.parametrize("victim", [0, 1])
 @pytest.mark.slow
 def test_when_a_process_dies_the_other_ends_with_an_error(

@@ -1,0 +1,1 @@
+"""The parts of ``benchmark.py``, one for each kind of measurement."""

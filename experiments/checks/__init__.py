@@ -1,0 +1,1 @@
+"""Measurements behind the manual's tables, each of which tests one claim."""

@@ -1,0 +1,1 @@
+"""Scripts that make what the package and the manual ship."""

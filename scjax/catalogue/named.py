@@ -1,0 +1,81 @@
+"""A code with all that it takes to use it, and what was measured."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from scjax._support import checks, keys
+from scjax.codes import Code
+from scjax.designs import DESIGNS, Design
+from scjax.results import binomial_interval
+
+
+@dataclass(frozen=True, eq=False)
+class NamedCode:
+    """A code of the catalogue or of a file, with its settings and what was measured at them.
+
+    Attributes:
+        name: what it is called.
+        about: what it is for.
+        code: the `Code`. In the catalogue its power is ``snr``, so the noise variance is 1.
+        snr: the snr that it was designed and measured at.
+        options: keywords for `decode` and `simulate`.
+        trials: that were measured, with a new design in each; 0 if it was not measured.
+        frame_errors: among those.
+        undetected_errors: lost frames whose checks held.
+        through: the spelling of its channel.
+        design_name: its kind of design.
+        estimated: if `estimate` was run on it, its ``fer``, ``fer_interval`` and ``decodes``.
+        from_file: whether it was read from a code file, whose W may have any scale.
+    """
+
+    name: str
+    about: str
+    code: Code
+    snr: float
+    options: dict[str, Any]
+    trials: int
+    frame_errors: int
+    undetected_errors: int
+    through: str = field(default="awgn", kw_only=True)
+    design_name: str = field(default="hadamard", kw_only=True)
+    estimated: dict[str, Any] | None = field(default=None, kw_only=True)
+    from_file: bool = field(default=False, kw_only=True, repr=False)
+
+    @property
+    def fer(self) -> float:
+        """The measured frame error rate; NaN if it was not measured."""
+        return self.frame_errors / self.trials if self.trials else math.nan
+
+    @property
+    def fer_interval(self) -> tuple[float, float]:
+        """Its 95% interval."""
+        return binomial_interval(self.frame_errors, self.trials)
+
+    def design(self, seed: int = 0) -> Design:
+        """The codebook of this seed."""
+        with keys.fixed_stream(keys.from_seed(np.uint32(checks.seed(seed)))) as key:
+            return DESIGNS[self.design_name].draw(key, self.code)
+
+    def at_unit_noise(self) -> "NamedCode":
+        """The same codebook, at the power that gives its snr when σ² = 1.
+
+        One that was made by hand is sent at the power that it has.
+        """
+        factor = self.snr / float(self.code.power)
+        if not self.from_file or math.isclose(factor, 1, rel_tol=1e-4):
+            return self
+        return replace(self, code=self.code.with_values(self.code.W * factor))
+
+    def as_dict(self) -> dict[str, Any]:
+        """All but W, as ``scjax codes --json`` prints it."""
+        code = self.code
+        sizes = {
+            name: getattr(code, name) for name in ("n", "bits", "rate", "channel", "L", "M", "K")
+        }
+        names = ("snr", "fer", "fer_interval", "trials", "frame_errors", "undetected_errors")
+        measured = {name: getattr(self, name) for name in (*names, "options", "about", "through")}
+        measured |= {"design": self.design_name, "estimated": self.estimated}
+        return {"name": self.name, **sizes, "outer": code.outer and code.outer.name, **measured}

@@ -1,0 +1,37 @@
+"""Ready-made codes. A name means the same code, and with a seed the same codebook, for ever."""
+
+import os
+from functools import cache
+from importlib import resources
+from pathlib import Path
+
+from scjax._support.text import PathLike
+from scjax.catalogue import code_file
+from scjax.catalogue.named import NamedCode
+
+_DATA = resources.files("scjax.catalogue") / "data"
+
+
+def code_names() -> list[str]:
+    """The names that `load_code` knows."""
+    return (_DATA / "names.txt").read_text("utf-8").split()
+
+
+def load_code(name: PathLike) -> NamedCode:
+    """A code of the catalogue, which ``scjax codes`` lists; or the one in a file of `save_code`.
+
+    >>> paper = load_code("paper-band")
+    >>> paper.code.n, paper.code.rate, paper.snr
+    (6144, 1.5, 15.0)
+    """
+    if name in code_names():
+        return _shipped(name)
+    if not isinstance(name, str | os.PathLike) or not Path(name).exists():
+        known = " or ".join(map(repr, code_names()))
+        raise ValueError(f"a code must be {known}, or a code file; there is no {str(name)!r:.200}")
+    return code_file.read(name)
+
+
+@cache
+def _shipped(name: str) -> NamedCode:
+    return code_file.parse((_DATA / f"{name}.json").read_bytes())

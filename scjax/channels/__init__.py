@@ -1,0 +1,51 @@
+"""Memoryless channels: one file a model, and the information that a model lets through.
+
+`model` says what a model is. `information` gives state evolution its Fisher information, and
+`limits` the capacity. Nothing here knows of a code.
+"""
+
+from scjax.channels.adc import ADC
+from scjax.channels.awgn import AWGN
+from scjax.channels.clip import Clip
+from scjax.channels.erasure import Erasure
+from scjax.channels.impulse import Impulse
+from scjax.channels.information import Information
+from scjax.channels.limits import capacity, normal_approximation, normal_fer
+from scjax.channels.model import (
+    MODELS,
+    ChannelModel,
+    Through,
+    channel_model,
+    form,
+    from_parts,
+    to_parts,
+)
+from scjax.channels.normal import log_density, log_mass, log_ndtr
+from scjax.channels.rayleigh import Rayleigh
+from scjax.channels.sign import BEC, BSC, Z
+
+__all__ = [
+    "ADC",
+    "AWGN",
+    "BEC",
+    "BSC",
+    "MODELS",
+    "ChannelModel",
+    "Clip",
+    "Erasure",
+    "Impulse",
+    "Information",
+    "Rayleigh",
+    "Through",
+    "Z",
+    "capacity",
+    "channel_model",
+    "form",
+    "from_parts",
+    "log_density",
+    "log_mass",
+    "log_ndtr",
+    "normal_approximation",
+    "normal_fer",
+    "to_parts",
+]

@@ -1,0 +1,27 @@
+"""What each section would see if a genie took all the others out of the received word."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+from jax import Array
+
+from scjax._support.numerics import map_panels
+from scjax.codec import amp, observing
+from scjax.codec.state import Problem
+from scjax.codes import layout
+
+
+def rival_odds(problem: Problem, message: Array, x: Array) -> Array:
+    """ln P(symbol)/P(sent symbol), ``(L, K·M)``, with −inf for the sent one; x is the codeword."""
+    code = problem.A.code
+    start = amp.start(problem.A, problem.y)
+    state = replace(start, z=problem.y - layout.to_blocks(code, x), gamma=0 * start.gamma)
+    problem, sent = observing.at(problem, state), message.reshape(code.panels.count, -1)
+
+    def of_panel(panel: Array) -> Array:
+        true = jnp.arange(code.prior.symbols, dtype=sent.dtype)[:, None] == sent[panel][None]
+        logits = amp.evidence(problem, state, panel, true.astype(code.W.dtype))[0]
+        own = jnp.take_along_axis(logits, sent[panel][None], axis=0)
+        return jnp.where(true, -jnp.inf, logits - own).T
+
+    return map_panels(of_panel, jnp.arange(code.panels.count)).reshape(code.L, -1)

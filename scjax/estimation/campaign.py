@@ -1,0 +1,225 @@
+"""Which runs an estimate needs, on every core and host, and when it has enough."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, astuple
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.typing import ArrayLike
+
+from scjax._support import checks, interrupts
+from scjax._support.progress import Progress
+from scjax._support.text import PathLike
+from scjax._support.workers import in_order
+from scjax.channels import Through
+from scjax.codec import MAX_ITERATIONS, TOLERANCE, Options, Schedule, Variance
+from scjax.codes import Code
+from scjax.estimation import levels
+from scjax.estimation.failures import save_failure
+from scjax.estimation.frames import check_movable
+from scjax.estimation.scores import Judge
+from scjax.results import KINDS, PLAIN, Counts, Estimate, Record, Run, estimates, ledger
+from scjax.simulation import AnyDesign, Point, Task, hosts, plan
+
+LOWEST = 1e-12  # no run descends further
+_PILOT = 1000  # plain frames, which tell whether errors are common
+_FEWEST_RUNS = 6  # of a kind that matters; of one that does not, 2
+_NEGLIGIBLE = 0.02  # of the other kind's chance: a run descends no further
+
+
+def estimate(
+    code: Code,
+    noise_var: ArrayLike | None,
+    seed: int,
+    *,
+    through: Through = "awgn",
+    precision: float = 4.0,
+    seconds: float | None = None,
+    failures: PathLike | None = None,
+    design: AnyDesign = "hadamard",
+    fixed_design: bool = False,
+    schedule: Schedule = "parallel",
+    variance: Variance = "predicted",
+    max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
+    skip: bool = True,
+    retries: int = 0,
+    threads: int | None = None,
+    out: PathLike | None = None,
+    label: str | None = None,
+    progress: bool = True,
+    unit: str = "snr",
+) -> Estimate:
+    """Estimate a frame error rate that is too low to count, down to 1e-12, with the real decoder.
+
+    Stalls and slips are estimated apart, by independent runs of subset simulation, and added. A way
+    to fail to which neither score leads can be missed; see ``docs/rare_errors.md``. Where errors
+    are common it counts them. A signal raises `Interrupted` once the finished runs are stored.
+
+    Args:
+        code: what to estimate it for.
+        noise_var: σ²; a binary channel needs none.
+        seed: from 0 to 2^32 − 1. Different seeds share no run.
+        precision: stop once the ends of the 95% interval are within this factor.
+        seconds: stop once the point has had about this long, stored runs included. Runs that are
+            under way are dropped.
+        failures: a folder that gets a lost frame from each run, for `load_failure`.
+        out: a result file, which may hold counts too. Runs are appended as they end, and those that
+            it holds for these settings and seed are used and not made again.
+        through, design, fixed_design, threads, label, progress, unit: as in `simulate`.
+        schedule, variance, max_iterations, tolerance, skip, retries: as in `decode`.
+    """
+    options = Options(schedule, variance, max_iterations, tolerance, skip, retries)
+    task = Task.checked(code, noise_var, seed, through, design, fixed_design, options)
+    if not float(checks.scalar("precision", precision)) > 1:
+        raise ValueError(f"precision is a factor, and must be above 1, got {precision}")
+    most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
+    room = plan(task, None, levels.POPULATION // 5 * jax.process_count(), 1)[1]
+    devices = plan(task, None, 1, threads)[0]
+    devices = devices[: int(hosts.gather(np.array([len(devices)])).min())]
+    if failures is not None:
+        Path(failures).mkdir(parents=True, exist_ok=True)
+    point, slots = Point(task, out, label, unit), len(devices) * jax.process_count()
+    judges: dict[Any, Judge] = {}
+    found, check_once = _standing(point), cache(partial(check_movable, task))
+    shown = progress and hosts.is_first()
+    with (
+        interrupts.deferred() as request,
+        Progress(point.name, None, "decodes", done=found.decodes, shown=shown) as bar,
+    ):
+        while not request.signal and (left := most_seconds - found.seconds) > 0:
+            if not (order := hosts.from_first(_next_round(point, precision, slots))):
+                break
+            if order[0] != PLAIN:
+                check_once()
+            judges = judges or {device: Judge(task, device, room) for device in set(devices)}
+            began = time.monotonic()
+            stop = partial(_is_over, request, began + left)
+            rows = _round(point, [judges[device] for device in devices], order, stop, failures)
+            rows, signals = hosts.gather((rows, np.array([request.signal])))
+            request.signal = int(signals.max())  # one stops them all
+            _store(point, order, rows, time.monotonic() - began)
+            before, found = found, _standing(point)
+            bar.advance(
+                found.decodes - before.decodes, "FER {:.2g} to {:.2g}".format(*found.fer_interval)
+            )
+            if (rows[:, 0] < 0).any():
+                break
+        request.result = found
+    _warn(found, precision)
+    return found
+
+
+def _is_over(request: interrupts.Request, deadline: float) -> bool:
+    return bool(request.signal) or time.monotonic() > deadline
+
+
+def _records(point: Point, *kinds: str) -> list[Record]:
+    streams = (ledger.stream_of(point.setting.task, kind) for kind in kinds)
+    return ledger.disjoint(r for stream in streams for r in point.store.stream(stream, point.seed))
+
+
+def _standing(point: Point) -> Estimate:
+    """As the first host sees it."""
+    records = _records(point, PLAIN, *KINDS)
+    values = estimates.summary([record.run for record in records if record.run])
+    values = hosts.from_first(values | {"seconds": sum(r.counts.seconds for r in records)})
+    values = {name: tuple(x) if isinstance(x, list) else x for name, x in values.items()}
+    values |= {"unit": point.origin.unit, "W_profile": point.origin.W_profile}
+    return Estimate(label=point.label, **asdict(point.setting), **values)
+
+
+def _next_round(point: Point, precision: float, slots: int) -> tuple[str, int, int, float] | None:
+    """The kind of the next runs, the first one's number, how many, and how far they descend."""
+    runs = [record.run for record in _records(point, PLAIN, *KINDS) if record.run]
+    if (kind := _needed(runs, precision)) is None:
+        return None
+    gap = ledger.missing(_records(point, kind), range(2**32))[0]
+    others = sum(estimates.Part.of(runs, other).mean for other in KINDS if other != kind)
+    return kind, gap.start, min(slots, len(gap)), max(LOWEST, _NEGLIGIBLE * others)
+
+
+def _needed(runs: list[Run], precision: float) -> str | None:
+    """The kind of run that would narrow the interval most; None if it is narrow enough."""
+    low, high = estimates.summary(runs)["fer_interval"]
+    parts = {kind: estimates.Part.of(runs, kind) for kind in KINDS}
+    if not any(part.runs for part in parts.values()):
+        if high <= precision * low:
+            return None
+        if estimates.counted(runs)[0] < _PILOT or estimates.are_common(runs):
+            return PLAIN
+    total = sum(part.mean for part in parts.values())
+    # In this order, so that a limit of time leaves the narrowest interval.
+    for least, of_every_kind in ((1, True), (3, False), (2, True), (_FEWEST_RUNS, False)):
+        for kind, part in parts.items():
+            if part.runs < least and (of_every_kind or part.mean > 0.2 * total):
+                return kind
+    reach = sum(part.bound for part in parts.values())
+    if high <= precision * low or reach >= total / 2:  # more runs would be cut short as well
+        return None
+    return max(KINDS, key=lambda kind: parts[kind].variance / parts[kind].runs)
+
+
+def _round(
+    point: Point, judges: list[Judge], order: Any, stop: Callable[[], bool], folder: PathLike | None
+) -> np.ndarray:
+    """A row for each of this host's workers: a run's numbers; −1 if it was dropped, 0 if idle."""
+    kind, first, count, floor = order
+
+    def work(judge: Judge, slot: int) -> list[float]:
+        try:
+            if slot >= count:
+                return [0.0] * 6
+            run, frame = levels.run(judge, kind, first + slot, floor, stop)
+        except levels.Abandoned:
+            return [-1.0] * 6
+        if folder is not None and frame is not None:
+            name = f"{point.setting.task[1:9]}-seed{point.seed}-{kind}{first + slot}.npz"
+            save_failure(Path(folder) / name, judge.task, frame)
+        return [*astuple(run)[1:-1], levels.TROUBLES.index(run.trouble)]
+
+    places = enumerate(judges, jax.process_index() * len(judges))
+    jobs = [partial(work, judge, slot) for slot, judge in places]
+    return np.array(list(in_order(jobs, len(jobs), lambda: False)), np.float32)
+
+
+def _store(point: Point, order: Any, rows: np.ndarray, seconds: float) -> None:
+    kind, first = order[:2]
+    finished = np.flatnonzero(rows[:, 0] > 0).tolist()
+
+    def record(slot: int) -> Record:
+        stalls, slips, undetected, bound = (float(f"{x:.4g}") for x in rows[slot, 1:5])
+        trouble = levels.TROUBLES[int(rows[slot, 5])]
+        run = Run(kind, int(rows[slot, 0]), stalls, slips, undetected, bound, trouble)
+        took = Counts(trials=1, seconds=round(seconds / len(finished), 4))
+        return Record(point.label, point.setting, point.seed, first + slot, took, point.origin, run)
+
+    def unstored() -> list[Record]:  # another process may have stored some of them meanwhile
+        held = {record.first_trial for record in _records(point, kind)}
+        return [record(slot) for slot in finished if first + slot not in held]
+
+    point.store.append(unstored)
+
+
+def _warn(found: Estimate, precision: float) -> None:
+    low, high = found.fer_interval
+    notes = []
+    if math.isnan(found.fer):
+        notes.append(
+            f"no failure was reached, so there is only a bound: the FER is below {high:.2g}"
+        )
+    elif high > precision * low:
+        notes.append(f"the interval is wider than the factor of {precision:g} that was asked for")
+    if 5 * found.troubled_runs > found.runs:
+        notes.append(
+            f"in {found.troubled_runs} of {found.runs} runs the chains stopped moving, or a level "
+            "collapsed onto a few ancestors, so the estimate may be too low"
+        )
+    for note in notes if hosts.is_first() else ():
+        warnings.warn(f"{found.label} at snr {found.snr:.4g}: {note}", stacklevel=3)

@@ -1,0 +1,108 @@
+"""Lost frames in files of their own, to be decoded again and looked at."""
+
+import zipfile
+import zlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from scjax._support import keys
+from scjax._support.text import PathLike, check_file, replacing
+from scjax._support.transforms import bounded_jit
+from scjax.catalogue import NamedCode, code_bytes, parse_code
+from scjax.codes import Code
+from scjax.designs import DESIGNS, Design
+from scjax.estimation.frames import Frames, block_length, realise
+from scjax.simulation import Task, trial_keys
+
+FORMAT = "scjax-failure-1"
+_MAX_BYTES = 2**30
+_DAMAGE = (
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class Failure(NamedTuple):
+    """The result of `load_failure`: ``decode(A, y, noise_var, through=through, **options)``.
+
+    Attributes:
+        A: the design; ``A.code`` is the code.
+        message: what was sent, ``(L,)``.
+        y: what was received, as `transmit` returns it.
+        noise_var: σ².
+        through: the spelling of the channel.
+        options: the decoder's keywords.
+    """
+
+    A: Design
+    message: Array
+    y: Any
+    noise_var: float
+    through: str
+    options: dict[str, Any]
+
+
+@partial(bounded_jit, static_argnames="block")
+def _realised(task: Task, frame: Frames, block: int) -> tuple[Array, Array, Any]:
+    _, message, _, y = realise(task, frame, block, "jax")
+    return jax.random.key_data(trial_keys(task, frame.trial)[0]), message, y
+
+
+def save_failure(path: PathLike, task: Task, frame: Frames) -> None:
+    """One frame of a task, with its code."""
+    key, message, y = _realised(task, frame, block_length(task))
+    options = task.options.as_dict() | {"skip": task.options.skip}
+    named = NamedCode("failure", "", task.code, 1.0, options, 0, 0, 0)
+    with replacing(path) as file:
+        np.savez(
+            file,
+            format=FORMAT,
+            code=np.frombuffer(code_bytes(named), np.uint8),
+            design=task.design if isinstance(task.design, str) else "",
+            design_key=key,
+            through=task.through.spelling,
+            noise_var=task.noise_var,
+            message=message,
+            y=np.stack(y) if isinstance(y, tuple) else y,
+        )
+
+
+def load_failure(
+    path: PathLike, design: Callable[[Array, Code], Design] | Design | None = None
+) -> Failure:
+    """A lost frame that `estimate` saved.
+
+    Args:
+        path: one of the ``.npz`` files in its folder of ``failures``.
+        design: if the design was your own, the same function or `Design` again.
+    """
+    check_file(path, _MAX_BYTES)
+    try:
+        with open(path, "rb") as raw, np.load(raw) as file:
+            if (version := str(file["format"])) != FORMAT:
+                raise ValueError(f"its format is {version!r:.40}; this release reads {FORMAT}")
+            held = dict(file)
+        named, name, y = parse_code(held["code"].tobytes()), str(held["design"]), held["y"]
+        y = tuple(map(jnp.asarray, y)) if y.ndim > 1 else jnp.asarray(y)
+        rest = jnp.asarray(held["message"]), y, float(held["noise_var"]), str(held["through"])
+        key = jnp.asarray(held["design_key"])
+    except _DAMAGE as error:
+        raise ValueError(f"{path} is not a frame that estimate saved: {error}") from None
+    if design is None and name not in DESIGNS:
+        raise ValueError(f"{path} was sent with a design of your own; give it as design=")
+    if not isinstance(A := design or DESIGNS[name].draw, Design):
+        with keys.fixed_stream(key) as key:
+            A = A(key, named.code)
+    return Failure(A, *rest, named.options)

@@ -1,0 +1,109 @@
+"""Frames as independent random numbers, some of which a move draws anew.
+
+Each sample has a seed of its own for the channel. Drawing some seeds and symbols anew leaves the
+distribution of frames as it is, on any memoryless channel, and needs nothing of a model but `draw`.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from scjax._support import keys
+from scjax._support.units import dimensions
+from scjax.codec import transmit
+from scjax.codes import information, layout
+from scjax.designs import Design
+from scjax.simulation import Task, send, trial_keys
+
+_FEWEST_BLOCKS = 16
+_PROBES = 4096  # frames of the test for memory, which allows a correlation of 6 standard errors
+
+
+class Frames(NamedTuple):
+    """Each has a first axis for the frames."""
+
+    trial: Any  # the number of the trial whose design it has; no move changes it
+    symbols: Any  # (L,), before the outer code sets the parity
+    seeds: Any  # (blocks,): one for each sample, or for each block that shares its fading
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, task: Task, count: int) -> Self:
+        """Independent ones."""
+        code, blocks = task.code, -(-task.code.n // block_length(task))
+        return cls(
+            rng.integers(2**32, size=count, dtype=np.uint32),
+            rng.integers(code.prior.symbols, size=(count, code.L), dtype=np.int32),
+            rng.integers(2**32, size=(count, blocks), dtype=np.uint32),
+        )
+
+    def moved(self, rng: np.random.Generator, task: Task, share: float) -> "Frames":
+        """With this share of the seeds drawn anew, and in half of the frames some symbols too."""
+        new, count = self.draw(rng, task, len(self.trial)), len(self.trial)
+        # One new symbol changes all the parity, so the other half keeps small moves small.
+        of_symbols = share / 2 * rng.integers(2, size=(count, 1))
+        symbols = np.where(rng.random(new.symbols.shape) < of_symbols, new.symbols, self.symbols)
+        seeds = np.where(rng.random(new.seeds.shape) < share, new.seeds, self.seeds)
+        return Frames(self.trial, symbols, seeds)
+
+
+def block_length(task: Task) -> int:
+    """Of the runs of samples that share one state of the channel."""
+    parts = dimensions(task.code.channel)
+    return min(max(int(task.through.shared(parts)) // parts, 1), task.code.n)
+
+
+def realise(task: Task, frame: Frames, block: int, engine: str) -> tuple[Design, Array, Array, Any]:
+    """The design, the message, the codeword and the received word of one frame."""
+    code, message = task.code, frame.symbols
+    if code.outer is not None:
+        message = code.outer.encode(information(code, message))
+    A, x = send(task, trial_keys(task, frame.trial)[0], message, engine)
+    pieces = jnp.pad(x, (0, -code.n % block)).reshape(-1, block)
+    y = _through(task, frame.seeds, pieces)
+    return A, message, x, jax.tree.map(lambda part: part.reshape(-1)[: code.n], y)
+
+
+def _through(task: Task, seeds: Array, pieces: Array) -> Any:
+    def one(place: Array, seed: Array, x: Array) -> Any:
+        key = jax.random.wrap_key_data(jnp.stack([place, seed]), impl="threefry2x32")
+        return transmit(key, x, task.noise_var, through=task.through, power=task.code.power)
+
+    return jax.vmap(one)(jnp.arange(len(seeds), dtype=jnp.uint32), seeds, pieces)
+
+
+def check_movable(task: Task) -> None:
+    """Refuse a channel whose draws cannot be changed a few at a time."""
+    block, name = block_length(task), task.through.spelling
+    if task.code.n < _FEWEST_BLOCKS * block:
+        reason = f"a frame has fewer than {_FEWEST_BLOCKS} independent blocks"
+    elif block == 1 and _has_memory(task):
+        reason = "its neighbouring samples are not independent"
+    else:
+        return
+    raise ValueError(
+        f"errors are too rare to count, and the draws of the channel {name} cannot be moved, "
+        f"since {reason}; use simulate"
+    )
+
+
+def _has_memory(task: Task) -> bool:
+    if task.through.is_shipped():
+        return False
+    x = jnp.full((16,), jnp.sqrt(task.code.power) / 2, layout.signal_dtype(task.code))
+    with keys.fixed_stream(keys.from_seed(0)) as key:
+        y = jax.vmap(
+            lambda key: transmit(
+                key, x, task.noise_var, through=task.through, power=task.code.power
+            )
+        )(jax.random.split(key, _PROBES))
+    for part in (np.asarray(leaf).real for leaf in jax.tree.leaves(y)):
+        offset = part - np.median(part)
+        for sign in (offset > 0, abs(offset) > np.quantile(abs(offset), 0.8)):
+            centred = sign - sign.mean(axis=0)
+            joint = np.mean(centred[:, 1:] * centred[:, :-1])
+            if abs(joint) > 6 * centred.var() / np.sqrt(centred[:, 1:].size):
+                return True
+    return False

@@ -1,0 +1,99 @@
+"""How near a frame came to failure, by the real decoder. A score only guides: any is unbiased."""
+
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import logsumexp
+
+from scjax.codec import Status, rival_odds, run_decoder
+from scjax.codes import Code
+from scjax.estimation.frames import Frames, block_length, realise
+from scjax.outer import message_floor
+from scjax.simulation import Task, compiled, receive, rows_of
+
+_SUSPECTS = 16  # sections whose likeliest rival is tried with each partner in its check
+
+
+class Verdicts(NamedTuple):
+    """Each has an entry for each frame."""
+
+    score: np.ndarray  # inf for a failure of the kind that is sought
+    stalls: np.ndarray
+    slips: np.ndarray
+    undetected: np.ndarray
+
+
+def most_in_a_slip(code: Code) -> int:
+    """A lost frame with more wrong sections than this is a stall."""
+    return 4 + min(code.outer.checks if code.outer else 0, code.L // 64)
+
+
+class Judge:
+    """Decodes and scores frames on one device, at most ``room`` in a call."""
+
+    def __init__(self, task: Task, device: Any, room: int) -> None:
+        self.task, self._room = task, room
+        example = Frames.draw(np.random.default_rng(0), task, room)
+        batch = _batch_for(block_length(task))
+        self._batch = compiled(batch, task, device, room, example, np.uint32(0), np.False_)
+
+    def __call__(self, frames: Frames, kind: str) -> Verdicts:
+        rows = []
+        for first in range(0, count := len(frames.trial), self._room):
+            places = np.minimum(np.arange(first, first + self._room), count - 1)
+            size = min(self._room, count - first)
+            part = Frames(*(x[places] for x in frames))
+            rows.append(
+                np.array(self._batch(part, np.uint32(size), np.bool_(kind == "slips")))[:size]
+            )
+        score, wrong, status = np.concatenate(rows).T
+        stalls, lost = wrong > most_in_a_slip(self.task.code), wrong > 0
+        failed = lost & ~stalls if kind == "slips" else stalls
+        score = np.where(failed, np.inf, np.nan_to_num(score))
+        return Verdicts(score, stalls, lost & ~stalls, lost & (status != Status.CHECKS_FAILED))
+
+
+@cache
+def _batch_for(block: int) -> Any:
+    return partial(_batch, block=block)
+
+
+def _batch(
+    task: Task, frames: Frames, count: Array, slips: Array, *, block: int, room: int, engine: str
+) -> Array:
+    def row(i: Array) -> Array:
+        A, message, x, y = realise(task, Frames(*(part[i] for part in frames)), block, engine)
+        problem, form = receive(task, A, y, engine)
+        end = run_decoder(problem, task.options, form)
+
+        def by_genie() -> Array:
+            near = _nearness_to_a_slip(task.code, rival_odds(problem, message, x), message)
+            # Frames that take no effort would all tie, so the noisier counts as nearer to a stall.
+            return jnp.where(slips, near, -jax.nn.softplus(-near))
+
+        score = lax.cond(slips | (end.effort == 0), by_genie, lambda: end.effort)
+        values = score, jnp.sum(end.state.message != message), end.status
+        return jnp.stack([value.astype(jnp.float32) for value in values])
+
+    return rows_of(row, count, jnp.zeros((room, 3), jnp.float32), engine)
+
+
+def _nearness_to_a_slip(code: Code, odds: Array, message: Array) -> Array:
+    """ln(−ln P(the sent message)); under parity checks, the log-odds of the best rival word."""
+    outer = code.outer
+    if outer is None or outer.edges.shape[1] > 1:
+        against = logsumexp(odds, axis=1)
+        return logsumexp(jnp.where(against < -15, against, jnp.log(jax.nn.softplus(against))))
+    own, sections = lax.top_k(odds.max(axis=1), min(_SUSPECTS, code.L))
+    edges, multiply = outer.edges[sections, 0], outer.gf.multiply
+    change = odds[sections].argmax(axis=1).astype(message.dtype) ^ message[sections]
+    term = multiply(outer.weights.reshape(-1)[edges], change)
+    check = edges // outer.members.shape[1]
+    partners = outer.members[check]
+    theirs = odds[partners, message[partners] ^ multiply(outer.inverses[check], term[:, None])]
+    best = jnp.where(partners == sections[:, None], -jnp.inf, theirs).max(axis=1)
+    return jnp.max(own + jnp.maximum(best, float(np.log(message_floor(odds.dtype)))))

@@ -1,0 +1,188 @@
+"""Where results lie along an axis, and which of them form a curve.
+
+Inside this folder the axis of a channel's parameter i, counted from 0, is ``"through:i"``.
+"""
+
+import math
+from collections import Counter
+from contextlib import suppress
+from dataclasses import fields, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from scjax._support import checks, units
+from scjax.channels import MODELS, capacity
+from scjax.results import Estimate, Result
+
+Point = Result | Estimate
+Abscissa = Literal["rate", "snr", "ebn0", "through"]
+ABSCISSAS = {
+    "rate": "Rate (bits per channel use)",
+    "snr": "snr (dB)",
+    "ebn0": "$E_b/N_0$ (dB)",
+    "through": "The channel's parameter",
+}
+_CURVE_SETTINGS = (
+    *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
+    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries"),
+)
+
+
+def natural_axis(results: list[Point]) -> Abscissa:
+    """What varies most, with the snr in the unit that it was given in."""
+    x: Abscissa = "ebn0" if all(r.unit == "ebn0_db" for r in results) else "snr"
+    levels = {round(position(r, x), 3) for r in results if np.isfinite(r.snr)}
+    counts: dict[Abscissa, int] = {"rate": len({r.rate for r in results}), x: len(levels)}
+    counts["through"] = max(_variety(results), default=0)
+    return max(counts, key=counts.__getitem__)
+
+
+def axis_of(results: list[Point], x: str | None) -> str:
+    """The axis that a caller asks for, or the natural one."""
+    checks.one_of("x", x := x or natural_axis(results), ABSCISSAS)
+    if x != "through":
+        return x
+    if not (variety := _variety(results)):
+        kinds = ", ".join(sorted({r.through for r in results})[:4])
+        raise ValueError(f"an axis needs a parameter that all the channels have, got {kinds}")
+    return f"through:{np.argmax(variety)}"
+
+
+def axis_label(results: list[Point], x: str) -> str:
+    """In words."""
+    if x in ABSCISSAS:
+        return ABSCISSAS[x]
+    names = sorted({r.through.partition(":")[0] for r in results})
+    own = fields(MODELS[names[0]])[int(x[-1])].name if names[0] in MODELS else "parameter"
+    return f"{' or '.join(names)}: {own}"
+
+
+def position(result: Point, x: str) -> float:
+    """Where a result lies on an axis."""
+    if x == "rate":
+        return result.rate
+    if x.startswith("through"):
+        return _parameters(result)[int(x.partition(":")[2] or 0)]
+    bits = 2 * result.rate / units.dimensions(result.channel) if x == "ebn0" else 1
+    return 10 * math.log10(result.snr / bits)
+
+
+def moved(result: Point, x: str, place: float) -> Point:
+    """The settings of a result's curve at another place on the axis."""
+    if x == "rate":
+        scale = place / result.rate if result.unit == "ebn0_db" else 1
+        return replace(result, rate=place, snr=result.snr * scale)
+    if x.startswith("through"):
+        return replace(result, through=_with_parameter(result, x, repr(float(place))))
+    return replace(result, snr=result.snr * 10 ** ((place - position(result, x)) / 10))
+
+
+def places_along(curve: list[Point], x: str, count: int, ends: Any = None) -> np.ndarray:
+    """Between some ends, by default a little past the curve's; for a channel, within the curve."""
+    low, high = position(curve[0], x), position(curve[-1], x)
+    if x.startswith("through"):
+        kind = MODELS.get(curve[0].through.partition(":")[0])
+        whole = kind is not None and fields(kind)[int(x[-1])].type in (int, "int")
+        return np.unique(np.linspace(low, high, count).round(0 if whole else 9))
+    margin = 0.04 * (high - low or abs(low) or 1)
+    low, high = (low - margin, high + margin) if ends is None else ends
+    return np.linspace(max(low, 1e-3) if x == "rate" else low, high, count)
+
+
+def at_capacity(curve: list[Point], x: str) -> list[float]:
+    """Where a curve meets the capacity of its channel, if it does and the model is known here."""
+    r = curve[0]
+    if r.through.partition(":")[0] not in MODELS or not np.isfinite(r.snr):
+        return []
+
+    def spare(point: Point) -> float:
+        return float(capacity(point.snr, channel=r.channel, through=point.through)) - point.rate
+
+    with suppress(ValueError):  # a user's model may have parameters that its spelling cannot hold
+        if x == "rate":
+            return [spare(r) + r.rate] * (r.unit != "ebn0_db")  # else the snr changes with the rate
+        from scipy.optimize import brentq
+
+        places = places_along(curve, x, 20, (-60, 100))
+        spares = np.array([spare(moved(r, x, place)) for place in places])
+        for i in np.flatnonzero((spares[1:] > 0) != (spares[:-1] > 0))[:1]:
+            with suppress(ValueError):  # which a whole parameter raises between its values
+                return [brentq(lambda at: spare(moved(r, x, at)), *places[i : i + 2], xtol=1e-7)]
+    return []
+
+
+def _parameters(result: Point) -> list[float]:
+    """Those that were typed, and then the model's defaults."""
+    name, _, rest = result.through.partition(":")
+    words = rest.split(",") if rest else []
+    own = [f for f in fields(MODELS[name]) if not f.kw_only] if name in MODELS else []
+    values = []
+    with suppress(ValueError, TypeError):
+        for word in (*words, *(f.default for f in own[len(words) :])):
+            values.append(float(word))  # type: ignore[arg-type]
+    return values
+
+
+def _variety(results: list[Point]) -> list[int]:
+    """How many values each parameter takes."""
+    return [len(set(values)) for values in zip(*map(_parameters, results), strict=False)]
+
+
+def _with_parameter(result: Point, x: str, word: str) -> str:
+    words = [f"{value:.7g}" for value in _parameters(result)]
+    words[int(x[-1])] = word
+    return f"{result.through.partition(':')[0]}:{','.join(words)}"
+
+
+def curves(results: list[Point], x: str) -> list[tuple[str, list[Point]]]:
+    """Results that differ only along x. A shared label gains the settings that differ."""
+
+    def settings(r: Point) -> dict[str, Any]:
+        held: dict[str, Any] = {"n": r.n}
+        if x == "rate":
+            held = (
+                {"Eb/N0": round(position(r, "ebn0"), 3)} if r.unit == "ebn0_db" else {"snr": r.snr}
+            )
+        held["through"] = r.through
+        if x.startswith("through"):
+            held |= {"snr": r.snr, "through": _with_parameter(r, x, "*")}
+        return {name: getattr(r, name) for name in _CURVE_SETTINGS} | held
+
+    groups: dict[str, list[Point]] = {}
+    for label in dict.fromkeys(r.label for r in results):
+        own = [(r, settings(r)) for r in results if r.label == label]
+        for r, values in own:
+            differing = (
+                f"{k}={v}" for k, v in values.items() if any(s.get(k) != v for _, s in own)
+            )
+            groups.setdefault(", ".join([label, *differing]), []).append(r)
+    return [
+        (
+            name + f", matrix {number}" * (len(matrices) > 1),
+            sorted(curve, key=lambda r: position(r, x)),
+        )
+        for name, group in groups.items()
+        for matrices in [_by_matrix(group)]
+        for number, curve in enumerate(matrices, 1)
+    ]
+
+
+def _by_matrix(results: list[Point]) -> list[list[Point]]:
+    """As many curves as there are results at one point.
+
+    They are told apart by a digest of W if one serves; else by their order, as when W is designed
+    for each point.
+    """
+    seen: Counter[tuple[Any, ...]] = Counter()
+    turns = []
+    for r in results:
+        turns.append(seen[r.n, r.snr, r.through, type(r)])
+        seen[r.n, r.snr, r.through, type(r)] += 1
+    for marks in ([r.W_profile for r in results], [r.W_digest for r in results], turns):
+        if len(set(marks)) == max(seen.values()):
+            break
+    return [
+        [r for r, m in zip(results, marks, strict=True) if m == mark]
+        for mark in dict.fromkeys(marks)
+    ]

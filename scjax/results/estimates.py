@@ -1,0 +1,159 @@
+"""What independent runs of subset simulation add up to: an estimate, and its interval."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from scjax.results.counts import Setting
+from scjax.results.intervals import CONFIDENCE, binomial_interval
+from scjax.results.ledger import KINDS, PLAIN, Record, Run, disjoint
+
+_SAFETY = 4  # on the bound of a run that was cut short, which is itself only an estimate
+_COMMON = 1e-3  # from about this FER up, counting is cheaper
+# A run's relative variance is at least this for each factor of e that it descends. That is three
+# times what independent frames would give, and keeps a few runs that agree by luck from an end.
+_LEAST_VARIANCE = 0.03
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Estimate(Setting):
+    """The result of `estimate` at one point. Its settings are named as in a `Result`.
+
+    Attributes:
+        label: the name of its curve.
+        method: ``"counted"`` if errors were common, else ``"subset simulation"``.
+        fer: the estimated frame error rate; NaN if no failure was reached.
+        fer_interval: its 95% interval. If no failure was reached, from 0 to a bound.
+        stalls: the part of ``fer`` in which many sections are wrong; NaN if none was reached.
+        stalls_interval: its interval.
+        slips: the part in which few are, likewise.
+        slips_interval: its interval.
+        undetected_share: of the lost frames, the share that no check caught.
+        decodes: the frames that were decoded for it.
+        runs: the independent runs that it rests on.
+        troubled_runs: those whose chains stopped moving, or collapsed onto a few ancestors.
+        seconds: the time that they took.
+    """
+
+    label: str
+    method: str
+    fer: float
+    fer_interval: tuple[float, float]
+    stalls: float
+    stalls_interval: tuple[float, float]
+    slips: float
+    slips_interval: tuple[float, float]
+    undetected_share: float
+    decodes: int
+    runs: int
+    troubled_runs: int
+    seconds: float
+    unit: str = field(default="", compare=False)
+    W_profile: str = field(default="", compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every field."""
+        return {"label": self.label} | {f.name: getattr(self, f.name) for f in fields(self)}
+
+    def __repr__(self) -> str:
+        low, high = self.fer_interval
+        return (
+            f"Estimate({self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}, "
+            f"{f'through={self.through!r}, ' * (self.through != 'awgn')}"
+            f"fer={self.fer:.3g} [{low:.3g}, {high:.3g}], {self.method}, decodes={self.decodes})"
+        )
+
+
+class Part(NamedTuple):
+    """What the runs for one kind of failure say."""
+
+    runs: int
+    mean: float
+    variance: float  # of the mean
+    bound: float  # on what runs that were cut short left unexplored
+
+    @classmethod
+    def of(cls, runs: Iterable[Run], kind: str) -> Self:
+        """From runs of any kind."""
+        own = [run for run in runs if run.kind == kind]
+        if not own:
+            return cls(0, 0.0, 0.0, 1.0)
+        values = np.array([getattr(run, kind) for run in own])
+        mean = float(values.mean())
+        least = _LEAST_VARIANCE * max(-math.log(mean), 0.1) * mean**2 if mean else 0.0
+        variance = max(float(values.var(ddof=1)) if len(own) > 1 else 0.0, least) / len(own)
+        return cls(len(own), mean, variance, float(np.mean([run.bound for run in own])))
+
+
+def interval(*parts: Part) -> tuple[float, float]:
+    """Of their sum: Student's, on a logarithmic scale, with Welch's degrees of freedom."""
+    total, variance = sum(p.mean for p in parts), sum(p.variance for p in parts)
+    unexplored = _SAFETY * sum(p.bound for p in parts)
+    if not total:
+        return 0.0, min(unexplored, 1.0)
+    freedom = 1 / sum((p.variance / variance) ** 2 / max(p.runs - 1, 1) for p in parts)
+    factor = math.exp(special.stdtrit(freedom, (1 + CONFIDENCE) / 2) * math.sqrt(variance) / total)
+    return total / factor, min(total * factor + unexplored, 1.0)
+
+
+def counted(runs: Iterable[Run]) -> tuple[int, list[int]]:
+    """The plain frames, and how many of them were stalls, slips and undetected."""
+    plain = [run for run in runs if run.kind == PLAIN]
+    lost = [sum(round(getattr(r, n) * r.decodes) for r in plain) for n in (*KINDS, "undetected")]
+    return sum(run.decodes for run in plain), lost
+
+
+def are_common(runs: Iterable[Run]) -> bool:
+    """Whether the plain frames lost so many that counting on is the cheaper way."""
+    frames, (stalls, slips, _) = counted(runs)
+    return stalls + slips >= 1 + _COMMON * frames
+
+
+def summary(runs: Sequence[Run]) -> dict[str, Any]:
+    """The fields of an `Estimate` that its runs decide."""
+    frames, (*lost, undetected) = counted(runs)
+    parts = [Part.of(runs, kind) for kind in KINDS]
+    if all(part.runs for part in parts):
+        parts = [  # the plain frames bound each kind too
+            part._replace(bound=min(part.bound, binomial_interval(errors, frames)[1] / _SAFETY))
+            for part, errors in zip(parts, lost, strict=True)
+        ]
+        method, used = "subset simulation", [run for run in runs if run.kind != PLAIN]
+        rates = [sum(part.mean for part in parts), *(part.mean for part in parts)]
+        ends = [interval(*parts), *map(interval, parts)]
+        missed = sum(r.undetected / parts[KINDS.index(r.kind)].runs for r in used)
+    else:
+        method, used = "counted", [run for run in runs if run.kind == PLAIN]
+        rates = [errors / max(frames, 1) for errors in (sum(lost), *lost)]
+        ends = [binomial_interval(errors, frames) for errors in (sum(lost), *lost)]
+        missed = undetected / max(frames, 1)
+    values: dict[str, Any] = {"method": method, "runs": len(used)}
+    for name, rate, pair in zip(("fer", *KINDS), rates, ends, strict=True):
+        values |= {name: rate or math.nan, f"{name}_interval": pair}
+    values["undetected_share"] = min(missed / values["fer"], 1.0) if rates[0] else math.nan
+    values["troubled_runs"] = sum(bool(run.trouble) for run in used)
+    return values | {"decodes": sum(run.decodes for run in runs)}
+
+
+def pooled_estimates(records: Iterable[Record]) -> list[Estimate]:
+    """One estimate for each task that has runs, over all its seeds."""
+    tasks: dict[str, list[Record]] = {}
+    for record in records:
+        if record.run is not None:
+            tasks.setdefault(record.setting.task, []).append(record)
+    return [
+        Estimate(
+            label=own[-1].label,
+            unit=own[-1].origin.unit,
+            W_profile=own[-1].origin.W_profile,
+            seconds=sum(record.counts.seconds for record in kept),
+            **asdict(own[-1].setting),
+            **summary([record.run for record in kept if record.run]),
+        )
+        for own in tasks.values()
+        for kept in [disjoint(own)]
+    ]

@@ -1,0 +1,62 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from scjax.cli import cache
+
+COMMAND = "-m scjax evolve --base flat -M 4 --snr 15 --rate 1 --iterations 2 --json"
+
+
+def start(folder):
+    environment = {name: x for name, x in os.environ.items() if not name.startswith("JAX_")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    command = [sys.executable, *COMMAND.split()]
+    return subprocess.Popen(command, env=environment | {"SCJAX_CACHE": str(folder)}, **pipes)
+
+
+def entries(folder):
+    return {path: path.read_bytes() for path in folder.glob("programs-*/*")}
+
+
+@pytest.mark.slow
+def test_programs_are_kept_and_a_damaged_or_unusable_cache_changes_nothing(tmp_path):
+    first, beside = (child.communicate() for child in [start(tmp_path / "both") for _ in range(2)])
+    assert first == beside == (first[0], b"")
+    start(tmp_path).communicate()
+    kept = entries(tmp_path)
+    assert kept
+    assert start(tmp_path).communicate() == first
+    assert entries(tmp_path) == kept
+    for path, data in kept.items():
+        path.write_bytes(data[: len(data) // 2])
+    damaged = entries(tmp_path)
+    assert start(tmp_path).communicate() == first
+    assert entries(tmp_path).keys() == kept.keys()
+    assert not entries(tmp_path).items() & damaged.items()
+    (tmp_path / "file").touch()
+    assert start(tmp_path / "file").communicate() == first
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sets permissions")
+def test_only_a_private_folder_of_this_processor_is_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("SCJAX_CACHE", str(tmp_path))
+    own = cache._private_folder()
+    assert (own.parent, own.stat().st_mode & 0o777) == (tmp_path, 0o700)
+    own.chmod(0o777)
+    assert cache._private_folder() is None
+    monkeypatch.setattr(cache.platform, "machine", lambda: "another")
+    assert cache._private_folder() not in (None, own)
+    monkeypatch.setenv("SCJAX_CACHE", "off")
+    assert cache._private_folder() is None
+
+
+def test_the_oldest_entries_go_first_and_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "MAX_BYTES", 25)
+    (tmp_path / "programs-a").mkdir()
+    for age, name in enumerate(["new-cache", "mid-cache", "old-cache", "notes.txt"]):
+        (path := tmp_path / "programs-a" / name).write_bytes(b"x" * 10)
+        os.utime(path, (1000 - age, 1000 - age))
+    cache._trim(tmp_path)
+    assert {path.name for path in entries(tmp_path)} == {"new-cache", "mid-cache", "notes.txt"}
