@@ -6,6 +6,7 @@ import signal
 
 import jax
 import numpy as np
+import pytest
 from reference import small_code, transmit
 from running import simulate
 
@@ -51,6 +52,7 @@ def examples():
     ]
 
 
+@pytest.mark.slow
 def test_every_result_comes_back_whole():
     values = examples()
     for value in values:

@@ -91,6 +91,7 @@ def test_valid_input_passes_debug_nans_without_jit():
         assert scjax.asymptotic_state_evolution(code.W, 0.1, 1.0, 1).decoded_at == 1
 
 
+@pytest.mark.slow
 def test_grad_of_decode_points_to_the_trajectory_and_forward_mode_works():
     A, _, y = transmit(small_code(100))
 

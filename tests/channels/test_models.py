@@ -69,6 +69,7 @@ def test_erasures_scale_every_threshold():
         scjax.snr_threshold(BAND, 64, 0.3, through="bsc:0.1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through", [*SHIPPED, "adc:12", "adc:2,0.3"])
 def test_a_models_draws_have_the_information_of_its_quadrature(through):
     """The mean over draws, which a user's model gets, is good to about 1%."""

@@ -34,6 +34,7 @@ def test_it_names_what_is_missing(run):
     assert "between 0 and 1" in run.errors
 
 
+@pytest.mark.slow
 def test_the_overlay_of_a_plot_is_the_prediction():
     W, outer = scjax.band_matrix(3, 8, 15.0), scjax.parity_code(512, 128, 4)
     code = scjax.Code.at_rate(W, 512, 128, 1.5, outer=outer)

@@ -109,6 +109,7 @@ def test_extreme_noise_in_one_batch_agrees_with_single_decodes(schedule, varianc
         assert_allclose(single.posterior, batch.posterior[i], atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["parallel", "sweep"])
 def test_the_accelerators_form_of_the_loop_gives_the_cpus_result(schedule, x64, as_accelerator):
     code = scjax.Code(scjax.band_matrix(3, 16, 15.0), 256, 16, 760)

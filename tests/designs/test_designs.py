@@ -59,6 +59,7 @@ def test_row_blocks_differ_by_at_most_one_row():
     assert (rows.sum(), rows.max() - rows.min()) == (6160, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("options", [{}, {"K": 8, "channel": "complex"}])
 def test_mean_codeword_power_is_P(design, options):
@@ -167,6 +168,7 @@ def test_the_subsampled_design_has_the_authors_error_rate_at_small_M():
     assert ours < fast
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_fingerprint_tells_codebooks_apart(design):
     def fingerprint(W, seed=0):

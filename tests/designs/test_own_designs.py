@@ -28,6 +28,7 @@ def test_a_dense_design_is_the_matrix_that_was_brought(family):
     assert_allclose(scjax.dense_design(dense(code), code).dense(), dense(code), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_own_designs_are_simulated_resumed_and_kept_apart(tmp_path):
     path, code = tmp_path / "r.csv", small_code(100)
     matrix = dense(code)

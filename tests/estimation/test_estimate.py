@@ -131,6 +131,7 @@ def test_runs_resume_extend_and_merge_and_are_never_counts(tmp_path):
         scjax.read_estimates(b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through", ["awgn", "rayleigh:4"])
 def test_a_saved_failure_fails_again(tmp_path, through):
     estimate(failures=tmp_path, through=through, precision=20)
@@ -145,6 +146,7 @@ def test_a_saved_failure_fails_again(tmp_path, through):
         scjax.load_failure(paths[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", ["real", "complex"])
 @pytest.mark.parametrize("through", ["rayleigh:4", "erasure:0.3", "adc:2", "bsc:0.1"])
 def test_a_frames_channel_is_the_models(through, channel):

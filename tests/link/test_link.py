@@ -134,6 +134,7 @@ def test_files_as_npy_and_raw(code, dtype, tmp_path):
     assert (tmp_path / "back").read_bytes() == DATA
 
 
+@pytest.mark.slow
 def test_a_file_through_noise_into_a_second_process(python, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, code = b"All work and no play. " * 150, ["--code", "paper-band", "--seed", "4", "--json"]

@@ -28,6 +28,7 @@ def test_counts_do_not_depend_on_the_batch():
     assert simulate(batch=7) == result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["parallel", "sweep"])
 def test_the_accelerators_batches_give_the_same_counts(schedule, as_accelerator):
     """In float64 and within 20 iterations, so that rounding changes no count."""
@@ -154,6 +155,7 @@ def counts_from(output):
     return replace(scjax.Result(**json.loads(output.splitlines()[-1])), seconds=0)
 
 
+@pytest.mark.slow
 def test_two_devices_give_the_same_counts(python):
     output = python(CHILD, 60, env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"})
     assert output.startswith("2 devices")
@@ -194,6 +196,7 @@ def two_processes(tmp_path):
         child.communicate()
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_counts(two_processes, tmp_path):
     simulate(11, out=tmp_path / "r.csv")  # so they also have to agree on where to resume
     for child in two_processes(300):

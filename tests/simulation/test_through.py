@@ -59,6 +59,7 @@ def test_overlays_on_the_other_axes_follow_the_channel():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_theory_commands_take_a_channel_and_a_binary_one_needs_no_snr(run, tmp_path):
     (found,) = run("threshold --base flat -M 64 --through bsc:0.1 --rate 0.3 --json")
     assert (found["capacity"], found["rate"]) == pytest.approx((0.531, 0.3867), abs=1e-3)

@@ -47,6 +47,7 @@ def test_the_snr_threshold_inverts_the_rate_threshold(options):
     assert scjax.snr_threshold(W, rate=50.0, **options) == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("K", [1, 2, 4, 8])
 def test_state_evolution_tracks_amp(K):
     """Five standard errors (false alarms 3e-6 a case), and 0.01 for the bias of a finite L."""

@@ -51,6 +51,7 @@ def test_the_floor_is_that_of_lone_sections_or_of_checked_pairs(checks):
     assert abs(each - wrong) < 5 * math.sqrt(wrong / draws) + 0.1 * wrong * (not checks)
 
 
+@pytest.mark.slow
 def test_a_cap_below_what_state_evolution_needs_loses_the_frame_and_a_wide_one_nothing():
     needed = np.argmax(scjax.state_evolution(BAND.W, 1.5, 128, 1.0, 99).psi.mean(axis=1) < 0.01)
     tight, wide, none = (
@@ -60,6 +61,7 @@ def test_a_cap_below_what_state_evolution_needs_loses_the_frame_and_a_wide_one_n
     assert_allclose(wide, none, rtol=0.2)
 
 
+@pytest.mark.slow
 def test_checks_help_a_code_whose_bottleneck_is_its_tail():
     W = scjax.iterative_allocation(16, 15.0, design_rate=1.85, noise_var=1.0)
     bare, checked = (
