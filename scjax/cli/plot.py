@@ -15,6 +15,7 @@ from scjax.cli.bases import Builder, base_builder
 from scjax.cli.options import Noted
 from scjax.cli.output import add_figure, figure
 from scjax.cli.through import add_include
+from scjax.results import read_points
 
 EXAMPLE = "all.csv --y fer --label 'band*' --evolution --normal-approximation --out fer.pdf"
 
@@ -80,8 +81,7 @@ def run(args: Namespace) -> None:
         if limits and not least < limits[0] < limits[1] < math.inf:
             raise ValueError(f"{flag} needs a low and a high end, both finite and above {least}")
     with figure(args, args.files) as ax:
-        stored = [*scjax.read_results(*args.files), *scjax.read_estimates(*args.files)]
-        results = _chosen(stored, args.label)
+        results = _chosen(read_points(*args.files), args.label)
         if "y" not in args.given and any(isinstance(r, scjax.Estimate) for r in results):
             args.y = "fer"
         _check_overlays(args)

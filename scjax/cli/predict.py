@@ -56,7 +56,7 @@ def run(args: Namespace) -> None:
             found, row = _predict(sweep, code, model), _place(code)
             row |= {name: float(getattr(found, name)) for name in ("fer", "stalls", "slips")}
             if args.fer is not None:
-                row |= _limits(sweep, code, model, args.fer)
+                row |= _limits(sweep, code, n, level, model, args.fer)
             rows.add(row | {"through": model.spelling, "label": sweep.label}, _COLUMNS)
             if ax is not None:
                 name = f"rate {code.rate:.4g}, snr {row['snr']:.4g}, {model.spelling}"
@@ -88,10 +88,18 @@ def _solved(
 
 
 def _limits(
-    sweep: Sweep, code: scjax.Code, model: scjax.ChannelModel, fer: float
+    sweep: Sweep,
+    code: scjax.Code,
+    n: int | None,
+    level: float | None,
+    model: scjax.ChannelModel,
+    fer: float,
 ) -> dict[str, float]:
-    fastest = _fastest(sweep, float(code.power), model, fer)
-    weakest = _weakest(sweep, code.n, model, fer) if model.noisy else None
+    """Where the length or the level was left out, the code is already at that limit."""
+    fastest = code if n is None else _fastest(sweep, float(code.power), model, fer)
+    weakest = None
+    if model.noisy:
+        weakest = code if level is None else _weakest(sweep, code.n, model, fer)
     return {
         "highest_rate": fastest.rate if fastest else math.nan,
         "lowest_snr": float(weakest.power) if weakest else math.nan,

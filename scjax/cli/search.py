@@ -91,9 +91,11 @@ def run(args: Namespace) -> None:
         _check_replaceable(args)
     if args.base is None:
         _start_plainly(args)
-    if args.n and args.L and math.isfinite(args.M):
+    finite = args.L and math.isfinite(args.M)
+    outer = outer_of(args) if finite else None
+    if args.n and finite:
         sizes = {name: getattr(args, name) for name in ("L", "M", "K", "channel")}
-        args.rate = message_bits(**sizes, outer=outer_of(args)) / args.n
+        args.rate = message_bits(**sizes, outer=outer) / args.n
     W, snr = matrix(args)
     budget = {} if args.iterations is None else {"iterations": args.iterations}
     family: dict[str, Any] = {}
@@ -106,7 +108,7 @@ def run(args: Namespace) -> None:
         raise ValueError("a search at a finite M needs -L and --rate or -n")
     else:
         family = {name: getattr(args, name) for name in ("L", "M", "rate", "K", "channel")}
-        family["outer"] = outer_of(args)
+        family["outer"] = outer
         decoder = Options(**_decoder(args)).checked(scjax.Code.at_rate(W, **family))
         check_variance(model_of(args), decoder.variance)
         warn_above_capacity(args.rate, snr, **link_of(args))

@@ -7,7 +7,14 @@ from scjax.results import estimates, ledger
 from scjax.results.counts import Counts, Origin, Result, Setting, W_digest, digest, result
 from scjax.results.csv_format import LONGEST_LABEL, check_label
 from scjax.results.estimates import Estimate
-from scjax.results.files import ResultFile, Store, merge_results, read_estimates, read_results
+from scjax.results.files import (
+    ResultFile,
+    Store,
+    merge_results,
+    read_estimates,
+    read_points,
+    read_results,
+)
 from scjax.results.intervals import binomial_interval
 from scjax.results.ledger import KINDS, PLAIN, Record, Run
 
@@ -32,6 +39,7 @@ __all__ = [
     "ledger",
     "merge_results",
     "read_estimates",
+    "read_points",
     "read_results",
     "result",
 ]

@@ -163,6 +163,13 @@ def read_estimates(*paths: PathLike) -> list[Estimate]:
     return pooled_estimates(_read(paths))
 
 
+def read_points(*paths: PathLike) -> list[Result | Estimate]:
+    """`read_results` and then `read_estimates`, from one reading of the files."""
+    records = _read(paths)
+    ledger.warn_of_disagreement(records)
+    return [*ledger.pooled(records), *pooled_estimates(records)]
+
+
 def merge_results(
     *paths: PathLike, out: PathLike, rename: Mapping[str, str] | None = None
 ) -> list[Result]:
