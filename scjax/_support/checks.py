@@ -124,6 +124,12 @@ def every(name: str, value: Any, holds: Callable[[Any], Any], requirement: str) 
     return jnp.asarray(True)
 
 
+def variances(noise_var: Any, samples: tuple[int, ...]) -> Array:
+    """Whether a noise variance for each sample is in range; inf marks an erased one."""
+    shape("noise_var", noise_var, samples, "one for each sample, or one number")
+    return every("noise_var", noise_var, lambda v: v >= 0, "0 or more, or inf")
+
+
 def whole(name: str, value: Any, bound: int | None, requirement: str) -> tuple[Any, Array]:
     """Whole numbers of any type, as int32; and whether all are whole, and in ``[0, bound)``."""
     seen = concrete(value)

@@ -18,6 +18,7 @@ from scjax.channels.model import (
     channel_model,
     form,
     from_parts,
+    spelt_fields,
     to_parts,
 )
 from scjax.channels.normal import log_density, log_mass, log_ndtr
@@ -47,5 +48,6 @@ __all__ = [
     "log_ndtr",
     "normal_approximation",
     "normal_fer",
+    "spelt_fields",
     "to_parts",
 ]

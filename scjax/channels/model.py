@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, Field, dataclass, fields
 from functools import partial
 from typing import Any, ClassVar, Self, dataclass_transform
 
@@ -117,7 +117,7 @@ class ChannelModel(ABC):
     @property
     def parameters(self) -> dict[str, Any]:
         """Those that `spelling` gives, by name."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if not f.kw_only}
+        return {f.name: getattr(self, f.name) for f in spelt_fields(type(self))}
 
     @property
     def spelling(self) -> str:
@@ -164,7 +164,7 @@ def channel_model(through: Through) -> ChannelModel:
     if name not in MODELS:
         forms = ", ".join(map(form, MODELS.values()))
         raise ValueError(f"there is no channel named {name!r:.40}; there are {forms}")
-    own = [f for f in fields(MODELS[name]) if not f.kw_only]
+    own = spelt_fields(MODELS[name])
     try:
         values = [float(word) for word in rest.split(",")] if colon else []
         if sum(f.default is MISSING for f in own) > len(values) or len(values) > len(own):
@@ -201,9 +201,14 @@ def in_range(name: str, value: Any, least: float, most: float, *, whole: bool = 
     )
 
 
+def spelt_fields(kind: type[ChannelModel]) -> list[Field[Any]]:
+    """The parameters that a spelling gives, in its order."""
+    return [f for f in fields(kind) if not f.kw_only]
+
+
 def form(kind: type[ChannelModel]) -> str:
     """How a kind of model is spelt, such as ``adc:BITS[,STEP]``."""
-    own = [f for f in fields(kind) if not f.kw_only]
+    own = spelt_fields(kind)
     marked = [(("," if i else ":") + f.name.upper(), f.default) for i, f in enumerate(own)]
     return kind.name + "".join(x if default is MISSING else f"[{x}]" for x, default in marked)
 

@@ -110,8 +110,7 @@ def checked(
     sigma2, valid, prior = None, jnp.asarray(True), None
     if noise_var is not None and np.ndim(noise_var):
         sigma2 = checks.floating("noise_var", noise_var).astype(code.W.dtype)
-        checks.shape("noise_var", sigma2, (code.n,), "one for each sample, or one number")
-        valid = checks.every("noise_var", noise_var, lambda v: v >= 0, "0 or more, or inf")
+        valid = checks.variances(noise_var, (code.n,))
         erased = (sigma2 == np.inf) | (False if erased is None else erased)
     elif noise_var is not None:
         sigma2 = checks.scalar("noise_var", noise_var, code.W.dtype, zero=True)

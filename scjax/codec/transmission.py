@@ -66,8 +66,7 @@ def transmit(
     model, dtype = channel_model(through), x.real.dtype
     noise_var = model.noise(noise_var)
     if np.ndim(noise_var):
-        checks.shape("noise_var", noise_var, x.shape[-1:], "one for each sample, or one number")
-        valid = checks.every("noise_var", noise_var, lambda v: v >= 0, "0 or more, or inf")
+        valid = checks.variances(noise_var, x.shape[-1:])
         sigma2 = nan_unless(valid, checks.floating("noise_var", noise_var).astype(dtype))
     else:
         sigma2 = checks.scalar("noise_var", noise_var, dtype, zero=True)

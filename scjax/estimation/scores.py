@@ -12,7 +12,7 @@ from jax.scipy.special import logsumexp
 from scjax.codec import Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, block_length, realise
-from scjax.outer import message_floor
+from scjax.outer import propagation
 from scjax.simulation import Task, compiled, receive, rows_of
 
 _SUSPECTS = 16  # sections whose likeliest rival is tried with each partner in its check
@@ -96,4 +96,4 @@ def _nearness_to_a_slip(code: Code, odds: Array, message: Array) -> Array:
     partners = outer.members[check]
     theirs = odds[partners, message[partners] ^ multiply(outer.inverses[check], term[:, None])]
     best = jnp.where(partners == sections[:, None], -jnp.inf, theirs).max(axis=1)
-    return jnp.max(own + jnp.maximum(best, float(np.log(message_floor(odds.dtype)))))
+    return jnp.max(own + jnp.maximum(best, float(np.log(propagation.floor(odds.dtype)))))

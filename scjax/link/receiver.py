@@ -76,8 +76,7 @@ class Receiver:
         if self.variances is None:
             checks.scalar("noise_var", noise_var, zero=True)
         else:
-            checks.shape("noise_var", self.variances, (recording.size,), "one for each sample")
-            checks.every("noise_var", self.variances, lambda v: v >= 0, "0 or more, or inf")
+            checks.variances(self.variances, (recording.size,))
             noise_var = np.median(self.variances)
         told = Path(gain=_checked_gain(gain, modem), noise_var=float(noise_var))
         found = preamble.find(recording, modem.preamble)

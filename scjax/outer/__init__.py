@@ -7,14 +7,12 @@ from scjax.outer import propagation
 from scjax.outer.alist import WEIGHTS, load_alist
 from scjax.outer.constructions import ldpc_code, named_code, parity_code
 from scjax.outer.graph import OuterCode
-from scjax.outer.propagation import floor as message_floor
 
 __all__ = [
     "WEIGHTS",
     "OuterCode",
     "ldpc_code",
     "load_alist",
-    "message_floor",
     "named_code",
     "parity_code",
     "propagation",

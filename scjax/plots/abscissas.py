@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from scjax._support import checks, units
-from scjax.channels import MODELS, capacity
+from scjax.channels import MODELS, capacity, spelt_fields
 from scjax.results import Estimate, Result
 
 Point = Result | Estimate
@@ -116,7 +116,7 @@ def _parameters(result: Point) -> list[float]:
     """Those that were typed, and then the model's defaults."""
     name, _, rest = result.through.partition(":")
     words = rest.split(",") if rest else []
-    own = [f for f in fields(MODELS[name]) if not f.kw_only] if name in MODELS else []
+    own = spelt_fields(MODELS[name]) if name in MODELS else []
     values = []
     with suppress(ValueError, TypeError):
         for word in (*words, *(f.default for f in own[len(words) :])):

@@ -10,11 +10,10 @@ from scjax.simulation.campaign import MAX_TRIALS, simulate, simulate_curve
 from scjax.simulation.point import Point
 from scjax.simulation.programs import compiled, rows_of
 from scjax.simulation.runner import plan
-from scjax.simulation.trials import LOCKSTEP, AnyDesign, Task, receive, send, trial_keys
+from scjax.simulation.trials import AnyDesign, Task, receive, send, trial_keys
 
 __all__ = [
     "DESIGNS",
-    "LOCKSTEP",
     "MAX_TRIALS",
     "AnyDesign",
     "Point",
