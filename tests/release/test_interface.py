@@ -6,12 +6,17 @@ import json
 import pytest
 import record
 import record_655913c
+import record_685587b
 
 import scjax
 
 RELEASES = {
     name: json.loads((module.DATA / "interface.json").read_text())
-    for name, module in (("d88bf44", record), ("655913c", record_655913c))
+    for name, module in (
+        ("d88bf44", record),
+        ("655913c", record_655913c),
+        ("685587b", record_685587b),
+    )
 }
 
 
@@ -22,7 +27,7 @@ def each(part):
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_call_that_worked_still_binds_the_same_way(release):
     assert set(RELEASES[release]["names"]) <= set(scjax.__all__)
-    today = record_655913c.signatures()
+    today = record_685587b.signatures()
     for name, then in RELEASES[release]["signatures"].items():
         positional = [p for p in then if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(positional)] == positional, name
@@ -38,9 +43,10 @@ def test_named_tuples_and_statuses_are_unchanged(release):
     assert [scjax.Status(i).name for i in range(4)] == statuses
 
 
-def test_classes_keep_their_attributes():
+@pytest.mark.parametrize("release", ["655913c", "685587b"])
+def test_classes_keep_their_attributes(release):
     today = record_655913c.attributes()
-    for name, then in RELEASES["655913c"]["attributes"].items():
+    for name, then in RELEASES[release]["attributes"].items():
         assert set(then) <= set(today[name]), name
 
 
@@ -58,7 +64,7 @@ def test_every_flag_is_still_taken(release, command):
 def test_old_module_paths(release):
     for module, names in RELEASES[release]["modules"].items():
         old = importlib.import_module(f"scjax.{module}")
-        # The manual of 655913c keeps its modules out of the interface, but pickles name them.
+        # Later manuals keep the modules out of the interface, but pickles name them.
         names = names if release == "d88bf44" else set(names) & set(scjax.__all__)
         assert [name for name in names if not hasattr(old, name)] == [], module
         assert "." in module or getattr(scjax, module) is old
