@@ -10,6 +10,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+import scjax
 from scjax.cli import main
 from scjax.simulation import trials
 
@@ -108,3 +109,19 @@ def run(capsys, tmp_path, monkeypatch):
         return [json.loads(line) for line in out.splitlines()] if "--json" in command else out
 
     return run
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """A folder with the file `data`; and the check that some samples give it back."""
+    from links import DATA, SMALL
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").write_bytes(DATA)
+
+    def comes_back(name, code=SMALL, **options):
+        found = scjax.decode_file(name, code, "back", **options)
+        assert (tmp_path / "back").read_bytes() == DATA
+        return found
+
+    return comes_back

@@ -205,3 +205,26 @@ def test_no_function_ignores_a_mask(sent, tmp_path):
         with pytest.raises(ValueError, match="masked array"):
             call()
     assert np.array_equal(scjax.encode(A, np.ma.array(message)), scjax.encode(A, message))
+
+
+def test_big_endian_arrays_are_taken_everywhere():
+    def everything(order):
+        def typed(x):
+            return np.asarray(x).astype(np.asarray(x).dtype.newbyteorder(order))
+
+        W, key = typed(scjax.band_matrix(2, 4, 15.0)), jax.random.key(0)
+        code, message, one = scjax.Code(W, 8, 4, 40), typed(np.arange(8) % 4), typed(np.float32(1))
+        A = scjax.dense_design(typed(scjax.gaussian_design(key, code).dense()), code)
+        y = typed(scjax.transmit(key, typed(scjax.encode(A, message)), typed(np.ones(40))))
+        out = scjax.decode(A, y, one, log_prior=typed(np.zeros((8, 4))))
+        beta, bits = typed(out.posterior), typed(scjax.message_to_bits(code, message))
+        return (
+            *(out, A.forward(beta), A.adjoint(y), code.with_values(W).W),
+            *(scjax.bit_llrs(code, beta), scjax.nmse(code, beta, message), scjax.db_to_snr(y)),
+            *(scjax.bits_to_message(code, bits), scjax.count_errors(code, message, message)),
+            *(scjax.state_evolution(W, one, 4, one, 1), scjax.scale_to_power(W, power=one)),
+            *(scjax.capacity(W), scjax.awgn(key, typed(y + 1j), one), scjax.ser_bound(W)),
+            scjax.transmit(key, y, one, through=scjax.channels.Erasure(typed(np.float32(0.5)))),
+        )
+
+    jax.tree.map(np.testing.assert_array_equal, everything(">"), everything("<"))

@@ -3,12 +3,19 @@
 import os
 from unittest import mock
 
+import jax
 import pytest
+from links import SMALL
 from running import simulate
 
 import scjax
 from scjax._support import checks, resources, workers
 from scjax.cli import main
+from scjax.codec import Options
+from scjax.codes import layout
+from scjax.link import modem
+from scjax.native import library
+from scjax.simulation import Task, plan
 
 GIB = 2**30
 VERSION_2 = "0::/jobs/ours", "1 0 0:1 / {0} rw - cgroup2 cgroup2 rw"
@@ -31,6 +38,9 @@ def container(tmp_path, monkeypatch):
 
     monkeypatch.setattr(resources, "_PROCESS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    pages = {"SC_PHYS_PAGES": 2**24, "SC_PAGE_SIZE": 4096}
+    monkeypatch.setattr(os, "sysconf", pages.get, raising=False)
+    enter.pages = pages
     monkeypatch.delenv("SCJAX_MEMORY_LIMIT_GIB", raising=False)
     yield enter
     resources.memory.cache_clear(), resources._quota.cache_clear()
@@ -46,6 +56,7 @@ def container(tmp_path, monkeypatch):
         (VERSION_1, {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, 64, 16),
         (VERSION_1, {"cpu/cpu.cfs_quota_us": 400000, "cpu/cpu.cfs_period_us": 100000}, 4, 16),
         (VERSION_1, {"memory/memory.limit_in_bytes": 2 * GIB}, 64, 1.5),
+        (VERSION_2, {"jobs/memory.high": 3 * GIB, "jobs/ours/memory.max": 4 * GIB}, 64, 2.5),
         (("nonsense", "more of it"), {}, 64, 16),
     ],
 )
@@ -54,6 +65,45 @@ def test_the_limits_of_a_control_group_bound_the_threads(container, process, fil
     assert (resources.cores(), checks.memory_limit()) == (cores, limit * GIB)
     assert len(workers.worker_devices(1, None)) == cores
     assert len(workers.worker_devices(limit * GIB / 2, None)) == min(cores, 2)
+
+
+def test_the_machines_own_memory_bounds_the_work(container):
+    container.pages["SC_PHYS_PAGES"] = 2**20
+    container(VERSION_2, {})
+    assert checks.memory_limit() == 3.5 * GIB
+
+
+def accelerator(size):
+    device = mock.Mock(platform="gpu", device_kind="mock GPU")
+    device.memory_stats.return_value = {"bytes_limit": size}
+    return mock.patch.object(jax, "local_devices", lambda: [device])
+
+
+def test_a_batch_is_held_to_the_memory_of_its_device():
+    task = Task.checked(SMALL.code, 1.0, 0, "awgn", "hadamard", False, Options())
+    with accelerator(10 * task.bytes), pytest.raises(ValueError, match="but the mock GPU has"):
+        plan(task, 11, 1000)
+    with accelerator(80 * GIB):
+        assert plan(task, batch := 40 * GIB // task.bytes, 2**32)[1] == batch
+
+
+@pytest.mark.parametrize(
+    ("room", "size", "batches"), [(999, 1, [1]), (999, 95, [16]), (8, 95, [4] * 3)]
+)
+def test_a_link_takes_no_more_frames_than_there_are_or_than_fit(room, size, batches):
+    with (
+        accelerator(room * layout.working_bytes(SMALL.code)),
+        mock.patch.object(jax, "device_put", lambda x, _: x),
+        mock.patch.object(modem, "_encode", lambda _, bits: seen.append(len(bits)) or bits),
+    ):
+        seen = []
+        scjax.encode_bytes(bytes(size), SMALL)
+    assert seen == batches
+
+
+def test_a_kernel_is_not_called_broken_where_no_cpu_is_in_use():
+    with mock.patch.object(jax, "devices", side_effect=RuntimeError("Unknown backend cpu")):
+        assert library.__wrapped__().problem in ("", library().problem)
 
 
 @pytest.mark.slow

@@ -38,7 +38,10 @@ def unmasked(*values: Any) -> None:
 def concrete(value: Any) -> np.ndarray | None:
     """The value as a NumPy array, or None while it is being traced."""
     unmasked(*(leaves := jax.tree.leaves(value)))
-    return None if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) else np.asarray(value)
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        return None
+    seen = np.asarray(value)
+    return seen if seen.dtype.isnative else seen.astype(seen.dtype.newbyteorder("="))
 
 
 def numpy(name: str, value: Any) -> np.ndarray:
@@ -95,6 +98,12 @@ def one_of(name: str, value: str, options: Collection[str]) -> None:
     """Refuse a value that is not among the options."""
     if value not in options:
         raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, got {value!r}")
+
+
+def printable(name: str, text: Any) -> None:
+    """Refuse text that would not come back from one cell of one line."""
+    if not isinstance(text, str) or not text.isprintable() or text != text.strip():
+        raise ValueError(f"{name} must be printable text on one line, got {text!r:.60}")
 
 
 def seed(value: Any) -> int:
@@ -217,7 +226,7 @@ def on_host(*values: Any) -> tuple[Any, ...]:
 
 
 def memory_limit() -> float:
-    """Bytes that the work may need: ``SCJAX_MEMORY_LIMIT_GIB``, or 16 GiB, or a container's."""
+    """Bytes that the work may need: ``SCJAX_MEMORY_LIMIT_GIB``; or 16 GiB, if there is so much."""
     if (text := os.environ.get("SCJAX_MEMORY_LIMIT_GIB")) is None:
         allowed = resources.memory()
         return min(DEFAULT_MEMORY_LIMIT_GIB * 2**30, max(allowed - _RUNTIME_BYTES, allowed / 4))

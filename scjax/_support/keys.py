@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +19,7 @@ def from_seed(seed: ArrayLike) -> Array:
 
 
 @contextmanager
-def fixed_stream(key: Array) -> Iterator[Array]:
+def fixed_stream(key: Any) -> Iterator[Array]:
     """The caller's key, in a context in which it draws what it does with the default settings."""
     key = checks.owned(key)
     if getattr(key, "shape", None) == (2,) and key.dtype == jnp.uint32:  # from jax.random.PRNGKey

@@ -20,9 +20,16 @@ def cores() -> int:
 
 @cache
 def memory() -> float:
-    """The bytes that its control group allows, or inf."""
-    limits = (*_settings("", "memory.max"), *_settings("memory", "memory.limit_in_bytes"))
-    return min((limit for limit, *_ in limits), default=math.inf)
+    """The machine's bytes, or those that its control group allows; inf if neither is known."""
+    files = ("", "memory.max"), ("", "memory.high"), ("memory", "memory.limit_in_bytes")
+    return min(_installed(), math.inf, *(limit for x in files for limit, *_ in _settings(*x)))
+
+
+def _installed() -> float:
+    with suppress(AttributeError, ValueError, OSError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    return math.inf
 
 
 @cache

@@ -4,8 +4,9 @@ import codecs
 import os
 import shutil
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,6 +28,14 @@ def check_file(path: PathLike, limit: int) -> None:
         raise ValueError(f"{path} is not a regular file")
     if status.st_size > limit:
         raise ValueError(f"{path} is larger than the limit of {limit // 2**20} MiB")
+
+
+def check_apart(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Refuse to write over an input, under any spelling of its path, or through a link."""
+    for out, source in product(outputs, inputs):
+        with suppress(OSError):  # then one of them is no file
+            if os.path.samefile(out, source):
+                raise ValueError(f"{out} is the input {source}; choose another name")
 
 
 def lines_of(data: bytes) -> list[str]:

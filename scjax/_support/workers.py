@@ -1,5 +1,6 @@
 """Work spread over this process's cores and devices, with its results in order."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -46,3 +47,23 @@ def in_order(
                 pending.extend(islice(submitted, 1))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def fitting(size: float, device: Any) -> float:
+    """How many items of ``size`` bytes suit an accelerator: half its memory, within the limit."""
+    return min(_device_bytes(device) / 2, checks.memory_limit()) / size
+
+
+def check_room(what: str, size: float, device: Any) -> None:
+    """`checks.memory`; but an accelerator that tells its memory is held to that."""
+    if (room := _device_bytes(device)) == math.inf:
+        checks.memory(what, size)
+    elif size > room:
+        raise ValueError(
+            f"{what} needs about {size / 2**30:.3g} GiB, but the {device.device_kind} has "
+            f"{room / 2**30:.3g} GiB"
+        )
+
+
+def _device_bytes(device: Any) -> float:
+    return (device.memory_stats() or {}).get("bytes_limit", math.inf)

@@ -197,7 +197,8 @@ def parse(data: bytes) -> NamedCode:
     """The code in a file's bytes. Every refusal names its field."""
     content = _checked(_json(data))
     with _field("measured"):
-        counts = content["measured"] or dict.fromkeys(_COUNTS, 0)
+        counts = content["measured"]
+        counts = dict.fromkeys(_COUNTS, 0) if counts is None else counts
         most = 2**62
         for name in _COUNTS:
             most = counts[name] = checks.integer(name, _whole(counts[name]), 0, most)
@@ -301,11 +302,13 @@ def _code(content: dict[str, Any]) -> Code:
         prior = SectionPrior(sizes["M"], sizes["K"], content["channel"])
     with _field("W", "L", "n"):
         code = Code(W, **sizes, channel=prior.channel)
-    if lists := content["outer"]:
+    if (lists := content["outer"]) is not None:
         with _field("outer"):
+            if absent := {"kind", "polynomial", "sections", "weights"} - lists.keys():
+                raise KeyError(min(absent))
             outer = OuterCode.from_lists(code.L, prior.symbols, **lists)
             code = Code(W, **sizes, channel=prior.channel, outer=outer)
-    if panels := content["panels"]:
+    if (panels := content["panels"]) is not None:
         with _field("panels"):
             code = code.with_panels(
                 Panels(panels["sections"], tuple(map(tuple, panels["support"])))

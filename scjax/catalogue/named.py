@@ -1,6 +1,7 @@
 """A code with all that it takes to use it, and what was measured."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -78,4 +79,5 @@ class NamedCode:
         names = ("snr", "fer", "fer_interval", "trials", "frame_errors", "undetected_errors")
         measured = {name: getattr(self, name) for name in (*names, "options", "about", "through")}
         measured |= {"design": self.design_name, "estimated": self.estimated}
+        measured = deepcopy(measured)
         return {"name": self.name, **sizes, "outer": code.outer and code.outer.name, **measured}

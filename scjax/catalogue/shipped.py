@@ -1,6 +1,8 @@
 """Ready-made codes. A name means the same code, and with a seed the same codebook, for ever."""
 
 import os
+from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -25,7 +27,8 @@ def load_code(name: PathLike) -> NamedCode:
     (6144, 1.5, 15.0)
     """
     if name in code_names():
-        return _shipped(name)
+        kept = _shipped(name)  # of which all but these two is immutable
+        return replace(kept, options=deepcopy(kept.options), estimated=deepcopy(kept.estimated))
     if not isinstance(name, str | os.PathLike) or not Path(name).exists():
         known = " or ".join(map(repr, code_names()))
         raise ValueError(f"a code must be {known}, or a code file; there is no {str(name)!r:.200}")

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scjax._support.parametric import in_range
 from scjax.channels.awgn import AWGN
-from scjax.channels.model import ChannelModel, in_range
+from scjax.channels.model import ChannelModel
 from scjax.channels.normal import hermite, log_density, log_mass
 
 # The steps of least squared error for a standard normal variable, from 1 bit to 16.

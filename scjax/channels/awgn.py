@@ -26,4 +26,6 @@ class AWGN(ChannelModel):
         return (1 - (1 + snr) ** -2) / 2, 0.5
 
     def receive(self, key: Array, x: Array, noise_var: Array) -> Array:
-        return self.draw(key, x, noise_var)  # which serves a complex x as it is
+        if type(self).draw is AWGN.draw:  # which serves a complex x as it is
+            return self.draw(key, x, noise_var)
+        return super().receive(key, x, noise_var)

@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scjax._support.parametric import in_range
 from scjax.channels.awgn import AWGN
-from scjax.channels.model import ChannelModel, in_range
+from scjax.channels.model import ChannelModel
 from scjax.channels.normal import log_density
 from scjax.channels.rayleigh import fading_dispersion
 

@@ -5,8 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from scjax._support.numerics import safe_log
+from scjax._support.parametric import in_range
 from scjax.channels.awgn import AWGN
-from scjax.channels.model import ChannelModel, in_range
+from scjax.channels.model import ChannelModel
 from scjax.channels.normal import legendre, log_density
 
 

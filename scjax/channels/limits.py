@@ -12,9 +12,10 @@ from jax.typing import ArrayLike
 from scjax._support import checks
 from scjax._support.numerics import nan_unless
 from scjax._support.units import LN2, Channel, dimensions
+from scjax.channels.admission import channel_model, warn_of_mismatch
 from scjax.channels.awgn import AWGN
 from scjax.channels.information import fisher, per_dimension
-from scjax.channels.model import ChannelModel, Through, channel_model
+from scjax.channels.model import ChannelModel, Through
 from scjax.channels.normal import legendre
 
 
@@ -33,7 +34,9 @@ def capacity(snr: ArrayLike, *, channel: Channel = "real", through: Through = "a
     snr, model = checks.positive("snr", snr, zero=True), channel_model(through)
     if type(model) is AWGN:
         return dimensions(channel) * jnp.log1p(snr) / (2 * LN2)
-    return _capacity(model, snr, dimensions(channel))
+    if (seen := checks.concrete(snr)) is not None and seen.any():
+        warn_of_mismatch(model, seen.max(), 1.0, dimensions(channel))
+    return _capacity(checks.owned(model), snr, dimensions(channel))
 
 
 @partial(jax.jit, static_argnames="dimensions")
@@ -46,7 +49,7 @@ def _capacity(model: ChannelModel, snr: Array, dimensions: int) -> Array:
         sent = jnp.where(snr == 0, 1, snr)
         scaled, power, noise_var = per_dimension(model, sent, jnp.ones_like(snr), dimensions)
         area = -jnp.sum(weights * shares * power * fisher(scaled, shares, power, noise_var))
-        return jnp.where(silent, 0, area / 2)
+        return jnp.where(silent | (area <= 0), 0, area / 2)
 
     return nan_unless(
         model.valid(), dimensions * lax.map(nats, snr.ravel()).reshape(snr.shape) / LN2

@@ -1,10 +1,8 @@
 """What a channel model is: two functions, from which the rest follows by differentiation."""
 
-import hashlib
-from abc import ABC, abstractmethod
-from dataclasses import MISSING, Field, dataclass, fields
+from abc import abstractmethod
 from functools import partial
-from typing import Any, ClassVar, Self, dataclass_transform
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,19 +10,20 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from scjax._support import checks, keys
+from scjax._support import keys
+from scjax._support.parametric import Parametric
 
 MODELS: dict[str, type["ChannelModel"]] = {}  # by name: every subclass that has been defined
 _SAMPLES = 2**15  # of the Fisher information of a model that has no formula for it
 
 
-@dataclass_transform(frozen_default=True)
-class ChannelModel(ABC):
+class ChannelModel(Parametric):
     """A memoryless channel. Subclass it, with `draw`, `log_likelihood` and any parameters.
 
     A subclass is a frozen dataclass and a pytree, with no decorator. Its methods take real arrays,
     and treat each entry alone. On the complex channel they get both parts, each with half of every
-    variance. An observation is an array, or a tuple of arrays, with the shape of x.
+    variance. An observation is an array, or a tuple of arrays, with the shape of x. A subclass
+    that replaces a method of its parent does not inherit `fisher`, `dispersion` or ``quadratic``.
 
     Attributes:
         name: in ``--through`` and in result files; by default that of the class, in lower case.
@@ -33,8 +32,7 @@ class ChannelModel(ABC):
             sample. The decoder then differentiates it only once.
     """
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-    name: ClassVar[str]
+    _noun, _models, _formulas = "channel", MODELS, ("fisher", "dispersion", "quadratic")
     noisy: ClassVar[bool] = True
     quadratic: ClassVar[bool] = False
 
@@ -45,10 +43,6 @@ class ChannelModel(ABC):
     @abstractmethod
     def log_likelihood(self, y: Any, p: Array, V: Array, noise_var: Array) -> Array:
         """ℓ = ln E P(y | x) for x ~ N(p, V); −inf for a y that the channel cannot produce."""
-
-    def valid(self) -> Any:
-        """Whether the parameters are in range. It may raise for those that can be seen."""
-        return True
 
     def scaled(self, power: Array | None, noise_var: Array) -> Self:
         """The model for a code of this mean power, if its parameters are relative to that."""
@@ -114,67 +108,8 @@ class ChannelModel(ABC):
         """An observation as `log_likelihood` takes it, with a last axis for the parts."""
         return jax.tree.map(partial(to_parts, dimensions=dimensions), y)
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """Those that `spelling` gives, by name."""
-        return {f.name: getattr(self, f.name) for f in spelt_fields(type(self))}
-
-    @property
-    def spelling(self) -> str:
-        """As ``--through`` takes it, and a result file has it."""
-        values, defaults = list(self.parameters.values()), [f.default for f in fields(self)]
-        while values and _spelt(values[-1]) == _spelt(defaults[len(values) - 1]):
-            values.pop()
-        return self.name + ":" * bool(values) + ",".join(map(_spelt, values))
-
-    def __init_subclass__(cls) -> None:
-        dataclass(frozen=True)(cls)
-        jax.tree_util.register_pytree_node(cls, _flatten, partial(_unflatten, cls))
-        cls.name = vars(cls).get("name", cls.__name__.lower())
-        if cls.name in MODELS and MODELS[cls.name].is_shipped():
-            raise ValueError(f"{cls.name} is the name of a shipped channel; choose another")
-        if not cls.__name__.startswith("_"):
-            MODELS[cls.name] = cls
-
-    def __post_init__(self) -> None:
-        checks.unmasked(*vars(self).values())
-        if (seen := checks.concrete(self.valid())) is not None and not seen.all():
-            raise ValueError(f"the parameters of {self!r} are out of range")
-
-    @classmethod
-    def is_shipped(cls) -> bool:
-        """Whether it is one of the package's own."""
-        return cls.__module__.startswith("scjax.")
-
 
 Through = ChannelModel | str
-
-
-def channel_model(through: Through) -> ChannelModel:
-    """The model that a spelling such as ``"impulse:0.01,100"`` names; a model is left as it is.
-
-    >>> channel_model("erasure:0.2")
-    Erasure(p=0.2)
-    """
-    if isinstance(through, ChannelModel):
-        return through
-    if not isinstance(through, str):
-        raise ValueError(f"through must be a ChannelModel or its spelling, got {through!r:.60}")
-    name, colon, rest = through.strip().partition(":")
-    if name not in MODELS:
-        forms = ", ".join(map(form, MODELS.values()))
-        raise ValueError(f"there is no channel named {name!r:.40}; there are {forms}")
-    own = spelt_fields(MODELS[name])
-    try:
-        values = [float(word) for word in rest.split(",")] if colon else []
-        if sum(f.default is MISSING for f in own) > len(values) or len(values) > len(own):
-            raise ValueError
-    except ValueError:
-        raise ValueError(
-            f"the channel {through!r:.60} should have the form {form(MODELS[name])}"
-        ) from None
-    whole = [f.type in (int, "int") and x.is_integer() for f, x in zip(own, values, strict=False)]
-    return MODELS[name](*(int(x) if is_int else x for x, is_int in zip(values, whole, strict=True)))
 
 
 def to_parts(x: Array, dimensions: int) -> Array:
@@ -188,48 +123,3 @@ def from_parts(parts: Array) -> Array:
         return parts[..., 0]
     parts = parts.astype(jnp.promote_types(parts.dtype, jnp.float32))
     return lax.complex(parts[..., 0], parts[..., 1])
-
-
-def in_range(name: str, value: Any, least: float, most: float, *, whole: bool = False) -> Array:
-    """Whether a parameter is one number in this range."""
-    checks.shape(name, value, (), "one number")
-    return checks.every(
-        name,
-        value,
-        lambda x: (x >= least) & (x <= most) & ((x % 1 == 0) | (not whole)),
-        f"{'a whole number ' * whole}from {least:g} to {most:g}",
-    )
-
-
-def spelt_fields(kind: type[ChannelModel]) -> list[Field[Any]]:
-    """The parameters that a spelling gives, in its order."""
-    return [f for f in fields(kind) if not f.kw_only]
-
-
-def form(kind: type[ChannelModel]) -> str:
-    """How a kind of model is spelt, such as ``adc:BITS[,STEP]``."""
-    own = spelt_fields(kind)
-    marked = [(("," if i else ":") + f.name.upper(), f.default) for i, f in enumerate(own)]
-    return kind.name + "".join(x if default is MISSING else f"[{x}]" for x, default in marked)
-
-
-def _spelt(value: Any) -> str:
-    if value is None or value is MISSING or isinstance(value, str):
-        return str(value)
-    numbers = np.asarray(value, np.float32)
-    if numbers.ndim:
-        return "a" + hashlib.sha256(numbers.astype("<f4").tobytes()).hexdigest()[:8]
-    return str(numbers + 0).removesuffix(".0")
-
-
-def _flatten(model: ChannelModel) -> tuple[list[Any], tuple[Any, ...]]:
-    values = [(getattr(model, f.name), f.metadata.get("static")) for f in fields(model)]
-    return [x for x, static in values if not static], tuple(x for x, static in values if static)
-
-
-def _unflatten(kind: type[ChannelModel], static: Any, leaves: Any) -> ChannelModel:
-    """Without the checks, since JAX also fills a tree with things that are not numbers."""
-    model, sources = object.__new__(kind), (iter(leaves), iter(static))
-    for f in fields(kind):
-        vars(model)[f.name] = next(sources[bool(f.metadata.get("static"))])
-    return model

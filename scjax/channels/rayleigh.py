@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 
 from scjax._support.numerics import safe_sqrt, squared
+from scjax._support.parametric import in_range
 from scjax.channels.awgn import AWGN
-from scjax.channels.model import ChannelModel, in_range, to_parts
+from scjax.channels.model import ChannelModel, to_parts
 from scjax.channels.normal import log_density
 
 _LOG_GAINS = np.arange(-30, 3.6, 0.4)  # the trapezoid rule in ln |h|² converges fast

@@ -10,7 +10,8 @@ from jax import Array, lax
 from jax.scipy.special import entr
 
 from scjax._support.numerics import safe_log
-from scjax.channels.model import ChannelModel, in_range
+from scjax._support.parametric import in_range
+from scjax.channels.model import ChannelModel
 from scjax.channels.normal import legendre, log_density, log_ndtr
 
 

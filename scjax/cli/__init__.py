@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from scjax._support import interrupts
 from scjax._support.progress import say
 from scjax.cli import (
     codes,
@@ -32,7 +33,7 @@ from scjax.cli import (
     wave,
 )
 from scjax.cli.cache import kept_programs
-from scjax.cli.output import warn
+from scjax.cli.output import check_outputs, warn
 from scjax.cli.through import include
 from scjax.simulation import hosts
 
@@ -81,7 +82,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.filterwarnings("default", category=UserWarning)
         try:
             arguments = parse(argv)
-            with kept_programs():
+            check_outputs(arguments)
+            with kept_programs(), interrupts.prompt(_farewell):
                 include(arguments)
                 return COMMANDS[arguments.command].run(arguments) or 0
         except BrokenPipeError:  # as when piped into `head`
@@ -97,7 +99,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _report(str(error))
             os._exit(1)  # an orderly exit would wait for the process that is gone
         except KeyboardInterrupt as stop:
-            say("scjax: interrupted; a simulation or an estimate with --out resumes when run again")
+            _farewell()
             return 128 + getattr(stop, "signal", signal.SIGINT)
 
 
@@ -115,6 +117,10 @@ def _steady_streams() -> Iterator[None]:
         except (OSError, ValueError, AttributeError):  # Python would end with status 120
             os.dup2(descriptor, 2)
         os.close(descriptor)
+
+
+def _farewell() -> None:
+    say("scjax: interrupted; a simulation or an estimate with --out resumes when run again")
 
 
 def _report(message: str) -> None:

@@ -4,9 +4,11 @@ import hashlib
 import os
 import platform
 import re
+import stat
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -22,7 +24,19 @@ _SETTINGS = {"jax_persistent_cache_min_compile_time_secs": 0.0}
 def folder() -> Path | None:
     """``SCJAX_CACHE``, or the user's cache folder; None if that variable says ``off``."""
     chosen = os.environ.get("SCJAX_CACHE") or platformdirs.user_cache_dir("scjax", appauthor=False)
-    return None if chosen.lower() in ("off", "0") else Path(chosen)
+    return None if chosen.lower() in ("off", "0") else Path(chosen).expanduser()
+
+
+def in_use() -> str:
+    """Within `kept_programs`, the folder that JAX has been given; or why there is none."""
+    if used := jax.config.values["jax_compilation_cache_dir"]:
+        ours = folder() and Path(used).parent == folder()
+        return str(folder() if ours else used)
+    if (root := folder()) is None:
+        return "off"
+    if _is_noisy():
+        return "off, since jaxlib before 0.10.2 prints errors when it reads an entry"
+    return f"off, since {root} cannot be written, or others can write to it"
 
 
 @contextmanager
@@ -62,17 +76,29 @@ def _configure(settings: dict[str, Any]) -> None:
 
 def _private_folder() -> Path | None:
     """For this processor. An entry is machine code, so nobody else may be able to write there."""
-    if (root := folder()) is None:
+    if (root := folder()) is None or _is_noisy():
         return None
     own = root / f"programs-{_processor()}"
     with suppress(OSError):
         root.mkdir(0o700, parents=True, exist_ok=True)
-        own.mkdir(0o700, exist_ok=True)
-        status = own.stat()
-        shared = os.name == "posix" and (status.st_uid != os.getuid() or status.st_mode & 0o022)
-        if not shared and os.access(own, os.W_OK):
-            return own
+        if _is_private(root):
+            own.mkdir(0o700, exist_ok=True)
+            if _is_private(own) and os.access(own, os.W_OK):
+                return own
     return None
+
+
+def _is_private(path: Path) -> bool:
+    """Whether no other user can write there, or swap it for another in a folder above."""
+    if os.name != "posix":
+        return True
+    status, above = path.stat(), [parent.stat().st_mode for parent in path.resolve().parents]
+    exposed = any(mode & stat.S_IWOTH and not mode & stat.S_ISVTX for mode in above)
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022 and not exposed
+
+
+def _is_noisy() -> bool:
+    return version("jaxlib") in ("0.10.0", "0.10.1")
 
 
 def _processor() -> str:

@@ -8,7 +8,7 @@ import jax
 
 from scjax._support.checks import memory_limit
 from scjax._support.resources import cores
-from scjax.cli.cache import folder
+from scjax.cli.cache import in_use
 from scjax.cli.options import add_json
 from scjax.cli.output import show
 from scjax.native import kernel, library
@@ -31,6 +31,6 @@ def run(args: Namespace) -> None:
         python=platform.python_version(),
         devices=[f"{device.device_kind}:{device.id}" for device in jax.local_devices()],
         cores=cores(),
-        cache=str(folder() or "off"),
+        cache=in_use(),
         memory_limit_gib=memory_limit() / 2**30,
     )

@@ -25,6 +25,6 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     if args.base.startswith("power:") and args.snr is None:
         raise ValueError(f"--base {args.base} is designed for an snr, so give --snr")
-    with figure(args, [args.base]) as ax:
+    with figure(args) as ax:
         W = base_builder(args.base, "real")(args.snr or 1.0, args.rate)
         scjax.plot_base_matrix(W, ax, colorbar=True)

@@ -136,12 +136,16 @@ def add_code(parser: ArgumentParser, *, sweep: bool, base_required: bool = True)
     add_json(parser)
 
 
-def add_decoder(parser: ArgumentParser) -> None:
-    """A flag for each field of `Options`."""
+def add_decoder(parser: ArgumentParser, **for_code_files: str) -> None:
+    """A flag for each field of `Options`; the keywords name the defaults of a search for a code."""
     add = parser.add_argument_group("the decoder").add_argument
     parser.set_defaults(given=[])
     for option in fields(Options):
         flag, summary = option.name.replace("_", "-"), option.metadata["help"]
+        other = (
+            f"; for .json, {for_code_files[option.name]}" if option.name in for_code_files else ""
+        )
+        other += ", or that of --code" * (not for_code_files)
         if option.default is True:
             add(
                 f"--no-{flag}",
@@ -159,7 +163,7 @@ def add_decoder(parser: ArgumentParser) -> None:
             action=Noted,
             choices=option.metadata["choices"],
             default=option.default,
-            help=f"{summary} (default %(default)s)",
+            help=f"{summary} (default %(default)s{other})",
         )
 
 

@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,9 @@ import numpy as np
 
 from scjax import plots
 from scjax._support.progress import say
+from scjax._support.text import check_apart
+from scjax.catalogue import code_names
+from scjax.link import written_files
 from scjax.results import Estimate, Result
 from scjax.simulation import hosts
 
@@ -41,6 +44,7 @@ _ESTIMATED = {
     "runs": ("runs", "5d"),
     "method": ("method", "<17"),
 }
+_INPUTS = ("file", "files", "code", "base", "outer", "design", "include", "law", "evolution")
 _FIGURES = (".png", ".pdf", ".svg")
 
 
@@ -124,6 +128,19 @@ def show(args: Namespace, **values: Any) -> None:
         print(f"{name:<16} {format(text, '.5g') if isinstance(text, float) else text}")
 
 
+def check_outputs(args: Namespace) -> None:
+    """No command writes over what it reads; but `merge` adds to its ``--out``."""
+    if getattr(args, "out", None) is None or args.command == "merge":
+        return
+    given = [getattr(args, name, None) or [] for name in _INPUTS]
+    paths = [path for x in given for path in ([x] if isinstance(x, str) else x)]
+    if getattr(args, "code", None) in code_names():
+        paths.remove(args.code)
+    check_apart(
+        written_files(args.out, args.format) if args.command == "encode" else [args.out], paths
+    )
+
+
 def check_writable(path: str) -> None:
     """Refuse a place that cannot take a file, before the work is done."""
     if Path(path).is_dir():
@@ -141,15 +158,11 @@ def add_figure(parser: ArgumentParser, optional_use: str = "") -> None:
 
 
 @contextmanager
-def figure(args: Namespace, inputs: Iterable[str]) -> Iterator[Any]:
+def figure(args: Namespace) -> Iterator[Any]:
     """Axes that are saved to ``--out``, which is checked first."""
     if Path(args.out).suffix.lower() not in _FIGURES:
         raise ValueError(f"{args.out}: the name of a figure must end in {', '.join(_FIGURES)}")
     check_writable(args.out)
-    if Path(args.out).exists() and any(
-        Path(x).exists() and Path(x).samefile(args.out) for x in inputs
-    ):
-        raise ValueError(f"{args.out} is one of the inputs; choose another name")
     backend = os.environ.pop("MPLBACKEND", None)  # a notebook's may not be installed here
     try:
         from matplotlib.figure import Figure

@@ -11,6 +11,7 @@ from jax import Array
 
 import scjax
 from scjax import plots
+from scjax._support.text import check_apart
 from scjax.cli.bases import Builder, base_builder
 from scjax.cli.options import Noted
 from scjax.cli.output import add_figure, figure
@@ -80,8 +81,10 @@ def run(args: Namespace) -> None:
     for flag, limits, least in (("--xlim", args.xlim, -math.inf), ("--ylim", args.ylim, 0)):
         if limits and not least < limits[0] < limits[1] < math.inf:
             raise ValueError(f"{flag} needs a low and a high end, both finite and above {least}")
-    with figure(args, args.files) as ax:
+    with figure(args) as ax:
         results = _chosen(read_points(*args.files), args.label)
+        if "" in (args.evolution, args.law):  # then the labels name the bases
+            check_apart([args.out], {r.label for r in results})
         if "y" not in args.given and any(isinstance(r, scjax.Estimate) for r in results):
             args.y = "fer"
         _check_overlays(args)

@@ -8,11 +8,12 @@ from itertools import product
 from typing import Any
 
 import scjax
+from scjax._support.roots import bisect
 from scjax.cli.options import CHANCE, add_decoder
 from scjax.cli.output import Rows, add_figure, figure, warn
 from scjax.cli.sweeps import Sweep, add_sweep
 from scjax.codec import Options
-from scjax.theory import last_within
+from scjax.theory import SNR_WALK
 
 EXAMPLE = "--base band:6,32 -M 512 --snr 15 -L 1024 --rate 1.5:0.05:1.65 --fer 0.01"
 _COLUMNS = {
@@ -48,7 +49,7 @@ def run(args: Namespace) -> None:
     if args.fer is not None and not sweep.lengths and sweep.unit == "ebn0_db":
         raise ValueError("--ebn0-db needs --rate")
     places = list(product(sweep.lengths or [None], sweep.models, sweep.levels or [None]))
-    with figure(args, [args.base or args.code]) if args.out else nullcontext() as ax:
+    with figure(args) if args.out else nullcontext() as ax:
         for n, model, level in places:
             if (code := _solved(sweep, n, level, model, args.fer)) is None:
                 warn(f"the law finds no point with a FER of {args.fer:g} on {model.spelling}")
@@ -111,15 +112,25 @@ def _fastest(sweep: Sweep, snr: float, model: scjax.ChannelModel, fer: float) ->
         return sweep.at_snr(math.ceil(n), snr)
 
     most = float(scjax.capacity(snr, channel=sweep.family["channel"], through=model))
-    return _last(sweep, at, model, fer, 64 * sweep.bits / most, sweep.bits / most)
+    return _last(sweep, at, model, fer, 64 * sweep.bits / most, sweep.bits / most) if most else None
 
 
 def _weakest(sweep: Sweep, n: int, model: scjax.ChannelModel, fer: float) -> scjax.Code | None:
-    return _last(sweep, lambda snr: sweep.at_snr(n, snr), model, fer, 1e6, 1e-3)
+    return _last(sweep, lambda snr: sweep.at_snr(n, snr), model, fer, 1e6, 1e-3, SNR_WALK)
 
 
-def _last(sweep: Sweep, at: Any, model: scjax.ChannelModel, fer: float, *ends: float) -> Any:
+def _last(
+    sweep: Sweep,
+    at: Any,
+    model: scjax.ChannelModel,
+    fer: float,
+    easy: float,
+    hard: float,
+    walk: int = 1,
+) -> Any:
     """The base is built anew at each try, since a power allocation depends on the place."""
     with warnings.catch_warnings(action="ignore"):  # tries stray outside the law's range
-        place = last_within(fer, lambda x: _predict(sweep, at(x), model).fer, *ends)
-    return None if math.isnan(place) else at(place)
+        place = bisect(
+            lambda x: _predict(sweep, at(x), model).fer <= fer, (easy, hard), 20, walk=walk
+        )[0]
+    return None if place == easy else at(place)

@@ -1,8 +1,10 @@
 """Search for a better base matrix; without --base, for a whole code from a plain start."""
 
 import math
+import os
 from argparse import ArgumentParser, Namespace
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +80,9 @@ def configure(parser: ArgumentParser) -> None:
     )
     add_threads(add, ", for --trials and --measure")
     add_quiet(add)
-    add_decoder(parser)
+    add_decoder(
+        parser, schedule="sweep", retries="3 with an outer code", max_iterations="more above L=2048"
+    )
 
 
 def run(args: Namespace) -> None:
@@ -131,27 +135,19 @@ def run(args: Namespace) -> None:
         found = scjax.search(key, W, objective, support=support, judge=judge, **options)
     except scjax.Interrupted as stop:
         if stop.result is not None:
-            _save(args, stop.result.W, family)
-            say(
-                f"scjax: the best matrix so far, of score {stop.result.score:.5g}, is in {args.out}"
-            )
+            _save(args, place := _unused(Path(args.out)), stop.result.W, family)
+            say(f"scjax: the best matrix so far, of score {stop.result.score:.5g}, is in {place}")
         raise
-    _save(args, found.W, family)
+    _save(args, args.out, found.W, family)
+    scores: dict[str, Any] = {"start_score": float(found.start_score), "score": float(found.score)}
+    scores |= {"score_is": f"{meaning}; lower is better"}
+    if args.measure:
+        measured = _measure(scjax.Code.at_rate(found.W, **family), args)
+        scores |= {name: getattr(measured, name) for name in ("trials", "frame_errors", "fer")}
     start_rate, rate = (
         float(scjax.threshold(candidate, args.M, 1.0, K=args.K, **link_of(args)))
         for candidate in (W, found.W)
     )
-    scores: dict[str, Any] = {"start_score": float(found.start_score), "score": float(found.score)}
-    scores |= {"score_is": f"{meaning}; lower is better"}
-    if args.measure:
-        measured = _simulate(
-            code := scjax.Code.at_rate(found.W, **family),
-            args.measure,
-            (args.seed + 1) % 2**32,
-            args,
-        )
-        scjax.save_code(args.out, code, measured=measured)
-        scores |= {name: getattr(measured, name) for name in ("trials", "frame_errors", "fer")}
     show(args, **scores, start_threshold=start_rate, threshold=rate, out=args.out)
 
 
@@ -185,6 +181,25 @@ def _simulate(
     return scjax.simulate(code, 1.0, trials, seed, through=model_of(args), **options)
 
 
+def _measure(code: scjax.Code, args: Namespace) -> scjax.Result:
+    """Store the counts in the code file; after a signal, those that there are."""
+    try:
+        measured = _simulate(code, args.measure, (args.seed + 1) % 2**32, args)
+    except scjax.Interrupted as stop:
+        if trials := stop.result.trials if stop.result else 0:
+            scjax.save_code(args.out, code, measured=stop.result)
+        say(f"scjax: {args.out} has the code, and the counts of {trials} of {args.measure} frames")
+        raise
+    scjax.save_code(args.out, code, measured=measured)
+    return measured
+
+
+def _unused(out: Path) -> Path:
+    """An unfinished search replaces no file."""
+    beside = (out.with_stem(f"{out.stem}-unfinished{i or ''}") for i in count())
+    return next(path for path in chain([out], beside) if not os.path.lexists(path))
+
+
 def _is_whole(args: Namespace) -> bool:
     return Path(args.out).suffix.lower() == ".json"
 
@@ -197,18 +212,16 @@ def _decoder(args: Namespace) -> dict[str, Any]:
     return best | {name: getattr(args, name) for name in args.given}
 
 
-def _save(args: Namespace, W: jax.Array, family: dict[str, Any]) -> None:
+def _save(args: Namespace, out: Path | str, W: jax.Array, family: dict[str, Any]) -> None:
     if _is_whole(args):
         code = scjax.Code.at_rate(W, **family)
-        scjax.save_code(args.out, code, through=model_of(args), options=_decoder(args))
+        scjax.save_code(out, code, through=model_of(args), options=_decoder(args))
     else:
-        scjax.save_matrix(args.out, W)
+        scjax.save_matrix(out, W)
 
 
 def _check_replaceable(args: Namespace) -> None:
-    """A search may replace an earlier matrix or code, but not its own start, nor another file."""
-    if args.base and Path(args.base).exists() and Path(args.base).samefile(args.out):
-        raise ValueError(f"{args.out} is the start of the search; choose another name")
+    """A search may replace an earlier matrix or code, but no other file."""
     if _is_whole(args):
         if not is_code_file(args.out):
             raise ValueError(f"{args.out} exists and is not a code file; choose another name")

@@ -31,7 +31,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    with figure(args, [args.base]) as ax:
+    with figure(args) as ax:
         W, model, measured = matrix(args)[0], model_of(args), None
         if args.L is not None:
             code = scjax.Code.at_rate(W, args.L, args.M, args.rate, K=args.K, channel=args.channel)

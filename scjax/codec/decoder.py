@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from scjax._support import checks
+from scjax._support import checks, tracing
 from scjax._support.numerics import nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
 from scjax.channels import Through
@@ -196,6 +197,8 @@ def step(
     prior) to their probabilities.
     """
     inputs = checked(A, y, noise_var, schedule, variance, log_prior, through)
+    if denoiser is not None:
+        tracing.watch(denoiser, denoiser, np.zeros(A.code.prior.symbols, A.code.W.dtype))
     return _step(inputs, checks.owned(state), schedule, denoiser)
 
 

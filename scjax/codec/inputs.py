@@ -18,7 +18,7 @@ from scjax.codec import observing
 from scjax.codec.options import SCHEDULES, VARIANCES, Schedule, Variance
 from scjax.codec.state import Observed, Problem
 from scjax.codes import Code, layout
-from scjax.designs import Design, products
+from scjax.designs import Design, products, watched
 
 
 class Inputs(NamedTuple):
@@ -124,8 +124,8 @@ def checked(
     sigma2 = None if variance == "measured" else sigma2
     if type(model) is AWGN and erased is None:
         checks.every("y", y, lambda v: abs(v) < np.inf, "finite")
-        return Inputs(checks.owned(A), word, sigma2, prior, valid)
-    inputs = Inputs(checks.owned(A), word, sigma2, prior, valid, checks.owned(model), erased)
+        return Inputs(watched(A), word, sigma2, prior, valid)
+    inputs = Inputs(watched(A), word, sigma2, prior, valid, checks.owned(model), erased)
     _refuse_the_impossible(inputs, model)
     return inputs
 

@@ -33,7 +33,9 @@ def at(problem: Problem, state: AMPState) -> Problem:
     V = jnp.maximum(state.gamma, least_variance(problem.A))
     # GAMP expands ℓ in one section's part of p. A wrong section moves p by a variance of 2·W/L, so
     # ℓ must be at least that blurred, or a sign would tell nothing of the last few sections.
-    noise = jnp.min(problem.noise_var) if model.noisy and problem.noise_var is not None else 0
+    noise = problem.noise_var if model.noisy and problem.noise_var is not None else 0
+    if jnp.ndim(noise):  # the padding and erased samples have 0
+        noise = jnp.min(jnp.where(present > 0, noise, jnp.max(noise)))
     g, d = _score(problem, state.z, jnp.maximum(V, 2 * code.W.max(axis=1) / code.L - noise))
     # A sample's own d₀ holds only near p₀, and a sweep moves p further. Its block's mean holds.
     d = (unfused(d).sum(axis=1) / jnp.maximum(present.sum(axis=1), 1))[:, None] * present

@@ -13,7 +13,7 @@ from scjax._support.numerics import nan_unless
 from scjax._support.transforms import bounded_jit
 from scjax.channels import AWGN, ChannelModel, Through, channel_model
 from scjax.codes import checked_message, section_vectors
-from scjax.designs import Design, products
+from scjax.designs import Design, products, watched
 
 
 def encode(A: Design, message: ArrayLike) -> Array:
@@ -27,7 +27,7 @@ def encode(A: Design, message: ArrayLike) -> Array:
         if checks.concrete(holds) is not None and not holds:
             raise ValueError("the message fails its outer code's checks; use bits_to_message")
         valid &= holds
-    return _encode(checks.owned(A), symbols, valid)
+    return _encode(watched(A), symbols, valid)
 
 
 @bounded_jit

@@ -4,7 +4,7 @@ A design supplies entries of variance 1; `products` scales them by W.
 """
 
 from scjax.designs import kinds, products
-from scjax.designs.design import Design
+from scjax.designs.design import Design, watched
 from scjax.designs.gaussian import GaussianDesign, dense_design, gaussian_bytes, gaussian_design
 from scjax.designs.hadamard import (
     FreshDesign,
@@ -36,4 +36,5 @@ __all__ = [
     "products",
     "subsampled_bytes",
     "subsampled_design",
+    "watched",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from scjax._support import checks
+from scjax._support import checks, tracing
 from scjax._support.numerics import map_panels
 from scjax._support.transforms import bounded_jit
 from scjax.codes import Code, layout
@@ -44,7 +44,7 @@ class Design(ABC):
 
     def forward(self, beta: ArrayLike) -> Array:
         """A·β, ``(n,)``, for β of shape ``(L, M)`` or ``(L·M,)``."""
-        return self._forward(checks.array(beta))
+        return watched(self)._forward(checks.array(beta))
 
     @bounded_jit
     def _forward(self, beta: Array) -> Array:
@@ -59,7 +59,7 @@ class Design(ABC):
 
     def adjoint(self, z: ArrayLike) -> Array:
         """The conjugate transpose of A times z, ``(L, M)``."""
-        return self._adjoint(checks.array(z))
+        return watched(self)._adjoint(checks.array(z))
 
     @bounded_jit
     def _adjoint(self, z: Array) -> Array:
@@ -71,15 +71,18 @@ class Design(ABC):
         )
         return panels.swapaxes(1, 2).reshape(code.L, code.M)
 
-    @bounded_jit
     def dense(self) -> Array:
         """A itself, ``(n, L·M)``, for small codes."""
+        return watched(self)._dense()
+
+    @bounded_jit
+    def _dense(self) -> Array:
         code = self.code
         size = code.n * code.L * code.M * layout.signal_dtype(code).itemsize
         checks.memory("the dense form of this design", 2 * size)
 
         def row(i: Array) -> Array:
-            return self.adjoint(jax.nn.one_hot(i, code.n, dtype=code.W.dtype)).conj().reshape(-1)
+            return self._adjoint(jax.nn.one_hot(i, code.n, dtype=code.W.dtype)).conj().reshape(-1)
 
         return lax.map(row, jnp.arange(code.n))
 
@@ -99,3 +102,21 @@ class Design(ABC):
         for x in map(np.asarray, jax.tree.leaves([levels.astype(int), drawn])):
             digest.update((x < 0 if x.dtype.kind == "f" else x.astype("<i4")).tobytes())
         return digest.hexdigest()[:8]
+
+
+def watched(A: Design) -> Design:
+    """A caller's design, with arrays of our own, and with its code as that is now."""
+    products_digest(A := checks.owned(A))
+    return A
+
+
+def products_digest(A: Design) -> str:
+    """Of the programs of a user's class; empty for a shipped one."""
+    if type(A).__module__.startswith("scjax."):
+        return ""
+    x = jax.ShapeDtypeStruct((A.code.M, A.code.panels.sections), A.code.W.dtype)
+    return tracing.watch(_there_and_back, _there_and_back, A, np.int32(0), x)
+
+
+def _there_and_back(A: Design, panel: Array, x: Array) -> Array:
+    return A.multiply_transposed(panel, A.multiply(panel, x))

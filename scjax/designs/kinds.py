@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scjax._support import keys
+from scjax._support import keys, tracing
 from scjax.codes import Code
-from scjax.designs.design import Design
-from scjax.designs.gaussian import GaussianDesign, gaussian_bytes, gaussian_design
+from scjax.designs.design import Design, products_digest
+from scjax.designs.gaussian import GaussianDesign, dense_design, gaussian_bytes, gaussian_design
 from scjax.designs.hadamard import HadamardDesign, hadamard_bytes, hadamard_design
 from scjax.designs.subsampled import SubsampledDesign, subsampled_bytes, subsampled_design
 
@@ -68,12 +68,23 @@ def own_bytes(A: Design) -> int:
     return 3 * sum(math.prod(x.shape) * x.dtype.itemsize for x in jax.tree.leaves(A))
 
 
-def for_code(A: Design, code: Code) -> Design:
-    """The same draw, for a code that may have other values in W, or another outer code."""
+def for_code(design: Any, code: Code) -> Design:
+    """A user's design or dense matrix, for a code that may have other values in W, or checks."""
+    A = checked(design) if isinstance(design, Design) else dense_design(design, code)
     if (A.code.tree_flatten()[1], A.code.W.shape) != (code.tree_flatten()[1], code.W.shape):
         raise ValueError(f"the design is for {A.code}, or other zeros in W, but the code is {code}")
     row_power, section_power = code.powers()
     return replace(A, code=code, row_power=row_power, section_power=section_power)
+
+
+def program_digest(design: Design | Draw, code: Code) -> str:
+    """Of the code of a user's design: its products, and any function that draws it."""
+    if isinstance(design, Design):
+        return products_digest(design)
+    if getattr(design, "__module__", "").startswith("scjax."):
+        return ""
+    drawing = tracing.watch(design, design, keys.from_seed(0), code)
+    return drawing + products_digest(outline(design, code))
 
 
 def own_name(design: Design | Draw, code: Code) -> str:

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, astuple
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +87,7 @@ def estimate(
         Path(failures).mkdir(parents=True, exist_ok=True)
     point, slots = Point(task, out, label, unit), len(devices) * jax.process_count()
     judges: dict[Any, Judge] = {}
-    found, check_once = _standing(point), cache(partial(check_movable, task))
+    found = _standing(point)
     shown = progress and hosts.is_first()
     with (
         interrupts.deferred() as request,
@@ -96,9 +96,11 @@ def estimate(
         while not request.signal and (left := most_seconds - found.seconds) > 0:
             if not (order := hosts.from_first(_next_round(point, precision, slots))):
                 break
-            if order[0] != PLAIN:
-                check_once()
             judges = judges or {device: Judge(task, device, room) for device in set(devices)}
+            if order[0] != PLAIN:
+                check_movable(task)
+                for judge in judges.values():
+                    judge.prepare()
             began = time.monotonic()
             stop = partial(_is_over, request, began + left)
             rows = _round(point, [judges[device] for device in devices], order, stop, failures)
@@ -176,7 +178,11 @@ def _round(
         try:
             if slot >= count:
                 return [0.0] * 6
-            run, frame = levels.run(judge, kind, first + slot, floor, stop)
+            frame: Any
+            if kind == PLAIN:
+                run, frame = levels.count(judge, first + slot, stop)
+            else:
+                run, frame = levels.run(judge, kind, first + slot, floor, stop)
         except levels.Abandoned:
             return [-1.0] * 6
         if folder is not None and frame is not None:

@@ -10,15 +10,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from scjax._support import keys
 from scjax._support.text import PathLike, check_file, replacing
 from scjax._support.transforms import bounded_jit
 from scjax.catalogue import NamedCode, code_bytes, parse_code
 from scjax.codes import Code
-from scjax.designs import DESIGNS, Design
-from scjax.estimation.frames import Frames, block_length, realise
-from scjax.simulation import Task, trial_keys
+from scjax.designs import DESIGNS, Design, kinds
+from scjax.estimation.frames import Frames, realise
+from scjax.simulation import Task, draw_trial, trial_keys
 
 FORMAT = "scjax-failure-1"
 _MAX_BYTES = 2**30
@@ -55,14 +56,19 @@ class Failure(NamedTuple):
 
 
 @partial(bounded_jit, static_argnames="block")
-def _realised(task: Task, frame: Frames, block: int) -> tuple[Array, Array, Any]:
-    _, message, _, y = realise(task, frame, block, "jax")
-    return jax.random.key_data(trial_keys(task, frame.trial)[0]), message, y
+def _realised(task: Task, frame: Any, block: int) -> tuple[Array, Array, Any]:
+    if isinstance(frame, Frames):
+        trial, (_, message, _, y) = frame.trial, realise(task, frame, block, "jax")
+    else:
+        trial, (_, message, y) = frame, draw_trial(task, frame)
+    return jax.random.key_data(trial_keys(task, trial)[0]), message, y
 
 
-def save_failure(path: PathLike, task: Task, frame: Frames) -> None:
-    """One frame of a task, with its code."""
-    key, message, y = _realised(task, frame, block_length(task))
+def save_failure(path: PathLike, task: Task, frame: Frames | int) -> None:
+    """One frame of a task, or the trial of this number, with its code."""
+    key, message, y = _realised(
+        task, np.uint32(frame) if isinstance(frame, int) else frame, task.block
+    )
     options = task.options.as_dict() | {"skip": task.options.skip}
     named = NamedCode("failure", "", task.code, 1.0, options, 0, 0, 0)
     with replacing(path) as file:
@@ -80,13 +86,13 @@ def save_failure(path: PathLike, task: Task, frame: Frames) -> None:
 
 
 def load_failure(
-    path: PathLike, design: Callable[[Array, Code], Design] | Design | None = None
+    path: PathLike, design: Callable[[Array, Code], Design] | Design | ArrayLike | None = None
 ) -> Failure:
     """A lost frame that `estimate` saved.
 
     Args:
         path: one of the ``.npz`` files in its folder of ``failures``.
-        design: if the design was your own, the same function or `Design` again.
+        design: if the design was your own, the same function, `Design` or matrix again.
     """
     check_file(path, _MAX_BYTES)
     try:
@@ -102,7 +108,7 @@ def load_failure(
         raise ValueError(f"{path} is not a frame that estimate saved: {error}") from None
     if design is None and name not in DESIGNS:
         raise ValueError(f"{path} was sent with a design of your own; give it as design=")
-    if not isinstance(A := design or DESIGNS[name].draw, Design):
+    if callable(A := DESIGNS[name].draw if design is None else design):
         with keys.fixed_stream(key) as key:
-            A = A(key, named.code)
-    return Failure(A, *rest, named.options)
+            return Failure(A(key, named.code), *rest, named.options)
+    return Failure(kinds.for_code(A, named.code), *rest, named.options)

@@ -11,15 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scjax._support import keys
-from scjax._support.units import dimensions
 from scjax.codec import transmit
-from scjax.codes import information, layout
+from scjax.codes import information
 from scjax.designs import Design
 from scjax.simulation import Task, send, trial_keys
 
 _FEWEST_BLOCKS = 16
-_PROBES = 4096  # frames of the test for memory, which allows a correlation of 6 standard errors
 
 
 class Frames(NamedTuple):
@@ -32,7 +29,7 @@ class Frames(NamedTuple):
     @classmethod
     def draw(cls, rng: np.random.Generator, task: Task, count: int) -> Self:
         """Independent ones."""
-        code, blocks = task.code, -(-task.code.n // block_length(task))
+        code, blocks = task.code, -(-task.code.n // task.block)
         return cls(
             rng.integers(2**32, size=count, dtype=np.uint32),
             rng.integers(code.prior.symbols, size=(count, code.L), dtype=np.int32),
@@ -47,12 +44,6 @@ class Frames(NamedTuple):
         symbols = np.where(rng.random(new.symbols.shape) < of_symbols, new.symbols, self.symbols)
         seeds = np.where(rng.random(new.seeds.shape) < share, new.seeds, self.seeds)
         return Frames(self.trial, symbols, seeds)
-
-
-def block_length(task: Task) -> int:
-    """Of the runs of samples that share one state of the channel."""
-    parts = dimensions(task.code.channel)
-    return min(max(int(task.through.shared(parts)) // parts, 1), task.code.n)
 
 
 def realise(task: Task, frame: Frames, block: int, engine: str) -> tuple[Design, Array, Array, Any]:
@@ -76,34 +67,11 @@ def _through(task: Task, seeds: Array, pieces: Array) -> Any:
 
 def check_movable(task: Task) -> None:
     """Refuse a channel whose draws cannot be changed a few at a time."""
-    block, name = block_length(task), task.through.spelling
-    if task.code.n < _FEWEST_BLOCKS * block:
+    if task.code.n < _FEWEST_BLOCKS * task.block:
         reason = f"a frame has fewer than {_FEWEST_BLOCKS} independent blocks"
-    elif block == 1 and _has_memory(task):
-        reason = "its neighbouring samples are not independent"
-    else:
+    elif not (reason := task.memory):
         return
     raise ValueError(
-        f"errors are too rare to count, and the draws of the channel {name} cannot be moved, "
-        f"since {reason}; use simulate"
+        f"errors are too rare to count, and the draws of the channel {task.through.spelling} "
+        f"cannot be moved, since {reason}; use simulate"
     )
-
-
-def _has_memory(task: Task) -> bool:
-    if task.through.is_shipped():
-        return False
-    x = jnp.full((16,), jnp.sqrt(task.code.power) / 2, layout.signal_dtype(task.code))
-    with keys.fixed_stream(keys.from_seed(0)) as key:
-        y = jax.vmap(
-            lambda key: transmit(
-                key, x, task.noise_var, through=task.through, power=task.code.power
-            )
-        )(jax.random.split(key, _PROBES))
-    for part in (np.asarray(leaf).real for leaf in jax.tree.leaves(y)):
-        offset = part - np.median(part)
-        for sign in (offset > 0, abs(offset) > np.quantile(abs(offset), 0.8)):
-            centred = sign - sign.mean(axis=0)
-            joint = np.mean(centred[:, 1:] * centred[:, :-1])
-            if abs(joint) > 6 * centred.var() / np.sqrt(centred[:, 1:].size):
-                return True
-    return False

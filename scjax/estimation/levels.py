@@ -36,6 +36,18 @@ class _Level(NamedTuple):
         return jax.tree.map(lambda x: x[which], self)
 
 
+def count(judge: Judge, number: int, stop: Callable[[], Any]) -> tuple[Run, int | None]:
+    """A run of plain frames, which are trials of `simulate`; and the number of one that failed."""
+    trials, parts = range(number * POPULATION, (number + 1) * POPULATION), []
+    for verdicts in judge.plain(trials):
+        if stop():
+            raise Abandoned
+        parts.append(verdicts)
+    _, stalls, slips, undetected = map(np.concatenate, zip(*parts, strict=True))
+    found = Run(PLAIN, POPULATION, stalls.mean(), slips.mean(), undetected.mean(), 0.0, "")
+    return found, next((trials[i] for i in np.flatnonzero(stalls | slips)), None)
+
+
 def run(
     judge: Judge, kind: str, number: int, floor: float, stop: Callable[[], Any]
 ) -> tuple[Run, Frames | None]:
@@ -53,7 +65,7 @@ def run(
     frames = Frames.draw(rng, task, POPULATION)
     level = _Level(frames, decode(frames), np.arange(POPULATION))
     chance, bound, share, trouble = 1.0, 0.0, 0.3, ""
-    while kind != PLAIN and np.isinf(score := level.verdicts.score).sum() < _KEPT:
+    while np.isinf(score := level.verdicts.score).sum() < _KEPT:
         below = score[score < score.max()]
         if not len(below):  # all are equal, so the score leads nowhere
             bound, trouble = chance / 5, "stuck"
@@ -70,7 +82,7 @@ def run(
         if accepted < _STUCK:
             trouble = "stuck"
 
-    lost = {k: getattr(level.verdicts, k) & (kind in (k, PLAIN)) for k in KINDS}
+    lost = {k: getattr(level.verdicts, k) & (kind == k) for k in KINDS}
     failed = lost["stalls"] | lost["slips"]
     stalls, slips, undetected = (
         chance * float(x.mean()) for x in (*lost.values(), failed & level.verdicts.undetected)

@@ -1,5 +1,6 @@
 """How near a frame came to failure, by the real decoder. A score only guides: any is unbiased."""
 
+from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ from jax.scipy.special import logsumexp
 
 from scjax.codec import Status, rival_odds, run_decoder
 from scjax.codes import Code
-from scjax.estimation.frames import Frames, block_length, realise
+from scjax.estimation.frames import Frames, realise
 from scjax.outer import propagation
-from scjax.simulation import Task, compiled, receive, rows_of
+from scjax.results import PLAIN
+from scjax.simulation import Task, compiled, program, receive, rows_of
 
 _SUSPECTS = 16  # sections whose likeliest rival is tried with each partner in its check
 
@@ -36,10 +38,25 @@ class Judge:
     """Decodes and scores frames on one device, at most ``room`` in a call."""
 
     def __init__(self, task: Task, device: Any, room: int) -> None:
-        self.task, self._room = task, room
-        example = Frames.draw(np.random.default_rng(0), task, room)
-        batch = _batch_for(block_length(task))
-        self._batch = compiled(batch, task, device, room, example, np.uint32(0), np.False_)
+        self.task, self._device, self._room = task, device, room
+        self._trials = program(task, device, room)
+
+    def prepare(self) -> None:
+        """Compile what scores frames, which plain ones do not need."""
+        example = (
+            Frames.draw(np.random.default_rng(0), self.task, self._room),
+            np.uint32(0),
+            np.False_,
+        )
+        self._batch = compiled(
+            _batch_for(self.task.block), self.task, self._device, self._room, *example
+        )
+
+    def plain(self, trials: range) -> Iterator[Verdicts]:
+        """Of these trials of `simulate`, by its own program, a batch at a time, with no score."""
+        for first in range(0, len(trials), self._room):
+            errors, _, status = self._trials(trials[first : first + self._room])
+            yield self._verdicts(0.0 * status, errors.sections, status, PLAIN)
 
     def __call__(self, frames: Frames, kind: str) -> Verdicts:
         rows = []
@@ -51,6 +68,9 @@ class Judge:
                 np.array(self._batch(part, np.uint32(size), np.bool_(kind == "slips")))[:size]
             )
         score, wrong, status = np.concatenate(rows).T
+        return self._verdicts(score, wrong, status, kind)
+
+    def _verdicts(self, score: Any, wrong: Any, status: Any, kind: str) -> Verdicts:
         stalls, lost = wrong > most_in_a_slip(self.task.code), wrong > 0
         failed = lost & ~stalls if kind == "slips" else stalls
         score = np.where(failed, np.inf, np.nan_to_num(score))

@@ -13,11 +13,13 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.text import PathLike, check_file, replacing
+from scjax._support.text import PathLike, check_apart, check_file, replacing
 from scjax.catalogue import NamedCode
-from scjax.link import framing, recordings
+from scjax.link import formats, framing, recordings
+from scjax.link.choosing import receive
 from scjax.link.modem import Modem
-from scjax.link.receiver import FramesLost, Gain, Received, Receiver
+from scjax.link.received import FramesLost, Received
+from scjax.link.receiver import Gain
 
 
 class Sent(NamedTuple):
@@ -84,9 +86,7 @@ def decode_bytes(
     ``ValueError``.
     """
     modem, sink = Modem(code, seed, progress, threads), io.BytesIO()
-    found = Receiver(modem, recordings.in_memory(samples, modem.code), noise_var, gain).receive(
-        sink
-    )
+    found = receive(modem, [recordings.in_memory(samples, modem.code)], noise_var, gain, sink)
     return _unless_lost(replace(found, data=sink.getvalue()), partial)
 
 
@@ -104,9 +104,8 @@ def encode_file(
 ) -> int:
     """`encode_bytes` from file to file; returns the number of frames, and warns of clipping.
 
-    ``format`` is ``npy``, ``wav``, ``wav-float``, ``sigmf``, ``f32``, ``f64``, ``cs16``, ``cs8`` or
-    ``cu8``. By default the suffix of ``out`` tells; an unknown one means raw little-endian float32,
-    in pairs for a complex code. A WAV file always has a preamble.
+    ``docs/formats.md`` lists each ``format``. By default the suffix of ``out`` tells; an unknown
+    one means raw little-endian float32, in pairs for a complex code. A sound file has a preamble.
     """
     sent = send_file(path, Modem(code, seed, progress, threads), out, preamble, format, layout)
     if sent.clipped:
@@ -118,21 +117,20 @@ def send_file(
     path: PathLike, modem: Modem, out: PathLike, preamble: bool, format: str | None, layout: int
 ) -> Sent:
     """`encode_file`, with all its counts."""
-    _check_paths(path, out)
-    code, size, format = (
-        modem.code,
-        os.path.getsize(path),
-        recordings.format_of(out, modem.code, format),
-    )
-    if format == "sigmf":
-        for name in recordings.sigmf_pair(out):
-            _check_paths(path, name)
-    preamble, frames = preamble or format.startswith("wav"), framing.frames(size, code.bits, layout)
+    code, asked, format = modem.code, format, formats.format_of(out, modem.code, format)
+    _check_paths([path], formats.written_files(out, format), modem)
+    if asked is None and (suffix := formats.suffix_of(out)) in formats.FOREIGN:
+        message = (
+            f"{out} holds raw float32, since samples are not written as {suffix}; see --format"
+        )
+        warnings.warn(message, stacklevel=3)
+    size, preamble = os.path.getsize(path), preamble or formats.has_preamble(format)
+    frames = framing.frames(size, code.bits, layout)
     count = frames * code.n + len(modem.preamble) * bool(preamble)
     with open(path, "rb") as source:
         samples = _samples(modem, source, size, preamble, layout)
         return Sent(
-            frames, count, recordings.write(out, format, samples, count, code, modem.named.snr)
+            frames, count, formats.write(out, format, samples, count, code, modem.named.snr)
         )
 
 
@@ -142,7 +140,7 @@ def decode_file(
     out: PathLike,
     *,
     seed: int = 0,
-    noise_var: float = 1.0,
+    noise_var: ArrayLike = 1.0,
     gain: Gain = 1.0,
     format: str | None = None,
     partial: bool = False,
@@ -153,16 +151,14 @@ def decode_file(
 
     The format is told from the contents, and then from ``format`` or the suffix; see `encode_file`.
     """
-    _check_paths(path, out)
-    if Path(path).suffix in (".sigmf-data", ".sigmf-meta"):
-        for name in filter(Path.exists, recordings.sigmf_pair(path)):
-            _check_paths(name, out)
-    modem = Modem(code, seed, progress, threads)
-    with (
-        recordings.opened(path, format, modem.code, modem.named.snr) as recording,
-        replacing(out) as sink,
-    ):
-        return _unless_lost(Receiver(modem, recording, noise_var, gain).receive(sink), partial)
+    check_file(path, 2**62)
+    _check_paths(
+        [path, *formats.read_files(path)],
+        [Path(out)],
+        modem := Modem(code, seed, progress, threads),
+    )
+    with formats.opened(path, format, modem.code, modem.named.snr) as ways, replacing(out) as sink:
+        return _unless_lost(receive(modem, ways, noise_var, gain, sink), partial)
 
 
 def _samples(
@@ -179,9 +175,7 @@ def _unless_lost(found: Received, partial: bool) -> Received:
     return found
 
 
-def _check_paths(path: PathLike, out: PathLike) -> None:
-    check_file(path, 2**62)
-    if Path(out).exists():
-        check_file(out, 2**62)
-        if Path(out).samefile(path):
-            raise ValueError(f"{out} is the input; choose another name")
+def _check_paths(inputs: list[PathLike], outputs: list[Path], modem: Modem) -> None:
+    for path in (inputs[0], *filter(Path.exists, outputs)):
+        check_file(path, 2**62)
+    check_apart(outputs, [*inputs, *modem.files])

@@ -13,8 +13,8 @@ from jax import Array
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax._support.transforms import bounded_jit
-from scjax._support.workers import in_order, worker_devices
-from scjax.catalogue import NamedCode, load_code
+from scjax._support.workers import fitting, in_order, worker_devices
+from scjax.catalogue import NamedCode, code_names, load_code
 from scjax.channels import ChannelModel
 from scjax.codec import decode, encode
 from scjax.codes import bits_to_message, layout, message_to_bits
@@ -22,7 +22,7 @@ from scjax.designs import Design
 from scjax.link import framing
 from scjax.link.preamble import preamble
 
-_ACCELERATOR_BATCH = 64  # frames; a CPU takes one at a time on each core
+_ACCELERATOR_BATCH = 64  # frames at most; a CPU takes one at a time on each core
 
 
 class Modem:
@@ -32,6 +32,7 @@ class Modem:
         self, code: NamedCode | PathLike, seed: int, progress: bool, threads: int | None
     ) -> None:
         self.named = (code if isinstance(code, NamedCode) else load_code(code)).at_unit_noise()
+        self.files = [] if isinstance(code, NamedCode) or code in code_names() else [code]
         self.code, self.seed, self._progress = self.named.code, seed, progress
         framing.capacity(self.code.bits)  # which refuses a frame that is too small or large
         self.dtype = layout.signal_dtype(self.code)
@@ -39,7 +40,10 @@ class Modem:
         design = self.named.design(seed)
         devices = worker_devices(layout.working_bytes(self.code), threads)
         self._designs = [jax.device_put(design, device) for device in devices]
-        self._batch = 1 if devices[0].platform == "cpu" else _ACCELERATOR_BATCH
+        room = fitting(layout.working_bytes(self.code), devices[0])
+        self._most = (
+            1 if devices[0].platform == "cpu" else int(min(max(room, 1), _ACCELERATOR_BATCH))
+        )
 
     def send(self, frames: Iterable[framing.Contents], count: int) -> Iterator[np.ndarray]:
         """The samples of each of ``count`` frames."""
@@ -65,13 +69,12 @@ class Modem:
         self, function: Any, items: Iterable[tuple[np.ndarray, ...]], count: int, name: str | None
     ) -> Generator[np.ndarray, None, None]:
         def job(A: Design, some: list[Any]) -> Callable[[], np.ndarray]:
-            padded = list(
-                map(np.stack, zip(*some, *some[-1:] * (self._batch - len(some)), strict=True))
-            )
+            size = min(2 ** (len(some) - 1).bit_length(), self._most)  # each size is compiled
+            padded = list(map(np.stack, zip(*some, *some[-1:] * (size - len(some)), strict=True)))
             return lambda: np.asarray(function(A, *padded))[: len(some)]
 
         items = iter(items)
-        jobs = map(job, cycle(self._designs), iter(lambda: list(islice(items, self._batch)), []))
+        jobs = map(job, cycle(self._designs), iter(lambda: list(islice(items, self._most)), []))
         with (
             Progress(name or "", count, "frames", shown=self._progress and bool(name)) as bar,
             closing(in_order(jobs, len(self._designs), lambda: False)) as results,

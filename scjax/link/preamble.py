@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,32 +36,49 @@ def preamble(snr: float, is_complex: bool) -> np.ndarray:
     )
 
 
-def find(recording: Recording, known: np.ndarray) -> Path | None:
+def find(
+    recording: Recording, known: np.ndarray, variances: Recording | None = None
+) -> Path | None:
     """The path of the first preamble in a recording, with the start just after it."""
-    size = len(known)
+    size, power = len(known), np.mean(abs(known) ** 2)
+
+    def match(first: int, count: int) -> np.ndarray:
+        trust = 1.0 if variances is None else power / (power + variances.read(first, count))
+        return _match(recording.read(first, count), known, trust)
+
     for first in range(0, recording.size - size + 1, _WINDOW):
-        match = _match(recording.read(first, _WINDOW + size - 1), known)
-        if match.max() > _FOUND:
-            place = first + int((match > _FOUND).argmax())
+        if (found := match(first, _WINDOW + size - 1) > _FOUND).any():
+            place = first + int(found.argmax())
             # An echo, or a delay between two samples, spreads the peak.
-            place += int(_match(recording.read(place, size + 16), known).argmax())
-            return fit(recording.read(place, size), known, offset=True)._replace(start=place + size)
+            place += int(match(place, size + 16).argmax())
+            noise = 1.0 if variances is None else variances.read(place, size)
+            return fit(recording.read(place, size), known, noise, offset=True)._replace(
+                start=place + size
+            )
     return None
 
 
-def fit(y: np.ndarray, x: np.ndarray, *, offset: bool) -> Path:
-    """By least squares, from samples y of a known x."""
-    there = np.isfinite(y)
-    columns = np.stack([x[there], np.full(there.sum(), offset)], axis=1).astype(y.dtype)
-    gain, constant = solution = np.linalg.lstsq(columns, y[there])[0]
-    left = np.sum(abs(y[there] - columns @ solution) ** 2) / max(there.sum() - 1 - offset, 1)
+def fit(y: np.ndarray, x: np.ndarray, variances: Any = 1.0, *, offset: bool) -> Path:
+    """By weighted least squares, from samples y of a known x.
+
+    Of the variances only the proportions count, and the result has their harmonic mean.
+    """
+    variances = np.broadcast_to(variances, y.shape)
+    there = np.isfinite(y) & (variances < np.inf)
+    precisions = 1 / np.maximum(variances[there], 1e-6 * np.median(variances[there]) or 1e-6)
+    weights = np.sqrt(precisions / precisions.mean())
+    columns = (np.stack([x[there], np.full(there.sum(), offset)]) * weights).T.astype(y.dtype)
+    gain, constant = solution = np.linalg.lstsq(columns, y[there] * weights)[0]
+    left = np.sum(abs(y[there] * weights - columns @ solution) ** 2) / max(
+        there.sum() - 1 - offset, 1
+    )
     return Path(0, gain.item(), constant.item(), float(left / abs(gain) ** 2))
 
 
-def _match(y: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _match(y: np.ndarray, known: np.ndarray, trust: Any) -> np.ndarray:
     """For each place, the squared correlation coefficient times the length."""
-    size, there = len(known), np.isfinite(y)
-    y = np.where(there, y - (np.median(y[there].real) if there.any() else 0), 0)
+    size, there = len(known), np.isfinite(y) & (trust > 0)
+    y = np.where(there, y - (np.median(y[there].real) if there.any() else 0), 0) * trust
     y = y / max(abs(y).max(), 1e-300)
     known, points = known - known.mean(), 1 << (len(y) - 1).bit_length()
     spectrum = np.fft.fft(y, points) * np.fft.fft(known.astype(complex), points).conj()

@@ -37,8 +37,11 @@ def library() -> Library:
     if path is None:
         return Library((), f"it was not built; where there is a C++ compiler, run {_remedy()}")
     try:
-        compiled = ctypes.CDLL(str(path))
         jax.devices("cpu")  # with the back end running, XLA refuses a mismatch here and not later
+    except RuntimeError:  # as with JAX_PLATFORMS=cuda, where nothing would call the kernel
+        return Library(())
+    try:
+        compiled = ctypes.CDLL(str(path))
         for name in (f"scjax_{call}" for call in _CALLS):
             jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(compiled[name]), platform="cpu")
     except (OSError, AttributeError, RuntimeError) as error:
@@ -76,6 +79,8 @@ def kernel() -> str:
     available, problem = library()
     if name == "auto":
         return available[0] if available else "jax"
+    if not (available or problem):  # no CPU is in use
+        return "jax"
     if name not in available:
         reason = f"the kernel is absent: {problem}" if problem else "this processor lacks it"
         raise ValueError(f"SCJAX_KERNEL={name} cannot be used, since {reason}")

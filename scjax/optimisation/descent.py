@@ -16,7 +16,7 @@ from scjax._support import checks, interrupts, keys
 from scjax._support.numerics import nan_unless
 from scjax._support.progress import Progress
 from scjax._support.transforms import bounded_jit
-from scjax.optimisation.objectives import Objective, at_power
+from scjax.optimisation.objectives import Objective, for_search
 
 _Carry = tuple[Array, Any, Array]  # of each restart: the log-weights, the optimiser, the losses
 _STATIC = {"static": True}
@@ -101,8 +101,8 @@ def search(
             lambda same: same,
             "its own mirror image",
         )
-    W, objective = nan_unless(valid, W), at_power(objective, W.mean())
     with keys.fixed_stream(key) as key:
+        W, objective = nan_unless(valid, W), for_search(objective, W, key)
         descent = _Descent(
             key, W, mask, objective, steps, restarts, optimizer, symmetric, columns_only
         )
@@ -179,21 +179,26 @@ def _run(descent: _Descent, progress: bool, judge: Callable[[Array], Any] | None
         scores = _scores(descent, found.reshape(-1, *start.shape)).reshape(rounds, -1)
         return _best(start, start_score, found, scores, carry[2], indices[:, -1] + 1)
 
-    def score(matrices: Array) -> Array:
-        return jnp.stack(
-            [
-                jnp.asarray(judge(W), W.dtype) if judge else _scores(descent, W[None])[0]
-                for W in matrices
-            ]
-        )
+    def score(W: Array, request: interrupts.Request) -> Array:
+        """A judge is slow, so it is not asked after a signal."""
+        if judge is None:
+            return _scores(descent, W[None])[0]
+        try:
+            return jnp.asarray(jnp.nan if request.signal else judge(W), W.dtype)
+        except interrupts.Interrupted as stop:
+            request.signal = stop.signal
+            return jnp.asarray(jnp.nan, W.dtype)
 
-    start_score = score(start[None])[0] if judge else start_score
+    _candidates(
+        descent, _advance(descent, carry, 0, 0)[0]
+    )  # no signal is put off while they compile
     history: list[tuple[Array, Array, int]] = []
     done, stride = 0, 1
     with (
         interrupts.deferred() as request,
         Progress("search", descent.steps, "steps", shown=progress) as bar,
     ):
+        start_score = score(start, request) if judge else start_score
         while not history or (done < descent.steps and not request.signal):
             goal = done + length
             while done < goal and not request.signal:
@@ -204,7 +209,7 @@ def _run(descent: _Descent, progress: bool, judge: Callable[[Array], Any] | None
                 lowest = np.fmin.reduce(np.hstack([start_score, *(s for _, s, _ in history)]))
                 bar.advance(count, f"best score {lowest:.5g}")
             candidates = _candidates(descent, carry[0])
-            history.append((candidates, score(candidates), done))
+            history.append((candidates, jnp.stack([score(W, request) for W in candidates]), done))
         found, scores, judged_at = map(jnp.asarray, zip(*history, strict=True))
         request.result = _best(start, start_score, found, scores, carry[2][:, :done], judged_at)
     return request.result

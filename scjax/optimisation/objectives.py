@@ -1,7 +1,6 @@
 """What `search` minimises."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -10,14 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scjax._support import checks
+from scjax._support import checks, tracing
 from scjax._support.units import Channel, dimensions
 from scjax.channels import AWGN, ChannelModel, Through, channel_model
 from scjax.codes import SectionPrior, message_bits
 from scjax.outer import OuterCode
 from scjax.theory import (
     Recursion,
-    Unset,
     asymptotic_update,
     law,
     rate_threshold,
@@ -79,26 +77,36 @@ def _built(*recipe: Any) -> Objective:
     return Objective(_Part(0, *recipe), _Part(1, *recipe))
 
 
-_remembered = lru_cache(64)(_built)
+@lru_cache(64)
+def _remembered(structure: Any, *leaves: Any) -> Objective:
+    return _built(*structure.unflatten(leaves))
+
+
+tracing.caches.append(_remembered)
 
 
 def _reused(*recipe: Any) -> Objective:
     """Equal arguments give the same objective, so that a search with it is compiled once."""
-    if any(isinstance(x, jax.core.Tracer) or np.ndim(x) for x in jax.tree.leaves(recipe)):
+    leaves, structure = jax.tree.flatten(recipe)
+    if any(isinstance(x, jax.core.Tracer) or np.ndim(x) for x in leaves):
         return _built(*recipe)
-    return _remembered(*jax.tree.map(lambda x: x.item() if hasattr(x, "item") else x, recipe))
+    return _remembered(structure, *(x.item() if hasattr(x, "item") else x for x in leaves))
 
 
-def at_power(objective: Objective, power: Any) -> Objective:
-    """The same objective, for matrices that all have this power, if that makes it quicker."""
+def for_search(objective: Objective, W: Array, key: Array) -> Objective:
+    """The objective as its code is now, for matrices that all have the power of W."""
+    power = checks.concrete(W.mean())
 
-    def fixed(part: Any) -> Any:
-        if not isinstance(part, _Part) or type(part.recipe[1].through) is AWGN:
+    def fixed(part: Any, *arguments: Any) -> Any:
+        if not isinstance(part, _Part):
+            tracing.watch(part, part, *arguments)
             return part
         build, link, *rest = part.recipe
+        if type(channel_model(link.through)) is AWGN or power is None:
+            return part
         return _reused(build, link._replace(power=float(f"{power:.6g}")), *rest)[part.index]
 
-    return objective if checks.concrete(power) is None else Objective(*map(fixed, objective))
+    return Objective(fixed(objective.loss, W, key, W[0, 0]), fixed(objective.score, W))
 
 
 _TEMPERATURES = (0.15, 0.0005)
@@ -134,9 +142,7 @@ def _threshold_objective(link: Link, budget: int | None) -> Objective:
         temperature = hot * (cold / hot) ** progress
         recursion = recursions(W, 1.0)
         rate, turns = _turns(lax.stop_gradient(recursion), budget)
-        relaxed = replace(
-            recursion, nats=recursion.nats * rate / (1 + _CLEARANCE * temperature / 2)
-        )
+        relaxed = recursion.faster(rate / (1 + _CLEARANCE * temperature / 2))
 
         def update(psi: Array, turn: Array) -> tuple[Array, None]:
             nu = relaxed.nu(relaxed.phi(psi))
@@ -153,7 +159,7 @@ def _turns(at_one_bit: Recursion, budget: int | None) -> tuple[Array, Array]:
     Lc, dtype = at_one_bit.W.shape[1], at_one_bit.W.dtype
     if budget is not None:
         rate = rate_threshold(at_one_bit, None, budget)
-        below = replace(at_one_bit, nats=at_one_bit.nats * rate * (1 - 1e-5))
+        below = at_one_bit.faster(rate * (1 - 1e-5))
         psi = below.run(partial(asymptotic_update, temperature=0.0), budget)[0]
         return rate, psi[1:] < psi[:-1]
 
@@ -179,7 +185,7 @@ def finite_length_objective(
     K: int = 1,
     channel: Channel = "real",
     through: Through = "awgn",
-    iterations: int = Unset(80),
+    iterations: int | None = None,
     outer: OuterCode | None = None,
     schedule: str = "parallel",
 ) -> Objective:
@@ -191,8 +197,8 @@ def finite_length_objective(
     A matrix that loses every frame shows no way forward. So the loss takes a lower rate for as long
     as that is so, and treats a long frame at first as a short one.
     """
-    prior, unset = SectionPrior(M, K, channel), isinstance(iterations, Unset)
-    cap = 200 if unset else checks.integer("iterations", iterations, most=10**4)
+    prior = SectionPrior(M, K, channel)
+    cap = 200 if iterations is None else checks.integer("iterations", iterations, most=10**4)
     checks.scalar("rate", rate)
     checks.one_of("schedule", schedule, ("parallel", "sweep"))
     bits = message_bits(L, M, K=K, channel=channel, outer=outer)
@@ -218,7 +224,7 @@ def _finite_length_objective(link: Link, frame: law.Frame, inner_rate: float) ->
         shorter = max(frame.L / _SHORT, 1) ** jnp.maximum(1 - 2 * progress, 0)
         margins = margins._replace(covariance=margins.covariance * shorter)
         lift = lax.stop_gradient(jnp.max(_LEAST_MARGIN * margins.spread - margins.mean).clip(0))
-        eased = replace(recursion, nats=recursion.nats * jnp.exp(-lift))
+        eased = recursion.faster(jnp.exp(-lift))
         stalls = law.log_stalls(margins._replace(mean=margins.mean + lift))
         return jnp.logaddexp(stalls, law.log_slips(eased, frame))
 

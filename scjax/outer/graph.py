@@ -71,6 +71,7 @@ class OuterCode:
         cls, H: Entries, gf: Field, name: str, *, drop_dependent: bool = False
     ) -> Self:
         """`from_matrix`, for the non-zero entries of a matrix that has been checked."""
+        checks.printable("an outer code's kind", name.strip(" "))
         H, L = H.sorted(), H.shape[1]
         parity, reduced = eliminate(H, gf)
         if not (kept := parity >= 0).all():

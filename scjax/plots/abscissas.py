@@ -6,7 +6,7 @@ Inside this folder the axis of a channel's parameter i, counted from 0, is ``"th
 import math
 from collections import Counter
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -54,7 +54,7 @@ def axis_label(results: list[Point], x: str) -> str:
     if x in ABSCISSAS:
         return ABSCISSAS[x]
     names = sorted({r.through.partition(":")[0] for r in results})
-    own = fields(MODELS[names[0]])[int(x[-1])].name if names[0] in MODELS else "parameter"
+    own = spelt_fields(MODELS[names[0]])[int(x[-1])].name if names[0] in MODELS else "parameter"
     return f"{' or '.join(names)}: {own}"
 
 
@@ -83,7 +83,7 @@ def places_along(curve: list[Point], x: str, count: int, ends: Any = None) -> np
     low, high = position(curve[0], x), position(curve[-1], x)
     if x.startswith("through"):
         kind = MODELS.get(curve[0].through.partition(":")[0])
-        whole = kind is not None and fields(kind)[int(x[-1])].type in (int, "int")
+        whole = kind is not None and spelt_fields(kind)[int(x[-1])].type in (int, "int")
         return np.unique(np.linspace(low, high, count).round(0 if whole else 9))
     margin = 0.04 * (high - low or abs(low) or 1)
     low, high = (low - margin, high + margin) if ends is None else ends
@@ -115,7 +115,7 @@ def at_capacity(curve: list[Point], x: str) -> list[float]:
 def _parameters(result: Point) -> list[float]:
     """Those that were typed, and then the model's defaults."""
     name, _, rest = result.through.partition(":")
-    words = rest.split(",") if rest else []
+    words = [word for word in rest.split(",") if word and "=" not in word]
     own = spelt_fields(MODELS[name]) if name in MODELS else []
     values = []
     with suppress(ValueError, TypeError):
@@ -132,6 +132,7 @@ def _variety(results: list[Point]) -> list[int]:
 def _with_parameter(result: Point, x: str, word: str) -> str:
     words = [f"{value:.7g}" for value in _parameters(result)]
     words[int(x[-1])] = word
+    words += [named for named in result.through.partition(":")[2].split(",") if "=" in named]
     return f"{result.through.partition(':')[0]}:{','.join(words)}"
 
 

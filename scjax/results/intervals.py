@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 from scipy import special
 
+from scjax._support.roots import bisect
+
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
 
@@ -45,11 +47,7 @@ def _first(holds: Callable[[float], bool]) -> float:
 
     SciPy's own inverse of the beta function is far out for some arguments, such as 1000 errors.
     """
-    low, high = -700.0, 0.0
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (low, middle) if holds(math.exp(middle)) else (middle, high)
-    return math.exp(high)
+    return bisect(holds, (1.0, 1e-304), 60)[0]
 
 
 def burst_interval(errors: int, squares: int, frames: int, size: int) -> tuple[float, float]:

@@ -8,9 +8,9 @@ from scjax.designs import DESIGNS
 from scjax.simulation import hosts
 from scjax.simulation.campaign import MAX_TRIALS, simulate, simulate_curve
 from scjax.simulation.point import Point
-from scjax.simulation.programs import compiled, rows_of
+from scjax.simulation.programs import compiled, program, rows_of
 from scjax.simulation.runner import plan
-from scjax.simulation.trials import AnyDesign, Task, receive, send, trial_keys
+from scjax.simulation.trials import AnyDesign, Task, draw_trial, receive, send, trial_keys
 
 __all__ = [
     "DESIGNS",
@@ -19,8 +19,10 @@ __all__ = [
     "Point",
     "Task",
     "compiled",
+    "draw_trial",
     "hosts",
     "plan",
+    "program",
     "receive",
     "rows_of",
     "send",

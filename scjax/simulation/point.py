@@ -9,6 +9,7 @@ from scjax._support import checks
 from scjax._support.text import PathLike
 from scjax.results import Counts, Record, ResultFile, Store, check_label, ledger
 from scjax.simulation import hosts
+from scjax.simulation.adoption import adopt
 from scjax.simulation.records import count, describe, origin
 from scjax.simulation.runner import join, take
 from scjax.simulation.trials import Outcome, Task
@@ -21,10 +22,12 @@ class Point:
         self.store, self.setting, self.seed = Store(), describe(task), int(task.seed)
         self.label = f"W {self.setting.W_digest[1:7]}" if label is None else label
         check_label(self.label)
+        for name in ("through", "outer", "design"):
+            checks.printable(f"the name in {name}", getattr(self.setting, name))
         checks.one_of("unit", unit, ("snr", "snr_db", "ebn0_db"))
         self.origin = origin(task, unit)
         if out is not None:
-            hosts.on_first(lambda: self._open(out))
+            hosts.on_first(lambda: self._open(out, task))
 
     @property
     def name(self) -> str:
@@ -32,8 +35,9 @@ class Point:
         name = f"{self.label}, rate {self.setting.rate:.4g}, snr {self.setting.snr:.4g}"
         return name + f", {self.setting.through}" * (self.setting.through != "awgn")
 
-    def _open(self, out: PathLike) -> None:
+    def _open(self, out: PathLike, task: Task) -> None:
         self.store = ResultFile(out)
+        adopt(self.store, task, self.setting, self.origin)
         if older := [record for record in self.store.records if self._is_outdated(record)]:
             warnings.warn(
                 f"{out} holds {ledger.total(older).trials} trials of this point by an earlier "

@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from scjax._support import tracing
 from scjax._support.transforms import PROGRAMS
 from scjax.codec import Errors
 from scjax.simulation.trials import LOCKSTEP, Outcome, Task, run_trial
 
+LARGEST_BATCH = 256  # by default. A CPU's program has room for so many, and so serves any batch
 _OUTCOME: Any = jax.tree.structure(Outcome._make([Errors._make(Errors._fields), 0, 0]))
 # With these a band decodes about a quarter faster than with XLA's defaults, and compiles sooner.
 _CPU_OPTIONS: dict[str, Any] = {
@@ -44,13 +46,17 @@ def run_batch(task: Task, first: Array, count: Array, *, room: int, engine: str)
     return rows_of(row, count, jnp.zeros((room, _OUTCOME.num_leaves), jnp.int32), engine)
 
 
-def program(task: Task, device: Any, room: int) -> Callable[[range], Outcome]:
-    """The function from at most ``room`` consecutive trials to their outcomes."""
+def program(task: Task, device: Any, most: int) -> Callable[[range], Outcome]:
+    """The function from consecutive trials to their outcomes, in batches of ``most``."""
+    room = most if task.engine(device.platform) == LOCKSTEP else max(most, LARGEST_BATCH)
     batch = compiled(run_batch, task, device, room, np.uint32(0), np.uint32(0))
 
     def run(trials: range) -> Outcome:
-        rows = batch(np.uint32(trials.start % 2**32), np.uint32(len(trials)))
-        return _OUTCOME.unflatten(np.array(rows)[: len(trials)].T)
+        parts = (trials[i : i + most] for i in range(0, len(trials), most))
+        rows = [
+            np.array(batch(np.uint32(p.start % 2**32), np.uint32(len(p))))[: len(p)] for p in parts
+        ]
+        return _OUTCOME.unflatten(np.concatenate(rows).T)
 
     return run
 
@@ -73,3 +79,6 @@ def _compile(batch: Any, structure: Any, kinds: tuple[Any, ...], room: int, engi
         with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
             return lowered.compile(_CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)
     return lowered.compile()
+
+
+tracing.caches.append(_compile)

@@ -1,7 +1,7 @@
 """From a task and its outcomes to what a result file holds."""
 
 import math
-from dataclasses import astuple
+from dataclasses import astuple, fields
 from importlib.metadata import version
 from typing import Any
 
@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from scjax._support import keys
+from scjax._support.parametric import spelt
 from scjax.channels import ChannelModel
 from scjax.codec import Status
 from scjax.designs import kinds
@@ -36,8 +37,12 @@ def count(outcomes: Outcome, seconds: float) -> Counts:
     )
 
 
-def describe(task: Task) -> Setting:
-    """The setting of a task. Its seed is left out, unless it picks one fixed design."""
+def describe(task: Task, *, as_in_0_3: bool = False) -> Setting:
+    """The setting of a task. Its seed is left out, unless it picks one fixed design.
+
+    Releases up to 0.3 knew a user's code only by what it did to a few samples.
+    """
+    own_code = task.own_code  # first, since it drops what was compiled of older code
     code, noise_var = task.code, float(task.noise_var)
     W = np.asarray(code.W, float)
     design = task.design
@@ -62,9 +67,10 @@ def describe(task: Task) -> Setting:
         del exact["retries"]  # so that it is no part of the digest
     else:
         exact |= {"outer": code.outer.name, "checks": code.outer.checks}
-    if (spelling := task.through.spelling) != "awgn":
+    if (spelling := _old_spelling(task.through) if as_in_0_3 else task.through.spelling) != "awgn":
         exact["through"] = spelling
-    behaviour = () if task.through.is_shipped() else (_behaviour(task.through),)
+    behaviour: list[Any] = [] if task.through.is_shipped() else [_behaviour(task.through)]
+    behaviour += [own_code] * bool(own_code and not as_in_0_3)
     # The panels decide how the design is drawn, and `with_values` can inherit them.
     key = digest("t", repr((exact, astuple(code.panels), *behaviour)).encode())
     snr = math.fsum(W.flat) / W.size / noise_var if noise_var else math.inf
@@ -74,13 +80,20 @@ def describe(task: Task) -> Setting:
 
 
 def _behaviour(model: ChannelModel) -> list[str]:
-    """What a user's model does to a few samples, so that one with edited code is another task."""
+    """What a user's model does to a few samples, which also covers its callbacks."""
     x, one = jnp.linspace(-3, 3, 256, dtype=jnp.float32), jnp.float32(1)
     model = model.scaled(one, one / 4)
     with keys.fixed_stream(keys.from_seed(0)) as key:
         y = model.draw(key, x, one / 4)
     found = jax.tree.leaves((y, model.score(y, x / 2, one / 2, one / 4)[1:]))
     return [f"{np.abs(np.asarray(part, float)).sum():.3g}" for part in found]
+
+
+def _old_spelling(model: ChannelModel) -> str:
+    values = [getattr(model, f.name) for f in fields(model) if not f.kw_only]
+    while values and spelt(values[-1]) == spelt(fields(model)[len(values) - 1].default):
+        values.pop()
+    return model.name + ":" * bool(values) + ",".join(map(spelt, values))
 
 
 def origin(task: Task, unit: str) -> Origin:

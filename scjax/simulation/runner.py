@@ -12,16 +12,15 @@ import numpy as np
 
 from scjax._support import checks
 from scjax._support.interrupts import Request
-from scjax._support.workers import in_order, worker_devices
+from scjax._support.workers import check_room, fitting, in_order, worker_devices
 from scjax.codec import kernel_applies
 from scjax.native import library, requested
 from scjax.simulation import hosts
-from scjax.simulation.programs import program
+from scjax.simulation.programs import LARGEST_BATCH, program
 from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 
 _CPU_BATCH_ENTRIES = 2**22  # enough work to hide the cost of a call, and to stop promptly
 _SHARING_MEMORY = 5
-_LARGEST_BATCH = 256
 _BATCHES_IN_A_ROUND = 8  # for each worker, between two meetings of the hosts
 
 
@@ -32,17 +31,16 @@ def plan(
     devices = worker_devices(task.bytes, threads)
     if batch is not None:
         batch = checks.integer("batch", batch)
-        checks.memory(f"a batch of {batch} trials", batch * task.bytes)
+        check_room(f"a batch of {batch} trials", batch * task.bytes, devices[0])
     share = -(-trials // (len(devices) * jax.process_count()))
     if task.engine(devices[0].platform) == LOCKSTEP:
-        free = (devices[0].memory_stats() or {}).get("bytes_limit", np.inf) / 2
-        suitable = min(free, checks.memory_limit()) / task.bytes
+        suitable = fitting(task.bytes, devices[0])
         share = 2 ** (share - 1).bit_length()  # each size is compiled, so there are few
     else:
         suitable = _CPU_BATCH_ENTRIES / (task.code.L * task.code.prior.symbols + 16 * task.code.n)
         # A long code's memory comes fresh from the system at each call, so a few trials share it.
         suitable = max(suitable, min(8 * suitable, _SHARING_MEMORY))
-    return devices, min(share, batch or max(1, int(min(suitable, _LARGEST_BATCH))))
+    return devices, min(share, batch or max(1, int(min(suitable, LARGEST_BATCH))))
 
 
 def join(outcomes: Iterable[Outcome]) -> Outcome:
@@ -74,8 +72,7 @@ class Runner:
             and requested() == "auto"
         ):
             _say_once(f"trials run more slowly without the compiled kernel: {library().problem}")
-        room = self.batch if self.engine == LOCKSTEP else max(self.batch, _LARGEST_BATCH)
-        programs = {device: program(task, device, room) for device in set(devices)}
+        programs = {device: program(task, device, self.batch) for device in set(devices)}
         self._workers = [programs[device] for device in devices]
 
     def run(

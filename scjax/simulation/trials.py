@@ -11,8 +11,18 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from scjax._support import checks, keys
-from scjax.channels import AWGN, ChannelModel, Through, channel_model
+from scjax._support import checks, keys, tracing
+from scjax._support.parametric import in_precision
+from scjax._support.units import dimensions
+from scjax.channels import (
+    AWGN,
+    ChannelModel,
+    Through,
+    channel_model,
+    memory_of,
+    program_digest,
+    warn_of_mismatch,
+)
 from scjax.codec import (
     Compiled,
     Errors,
@@ -29,7 +39,7 @@ from scjax.codec import (
     transmit,
 )
 from scjax.codes import Code, layout, random_message
-from scjax.designs import DESIGNS, Design, Kind, dense_design, draw_fresh, kinds
+from scjax.designs import DESIGNS, Design, Kind, draw_fresh, kinds
 
 # When a seed no longer gives the same trials, or the decoder the same answers to them, raise this
 # for the tasks concerned (`Task.stream`): older stored counts are then not added to newer ones.
@@ -69,8 +79,7 @@ class Task:
         dtype, given, model = code.W.dtype, None, channel_model(through)
         noise_var = model.noise(noise_var)
         if not (isinstance(design, str) or callable(design)):
-            given = design if isinstance(design, Design) else dense_design(design, code)
-            given = kinds.for_code(kinds.checked(given), code)
+            given = kinds.for_code(design, code)
         task = cls(
             code=code,
             noise_var=checks.scalar("noise_var", noise_var, dtype, zero=True),
@@ -79,13 +88,36 @@ class Task:
             design=None if given else design,
             given=given,
             fixed_design=bool(fixed_design) and not given,
-            through=jax.tree.map(lambda x: jnp.asarray(checks.array(x), dtype), model),
+            through=in_precision(model, dtype),
         )
         check_variance(model, options.variance)
         if isinstance(design, str):
             checks.one_of("design", design, DESIGNS)
         checks.memory(f"one trial with a {task.kind.type.__name__}", task.bytes)
+        warn_of_mismatch(task.through, code.power, task.noise_var, dimensions(code.channel))
         return task
+
+    @cached_property
+    def own_code(self) -> str:
+        """A digest of the user's code that it runs, with its parameters; empty if there is none."""
+        channel = program_digest(self.through)
+        design = kinds.program_digest(self.given or self.kind.draw, self.code)
+        parameters = jax.tree.leaves(self.through) if channel else []
+        return tracing.digest(channel, design, parameters) if channel or design else ""
+
+    @property
+    def block(self) -> int:
+        """The length of the runs of samples that share one state of the channel."""
+        parts = dimensions(self.code.channel)
+        return min(max(int(self.through.shared(parts)) // parts, 1), self.code.n)
+
+    @cached_property
+    def memory(self) -> str:
+        """How its channel is seen to tie those runs together; or nothing."""
+        power, noise_var = (
+            x / dimensions(self.code.channel) for x in (self.code.power, self.noise_var)
+        )
+        return memory_of(self.through, power, noise_var, self.code.n, self.block)
 
     @cached_property
     def kind(self) -> Kind:

@@ -18,10 +18,9 @@ from scjax.theory.evolution import (
 )
 from scjax.theory.potentials import Potential, potential, potential_threshold
 from scjax.theory.predictions import (
+    SNR_WALK,
     Prediction,
-    Unset,
     highest_rate,
-    last_within,
     lowest_snr,
     predict,
     predict_for,
@@ -38,13 +37,13 @@ from scjax.theory.thresholds import (
 
 __all__ = [
     "DECODED",
+    "SNR_WALK",
     "AsymptoticEvolution",
     "BandBounds",
     "Evolution",
     "Potential",
     "Prediction",
     "Recursion",
-    "Unset",
     "asymptotic_state_evolution",
     "asymptotic_update",
     "band_bounds",
@@ -53,7 +52,6 @@ __all__ = [
     "finite_error_rate",
     "finite_update",
     "highest_rate",
-    "last_within",
     "law",
     "lowest_snr",
     "matched_threshold",

@@ -15,7 +15,7 @@ from scjax._support import checks
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
-from scjax.channels import AWGN, ChannelModel, Information, Through, channel_model
+from scjax.channels import AWGN, ChannelModel, Information, Through, channel_model, warn_of_mismatch
 from scjax.codes import SectionPrior, check_modulation
 from scjax.theory import quadrature, section
 
@@ -81,6 +81,8 @@ class Recursion:
         noise_var = checks.scalar("noise_var", model.noise(noise_var), W.dtype, zero=True)
         if type(model) is AWGN:
             return cls(W, nats, noise_var)
+        if information is None and (seen := checks.concrete(W)) is not None:
+            warn_of_mismatch(model, seen.mean(), noise_var, dimensions(channel))
         recursion = cls(W, nats, noise_var, checks.owned(model), dimensions=dimensions(channel))
         return recursion.at_noise(noise_var, information)
 
@@ -92,6 +94,19 @@ class Recursion:
             information = Information.of(self.through, self.W.mean(), noise_var, self.dimensions)
         cubics = information.for_rows(self.W.mean(axis=1))
         return replace(self, noise_var=noise_var, information=information, cubics=cubics)
+
+    def at_snr(self, snr: Array) -> Self:
+        """The same, with the noise that gives this snr."""
+        return self.at_noise(self.W.mean() / snr)
+
+    def faster(self, factor: ArrayLike) -> Self:
+        """The same, at so many times the rate."""
+        return replace(self, nats=self.nats * factor)
+
+    @property
+    def valid(self) -> Array:
+        """False after bad input."""
+        return jnp.isfinite(self.phi(0 * self.W[0]).sum() + self.nats)
 
     def interference(self, psi: Array) -> Array:
         """V_r = (1/Lc)·Σ_c W_rc·ψ_c."""

@@ -7,7 +7,6 @@ hazards, −ln(1 − P), which add, and which keep a gradient where nearly every
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -17,7 +16,7 @@ from jax import Array, lax
 from jax.scipy.special import log_ndtr, logsumexp, ndtr
 
 from scjax._support.numerics import PRECISION, safe_log
-from scjax._support.transforms import varying_with
+from scjax._support.roots import bisect, implicit
 from scjax.codes import SectionPrior
 from scjax.theory import path as paths
 from scjax.theory.evolution import Recursion, finite_error_rate, finite_update
@@ -117,7 +116,7 @@ def _covariance(recursion: Recursion, frame: Frame, path: paths.Path) -> Array:
 
 def _lateness(frame: Frame, recursion: Recursion, margin: Array) -> Array:
     """Positive if, at a rate higher by this margin, state evolution is not done by the cap."""
-    faster = replace(recursion, nats=recursion.nats * jnp.exp(margin))
+    faster = recursion.faster(jnp.exp(margin))
     psi = faster.run(partial(finite_update, prior=frame.prior), frame.cap or 0)[0]
     return jnp.log(psi[-1].mean() / frame.end)
 
@@ -133,16 +132,11 @@ def _durations(path: paths.Path, margin: Array) -> Array:
 
 def _root(rising: Callable[[Any, Array], Array], given: Any) -> Array:
     """The margin at which a function turns positive, differentiable in what is given."""
-
-    def halve(_: int, ends: Array) -> Array:
-        return ends.at[(rising(fixed, ends.mean()) > 0).astype(int)].set(ends.mean())
-
-    fixed, dtype = lax.stop_gradient(given), jax.tree.leaves(given)[0].dtype
-    margin = lax.fori_loop(0, 21, halve, varying_with(jnp.array([-4, 4], dtype), given))[1]
-    # The implicit function theorem gives the derivative.
-    slope = jax.jvp(partial(rising, fixed), (margin,), (jnp.ones_like(margin),))[1]
-    change = rising(given, margin)
-    return margin - (change - lax.stop_gradient(change)) / jnp.maximum(slope, 1e-3)
+    fixed = lax.stop_gradient(given)
+    factor = bisect(lambda x: ~(rising(fixed, jnp.log(x)) > 0), (math.e**-4, math.e**4), 21, fixed)[
+        1
+    ]
+    return implicit(rising, given, jnp.log(factor), 1e-3)
 
 
 def log_stalls(margins: Margins) -> Array:

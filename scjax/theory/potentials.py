@@ -6,7 +6,6 @@ stops at the first minimum that it meets from ψ = 1, and a coupled code goes on
 """
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import nan_unless
-from scjax._support.transforms import varying_with
+from scjax._support.roots import bisect, implicit
 from scjax._support.units import Channel
 from scjax.channels import Through, capacity
 from scjax.codes import SectionPrior
@@ -90,18 +89,11 @@ def _potential(flat: Recursion, prior: SectionPrior) -> Potential:
 def _threshold(at_one_bit: Recursion, prior: SectionPrior) -> Array:
     def lead(flat: Recursion, rate: Array) -> Array:
         """By how much the lowest decoded point lies below all others."""
-        energy = _potential(replace(flat, nats=flat.nats * rate), prior).energy
+        energy = _potential(flat.faster(rate), prior).energy
         edge = int(math.log(DECODED) / math.log(_LEAST_PSI) * (_POINTS - 1))
         return energy[: edge + 1].min() - energy[edge + 1 :].min()
 
-    def halve(_: int, ends: Array) -> Array:
-        middle = jnp.sqrt(ends.prod())
-        return ends.at[(lead(fixed, middle) <= 0).astype(int)].set(middle)
-
     fixed = lax.stop_gradient(at_one_bit)
-    bracket = varying_with(jnp.asarray(RATES, fixed.W.dtype), fixed)
-    rate = lax.fori_loop(0, _BISECTIONS, halve, bracket)[0]
-    # The lead is zero all along the threshold, so the implicit function theorem gives its slope.
-    slope, change = jax.grad(partial(lead, fixed))(rate), lead(at_one_bit, rate)
-    rate -= (change - lax.stop_gradient(change)) / jnp.where(slope == 0, 1, slope)
-    return nan_unless(jnp.isfinite(change), rate)
+    rate = bisect(lambda rate: lead(fixed, rate) > 0, RATES, _BISECTIONS, fixed)[0]
+    rate = jnp.where(rate == RATES[0], 0, implicit(lead, at_one_bit, rate, 0))
+    return nan_unless(at_one_bit.valid, rate)

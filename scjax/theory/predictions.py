@@ -2,17 +2,17 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import nan_unless
+from scjax._support.roots import bisect, implicit
 from scjax._support.transforms import bounded_jit
 from scjax._support.units import dimensions
 from scjax.channels import Through, channel_model
@@ -22,10 +22,7 @@ from scjax.theory.evolution import Recursion
 
 _JUDGED_ON = ("awgn", "rayleigh", "erasure", "adc", "clip")
 _HALVINGS = 20
-
-
-class Unset(int):
-    """A default that a released signature shows, told apart from the same number when typed."""
+SNR_WALK = 45  # steps of 2 dB up from the least snr: a band's predicted FER can rise again
 
 
 class Prediction(NamedTuple):
@@ -85,81 +82,87 @@ def predicted_fer(
     noise_var: ArrayLike,
     *,
     through: Through = "awgn",
-    iterations: int = Unset(120),
+    iterations: int | None = None,
     frames: int = 8192,
 ) -> Array:
-    """`predict`'s FER for the best decoder, or for so many parallel ``iterations`` if given.
+    """`predict`'s FER for the sweep with no cap, or for so many parallel ``iterations`` if given.
 
     ``frames`` has no effect, since the law draws nothing.
     """
     checks.integer("frames", frames)
-    checks.integer("iterations", iterations, most=10**4)
-    if isinstance(iterations, Unset):
+    if iterations is None:
         return predict(code, noise_var, through=through, schedule="sweep", max_iterations=None).fer
+    checks.integer("iterations", iterations, most=10**4)
     return predict(code, noise_var, through=through, max_iterations=iterations).fer
 
 
 def highest_rate(
     code: Code,
     noise_var: ArrayLike | None,
-    fer: float,
+    fer: ArrayLike,
     *,
     through: Through = "awgn",
     schedule: str = "parallel",
     max_iterations: int | None = 200,
     retries: int = 0,
-) -> float:
+) -> Any:
     """The rate, in information bits, at which the law gives this FER; NaN if there is none.
 
-    Only the code's n changes. The other arguments are those of `predict`.
+    Only the code's n changes. The other arguments are those of `predict`. The result is a float;
+    or, under ``jit``, ``vmap`` and ``grad``, an array.
     """
     recursion, frame = _checked(code, noise_var, through, schedule, max_iterations, retries)
-
-    def at(rate: float) -> Recursion:
-        return replace(recursion, nats=recursion.nats * (rate / code.rate))
-
-    rate = last_within(fer, lambda rate: _predict(at(rate), frame).fer, 1e-3, 40.0)
     _warn_outside_the_range(recursion, frame)
-    return rate
+    return _solved(fer, recursion.faster(1 / code.rate), frame, Recursion.faster, (1e-3, 40.0), 1)
 
 
 def lowest_snr(
     code: Code,
-    fer: float,
+    fer: ArrayLike,
     *,
     through: Through = "awgn",
     schedule: str = "parallel",
     max_iterations: int | None = 200,
     retries: int = 0,
-) -> float:
+) -> Any:
     """The snr (not in dB) at which the law gives this FER; NaN if there is none up to 60 dB.
 
-    It does not depend on the scale of W. The other arguments are those of `predict`.
+    It does not depend on the scale of W. Otherwise see `highest_rate`.
     """
     if not (model := channel_model(through)).noisy:
         raise ValueError(f"the channel {model.name} has no snr, and so no lowest one")
     recursion, frame = _checked(code, 1.0, through, schedule, max_iterations, retries)
-
-    def at(snr: float) -> Recursion:
-        return recursion.at_noise(code.power / snr)
-
-    snr = last_within(fer, lambda snr: _predict(at(snr), frame).fer, 1e6, 1e-3)
-    if not math.isnan(snr):
-        _warn_outside_the_range(at(snr), frame)
+    snr = _solved(fer, recursion, frame, Recursion.at_snr, (1e6, 1e-3), SNR_WALK)
+    if not (isinstance(snr, float) and math.isnan(snr)):
+        _warn_outside_the_range(replace(recursion, noise_var=code.power / snr), frame)
     return snr
 
 
-def last_within(
-    fer: float, fer_at: Callable[[float], ArrayLike], easy: float, hard: float
-) -> float:
-    """The point nearest to ``hard`` whose FER is at most ``fer``; NaN if not even ``easy`` is."""
-    if not 0 < float(checks.scalar("fer", fer)) < 1:
-        raise ValueError(f"fer must lie between 0 and 1, got {fer}")
-    ends = [easy, hard]
-    for _ in range(_HALVINGS):
-        middle = math.sqrt(ends[0] * ends[1])
-        ends[0 if jnp.asarray(fer_at(middle)) <= fer else 1] = middle
-    return math.nan if ends[0] == easy else ends[0]
+def _solved(fer: ArrayLike, recursion: Recursion, *rest: Any) -> Any:
+    checks.shape("fer", fer, (), "one number")
+    valid = checks.every("fer", fer, lambda p: (p > 0) & (p < 1), "between 0 and 1")
+    goal = nan_unless(valid, checks.floating("fer", fer).astype(recursion.W.dtype))
+    found = _last_within(goal, recursion, *rest)
+    return found if checks.concrete(found) is None else float(found)
+
+
+@partial(bounded_jit, static_argnames=("frame", "at", "ends", "walk"))
+def _last_within(
+    fer: Array,
+    recursion: Recursion,
+    frame: law.Frame,
+    at: Any,
+    ends: tuple[float, float],
+    walk: int,
+) -> Array:
+    """The x nearest to the second end at which ``at(recursion, x)`` has at most this FER."""
+
+    def excess(given: tuple[Array, Recursion], x: Array) -> Array:
+        return _predict(at(given[1], x), frame).fer / given[0]
+
+    fixed = lax.stop_gradient((fer, recursion))
+    x = bisect(lambda x: excess(fixed, x) <= 1, ends, _HALVINGS, fixed, walk=walk)[0]
+    return nan_unless(x != ends[0], implicit(excess, (fer, recursion), x, 0))
 
 
 def _checked(
@@ -186,8 +189,7 @@ def _predict(recursion: Recursion, frame: law.Frame) -> Prediction:
     stalls, slips = jnp.exp(law.log_stalls(margins)), jnp.exp(law.log_slips(recursion, frame))
     chances = (-jnp.expm1(-hazard) for hazard in (stalls + slips, stalls, slips))
     along = margins.psi, margins.mean[: law.STRETCHES], margins.spread[: law.STRETCHES]
-    valid = jnp.isfinite(recursion.phi(0 * recursion.W[0]).sum() + recursion.nats)
-    return Prediction(*(nan_unless(valid, x) for x in (*chances, *along)))
+    return Prediction(*(nan_unless(recursion.valid, x) for x in (*chances, *along)))
 
 
 def _warn_outside_the_range(recursion: Recursion, frame: law.Frame) -> None:

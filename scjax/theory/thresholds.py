@@ -1,7 +1,6 @@
 """The highest rate and the lowest snr at which state evolution decodes."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import jax
@@ -11,6 +10,7 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import PRECISION, nan_unless
+from scjax._support.roots import bisect, implicit
 from scjax._support.transforms import varying_with
 from scjax._support.units import Channel
 from scjax.channels import Through, capacity, channel_model
@@ -88,11 +88,10 @@ def matched_threshold(
 
     # Decoding need not be monotonic in the rate here, so walk down from above the capacity first.
     step = float(capacity(snr, channel=channel, through=through)) / 32
-    low = next((k * step for k in range(36, 0, -1) if decodes(k * step)), 0.0)
-    for _ in range(12):
-        step /= 2
-        low += step * decodes(low + step)
-    return low
+    low = next((k * step for k in range(36, 0, -1) if step and decodes(k * step)), 0.0)
+    if not (low or (step and decodes(step / 4096))):
+        return 0.0
+    return bisect(decodes, (low or step / 4096, low + step), 12)[0]
 
 
 def _budget(iterations: int | None) -> int | None:
@@ -102,53 +101,33 @@ def _budget(iterations: int | None) -> int | None:
 @partial(jax.jit, static_argnames=("prior", "budget"))
 def rate_threshold(at_one_bit: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
     """`threshold`, for the recursion at a rate of one bit."""
-    return _edge(lambda r, x: replace(r, nats=r.nats * x), RATES, prior, budget, at_one_bit)[0]
+    return _edge(Recursion.faster, RATES, 0.0, prior, budget, at_one_bit)
 
 
 @partial(jax.jit, static_argnames=("prior", "budget"))
 def _snr_threshold(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
-    ends = _edge(lambda r, x: r.at_noise(r.W.mean() / x), _SNRS, prior, budget, recursion)
-    return jnp.where(ends[0] == _SNRS[0], jnp.inf, ends[0])
+    return _edge(Recursion.at_snr, _SNRS, jnp.inf, prior, budget, recursion)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=range(4))
 def _edge(
     at: Family,
     bracket: tuple[float, float],
+    otherwise: float,
     prior: SectionPrior | None,
     budget: int | None,
     recursion: Recursion,
 ) -> Array:
-    """Narrow an (easy, hard) bracket to the x at which ``at(recursion, x)`` stops decoding."""
+    """The last x in an (easy, hard) bracket at which ``at(recursion, x)`` decodes, if any does."""
 
-    def halve(_: int, ends: Array) -> Array:
-        middle = jnp.sqrt(ends.prod())
-        failed = _end(at(recursion, middle), prior, budget).max() > DECODED
-        return ends.at[failed.astype(int)].set(middle)
+    def shortfall(recursion: Recursion, x: Array) -> Array:
+        return _shortfall(lax.stop_gradient(past := at(recursion, x)), prior, budget)(past)
 
-    ends = lax.fori_loop(
-        0, _BISECTIONS, halve, varying_with(jnp.asarray(bracket, recursion.W.dtype), recursion)
+    fixed = lax.stop_gradient(recursion)
+    easy, hard = bisect(
+        lambda x: ~(_end(at(fixed, x), prior, budget).max() > DECODED), bracket, _BISECTIONS, fixed
     )
-    valid = jnp.isfinite(recursion.phi(recursion.W[0] * 0).sum() + recursion.nats)
-    return nan_unless(valid, ends)
-
-
-@_edge.defjvp
-def _edge_derivative(
-    at: Family,
-    bracket: tuple[float, float],
-    prior: SectionPrior | None,
-    budget: int | None,
-    primals: tuple[Recursion],
-    tangents: tuple[Recursion],
-) -> tuple[Array, Array]:
-    """`_shortfall` stays constant along the edge, so the implicit function theorem applies."""
-    (recursion,) = primals
-    ends = _edge(at, bracket, prior, budget, recursion)
-    shortfall = _shortfall(at(recursion, ends[1]), prior, budget)
-    slope = jax.grad(lambda x: shortfall(at(recursion, x)))(ends[1])
-    _, change = jax.jvp(lambda r: shortfall(at(r, ends[1])), primals, tangents)
-    return ends, jnp.full(2, -change / jnp.where(slope == 0, 1, slope))
+    edge = easy + (implicit(shortfall, recursion, hard, 0) - hard)
+    return nan_unless(recursion.valid, jnp.where(easy == bracket[0], otherwise, edge))
 
 
 def _step(recursion: Recursion, prior: SectionPrior | None, psi: Array) -> Array:

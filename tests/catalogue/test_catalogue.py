@@ -73,3 +73,12 @@ def test_the_command_line_lists_and_runs_them(capsys):
     assert (point["snr"], point["n"], point["retries"], point["frame_errors"]) == (3, 7000, 3, 0)
     assert main(["simulate", "--code", "snr4", "--trials", "2"]) == 2
     assert "snr15-safe" in capsys.readouterr().err
+
+
+def test_changing_what_was_loaded_changes_no_later_load():
+    before = scjax.load_code("awgn-rare").as_dict()
+    named = scjax.load_code("awgn-rare")
+    named.options.pop("schedule"), named.estimated["fer_interval"].clear()
+    again = scjax.load_code("awgn-rare")
+    assert (again.options["schedule"], len(again.estimated["fer_interval"])) == ("sweep", 2)
+    assert again.as_dict() == before

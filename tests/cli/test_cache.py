@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import jax
 import pytest
 
 from scjax.cli import cache
@@ -60,3 +61,25 @@ def test_the_oldest_entries_go_first_and_nothing_else(tmp_path, monkeypatch):
         os.utime(path, (1000 - age, 1000 - age))
     cache._trim(tmp_path)
     assert {path.name for path in entries(tmp_path)} == {"new-cache", "mid-cache", "notes.txt"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sets permissions")
+def test_info_names_the_cache_that_is_in_use(run, tmp_path, monkeypatch):
+    def named(setting):
+        monkeypatch.setenv("SCJAX_CACHE", setting)
+        return run("info --json")[0]["cache"]
+
+    shared = jax.config.values["jax_compilation_cache_dir"]
+    assert named("~/cc") == shared
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr(cache, "version", lambda _: "0.10.2")
+    cache._configure({"jax_compilation_cache_dir": None})
+    try:
+        assert named("~/cc") == str(tmp_path / "cc")
+        assert [path.name for path in tmp_path.iterdir()] == ["cc"]
+        (tmp_path / "cc").chmod(0o777)
+        assert "others can write" in named("~/cc") and "others can write" in named("~/cc/below")
+        monkeypatch.setattr(cache, "version", lambda _: "0.10.0")
+        assert named("~/other").startswith("off, since jaxlib")
+    finally:
+        cache._configure({"jax_compilation_cache_dir": shared})

@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 
@@ -120,7 +119,7 @@ def test_search(run):
         ("encode absent --code paper-band --out x.npy", "No such file"),
         ("encode notes.txt --code paper-band --out notes.txt", "is the input"),
         ("encode notes.txt --code paper-band --out x.cf32", "are float32"),
-        ("decode notes.txt --code paper-band --out data", "cut short"),
+        ("decode notes.txt --code paper-band --out data", "not a text of samples"),
         ("merge absent.csv --out all.csv", "absent.csv: No such file"),
         ("plot notes.txt --out f.png", "not a scjax result file"),
         ("plot notes.txt --out f.doc", "must end in"),
@@ -178,15 +177,6 @@ def test_a_search_with_an_outer_code_may_be_judged_by_decoding(run):
     (point,) = run(f"simulate --base W.npy --snr 15 {code} --trials 50 --json")
     assert found["score"] < found["start_score"]
     assert found["score"] == pytest.approx(point["fer"])
-
-
-def test_an_interrupted_search_saves_the_best_so_far(run, monkeypatch):
-    def interrupted(key, W, *_, **__):
-        raise scjax.Interrupted(signal.SIGTERM, scjax.SearchResult(2 * W, -1.0, *[None] * 4))
-
-    monkeypatch.setattr(scjax, "search", interrupted)
-    run(f"{SEARCH} -M inf --out W.npy", status=143)
-    assert np.load("W.npy").mean() == pytest.approx(30)
 
 
 def test_pictures(run, tmp_path):

@@ -289,3 +289,13 @@ def test_a_sweep_loses_no_more_frames_than_plain_gamp_on_the_sign():
     )
     assert 0 < plain < 100
     assert swept - plain < 3.5 * np.sqrt((swept + plain) * (1 - (swept + plain) / 600))
+
+
+def test_equal_variances_for_each_sample_are_one_variance():
+    code = scjax.Code(scjax.band_matrix(2, 4, 15.0), 32, 16, 123)  # whose blocks are padded
+    A, _, y = send(code, "clip:1.5")
+    one, each = (
+        scjax.decode_trajectory(A, y, noise_var, through="clip:1.5", iterations=8).beta
+        for noise_var in (1.0, np.ones(123))
+    )
+    assert_allclose(each, one, atol=1e-3)

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, linalg, stats
 
 import scjax
+from scjax.channels import AWGN
 from scjax.codec import Inputs, Options, rival_odds
 from scjax.estimation import frames, levels
 from scjax.estimation.scores import Verdicts
@@ -102,11 +103,36 @@ def test_no_failure_is_a_bound_and_never_a_zero():
     assert found.fer_interval[0] == 0 < found.fer_interval[1] < 0.01
 
 
-def test_common_errors_are_counted():
-    """Five standard errors: false alarms 6e-7."""
-    found, plain = estimate(5.0, precision=1.5), scjax.simulate(LIGHT, 5.0, 20_000, 0)
+class Storm(AWGN):
+    """With this chance the whole word is noisy."""
+
+    chance: float
+
+    def draw(self, key, x, noise_var):
+        storm_key, noise_key = jax.random.split(key)
+        loud = jax.random.uniform(storm_key) < self.chance
+        return super().draw(noise_key, x, jnp.where(loud, 1e4, 1) * noise_var)
+
+
+@pytest.mark.filterwarnings("ignore:the log_likelihood")
+@pytest.mark.parametrize(("noise_var", "through"), [(5.0, "awgn"), (1.0, Storm(0.1))])
+def test_common_errors_are_counted_in_the_trials_of_simulate(noise_var, through):
+    found = estimate(noise_var, precision=1.5, through=through)
+    plain = scjax.simulate(LIGHT, noise_var, found.decodes, 1, through=through)
     assert (found.method, found.decodes) == ("counted", 250 * found.runs)
-    assert abs(found.fer - plain.fer) < 5 * math.sqrt(1.1 * plain.fer / found.decodes)
+    assert (found.fer, found.fer_interval) == (plain.fer, plain.fer_interval)
+
+
+@pytest.mark.slow
+def test_a_failure_is_replayed_at_the_power_of_its_code(tmp_path):
+    A = scjax.gaussian_design(jax.random.key(0), LIGHT.with_values([[9.0]]))
+    estimate(5.0, design=A, failures=tmp_path)
+    for design in (A, A.dense() / 6):
+        again, message, y, noise_var, _, options = scjax.load_failure(
+            min(tmp_path.iterdir()), design
+        )
+        assert_allclose(again.dense(), A.dense() / 6, atol=1e-6)
+        assert (scjax.decode(again, y, noise_var, **options).message != message).any()
 
 
 def test_runs_resume_extend_and_merge_and_are_never_counts(tmp_path):
@@ -155,7 +181,7 @@ def test_a_frames_channel_is_the_models(through, channel):
     rng = np.random.default_rng(0)
     frame = frames.Frames(*(x[0] for x in frames.Frames.draw(rng, own, 1).moved(rng, own, 0.5)))
     realise = jax.jit(frames.realise, static_argnums=(2, 3))
-    _, _, x, ours = realise(own, frame, frames.block_length(own), "jax")
+    _, _, x, ours = realise(own, frame, own.block, "jax")
     theirs = scjax.transmit(jax.random.key(0), x, 1.0, through=through, power=4.0)
     for a, b in zip(*map(jax.tree.leaves, (ours, theirs)), strict=True):
         assert stats.ks_2samp(*((x * y).real[::4] for y in (a, b))).pvalue > 1e-5
@@ -163,20 +189,25 @@ def test_a_frames_channel_is_the_models(through, channel):
         assert_array_equal(np.flatnonzero(np.diff(ours[1])), np.arange(3, 7999, 4))
 
 
+@pytest.mark.filterwarnings("ignore:the log_likelihood")
 def test_a_channel_that_cannot_be_moved_is_refused():
-    class Drifting(type(scjax.channel_model("awgn"))):
-        def draw(self, key, x, noise_var):
-            w = jax.random.normal(key, x.shape)
-            return x + (w + jnp.roll(w, 1)) * jnp.sqrt(noise_var / 2)
+    def own(change):
+        class Own(AWGN):
+            def draw(self, key, x, noise_var):
+                return change(x, jnp.sqrt(noise_var) * jax.random.normal(key, x.shape))
 
-    class Plain(type(scjax.channel_model("awgn"))):
-        pass
+        return Own()
 
-    frames.check_movable(task(through=Plain()))
-    with pytest.raises(ValueError, match="neighbouring samples are not independent"):
-        frames.check_movable(task(through=Drifting()))
-    with pytest.raises(ValueError, match="fewer than 16 independent blocks"):
-        frames.check_movable(task(through="rayleigh:64"))
+    frames.check_movable(task(through=own(jnp.add)))
+    for through, cause in (
+        (own(lambda x, w: x + w + jnp.roll(w, 1)), "neighbouring samples are not independent"),
+        (own(lambda x, w: x + w + 2 * jnp.roll(x, 5)), "on its place, or on the others"),
+        (own(lambda x, w: x + w * (1 + (jnp.arange(len(x)) % 3 == 2))), "cannot be moved"),
+        (Storm(1e-6), "samples share a random number"),
+        ("rayleigh:64", "fewer than 16 independent blocks"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            frames.check_movable(task(through=through))
 
 
 def test_the_genies_odds_are_those_of_a_dense_matrix():

@@ -21,19 +21,6 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RANDOM = np.random.default_rng(1).standard_normal(200_000)
 
 
-@pytest.fixture
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "data").write_bytes(DATA)
-
-    def comes_back(name, code=SMALL, **options):
-        found = scjax.decode_file(name, code, "back", **options)
-        assert (tmp_path / "back").read_bytes() == DATA
-        return found
-
-    return comes_back
-
-
 def wav(name):
     with warnings.catch_warnings(action="ignore"):  # of a chunk of padding
         return scipy.io.wavfile.read(name)[1]
