@@ -10,11 +10,10 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from scjax._support import interrupts
 from scjax._support.progress import say
 from scjax.cli import (
     codes,
@@ -83,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             arguments = parse(argv)
             check_outputs(arguments)
-            with kept_programs(), interrupts.prompt(_farewell):
+            with kept_programs():
                 include(arguments)
                 return COMMANDS[arguments.command].run(arguments) or 0
         except BrokenPipeError:  # as when piped into `head`
@@ -99,8 +98,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             _report(str(error))
             os._exit(1)  # an orderly exit would wait for the process that is gone
         except KeyboardInterrupt as stop:
-            _farewell()
-            return 128 + getattr(stop, "signal", signal.SIGINT)
+            say("scjax: interrupted; a simulation or an estimate with --out resumes when run again")
+            status = 128 + getattr(stop, "signal", signal.SIGINT)
+            if argv is None:  # an orderly exit would wait for XLA to finish compiling, and crash
+                with suppress(OSError, ValueError, AttributeError):
+                    sys.stdout.flush()
+                os._exit(status)
+            return status
 
 
 @contextmanager
@@ -117,10 +121,6 @@ def _steady_streams() -> Iterator[None]:
         except (OSError, ValueError, AttributeError):  # Python would end with status 120
             os.dup2(descriptor, 2)
         os.close(descriptor)
-
-
-def _farewell() -> None:
-    say("scjax: interrupted; a simulation or an estimate with --out resumes when run again")
 
 
 def _report(message: str) -> None:

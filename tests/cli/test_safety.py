@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -90,23 +89,15 @@ def test_a_signal_ends_the_decoding_of_a_search_and_keeps_its_counts(run, monkey
 
 
 @pytest.mark.slow
-def test_ctrl_c_ends_a_command_that_python_cannot_interrupt(tmp_path):
-    """A call that never returns stands for a long compilation."""
+def test_after_ctrl_c_a_command_waits_for_no_thread(tmp_path):
+    """One that never ends stands for XLA's, while that compiles."""
     (tmp_path / "stuck.py").write_text(
-        "import hashlib\nprint(flush=True)\nhashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)"
+        "import threading\nthreading.Thread(target=threading.Event().wait).start()\n"
+        "raise KeyboardInterrupt"
     )
-    start = "import signal, scjax.cli; signal.signal(2, signal.SIG_DFL); exit(scjax.cli.main())"
-    command = [sys.executable, "-c", start, *f"{SEARCH} --include stuck.py --out c.json".split()]
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "cwd": tmp_path}
-    with subprocess.Popen(command, **options) as child:
-        try:
-            child.stdout.readline()
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(0.5)
-            child.send_signal(signal.SIGINT)
-            assert (child.wait(30), b"interrupted" in child.stderr.read()) == (130, True)
-        finally:
-            child.kill()
+    command = [sys.executable, "-m", "scjax", *f"{SEARCH} --include stuck.py --out c.json".split()]
+    done = subprocess.run(command, capture_output=True, cwd=tmp_path, timeout=100)
+    assert (done.returncode, b"interrupted" in done.stderr) == (130, True)
 
 
 @pytest.mark.parametrize(
