@@ -39,6 +39,7 @@ nav:
       - Use a ready-made code: catalogue.md
       - Send a file: files.md
       - Use another channel: channels.md
+      - Use another prior or coupling: priors.md
       - Add an outer code: outer_codes.md
       - Choose a design: designs.md
       - Search for a code: search.md
@@ -47,7 +48,7 @@ nav:
       - Move from sparc_public: sparc_public.md
   - Theory:
       - From the paper to the code: equations.md
-      - The law of finite length: law.md
+      - The scaling law: law.md
       - The potential: potential.md
       - The paper reproduced: reproduction.md
   - Reference:

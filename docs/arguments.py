@@ -3,11 +3,14 @@
 A name that means the same everywhere is described once, here, unless a docstring says more.
 """
 
+import inspect
 import re
 import textwrap
 from typing import Any
 
 import griffe
+
+import scjax
 
 SHARED = {
     "allocation": "relative powers, ``(B,)``, into which every column is split.",
@@ -52,6 +55,11 @@ SHARED = {
     "polynomial": "of the field, with bit i for x^i; by default the usual one.",
     "posterior": "the probability of each symbol, ``(L, K·M)``.",
     "power": "P, the mean of W.",
+    "prior": "a `Prior`, or its spelling; by default the paper's one non-zero entry.",
+    "otherwise": "the result if there is no solution.",
+    "coupling": "a `Coupling`, in place of the outer code.",
+    "skip": "whether to leave out blocks that would hardly move.",
+    "tolerance": "the change at which decoding stops.",
     "progress": "whether to show it, on standard error.",
     "rate": "information bits per channel use.",
     "results": "`Result` or `Estimate` objects.",
@@ -87,6 +95,20 @@ def with_every_argument(docstring: str, names: list[str]) -> str:
     return f"{text.rstrip()}\n\nArgs:\n{rows}{mark}{examples}"
 
 
+def _show_all_keywords(obj: Any) -> None:
+    """In place of ``**options``, those that the function's signature lists when it runs."""
+    if not hasattr(function := getattr(scjax, obj.name, None), "__signature__"):
+        return
+    written = {p.name: p for p in obj.parameters}
+    kind = griffe.ParameterKind.keyword_only
+    obj.parameters = griffe.Parameters(
+        *(
+            written.get(name) or griffe.Parameter(name, kind=kind, default=repr(p.default))
+            for name, p in inspect.signature(function).parameters.items()
+        )
+    )
+
+
 class Arguments(griffe.Extension):
     """Applies that to the package's functions, and sets their examples as code."""
 
@@ -95,5 +117,6 @@ class Arguments(griffe.Extension):
             return
         text = obj.docstring.value
         if obj.is_function and obj.parent.is_module and len(obj.parameters):
+            _show_all_keywords(obj)
             text = with_every_argument(text, [parameter.name for parameter in obj.parameters])
         obj.docstring.value = re.sub(r"^(>>> .*)", r"```pycon\n\1\n```", text, flags=re.M | re.S)

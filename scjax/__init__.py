@@ -6,17 +6,12 @@ Rates are bits per channel use, and the mean of a base matrix W is the power P. 
 
 from scjax import _old_paths
 from scjax._support.interrupts import Interrupted
-from scjax._support.units import (
-    db_to_snr,
-    ebn0_db_to_snr,
-    inner_rate,
-    snr_to_db,
-    snr_to_ebn0_db,
-)
-from scjax.catalogue import NamedCode, code_names, load_code, save_code
+from scjax._support.units import db_to_snr, ebn0_db_to_snr, inner_rate, snr_to_db, snr_to_ebn0_db
+from scjax.catalogue import NamedCode, base_matrix, code_names, load_code, save_code
 from scjax.channels import ChannelModel, capacity, channel_model, normal_approximation
 from scjax.codec import (
     AMPState,
+    Coupling,
     Decoded,
     Errors,
     Status,
@@ -47,14 +42,7 @@ from scjax.codes import (
 )
 from scjax.designs import Design, dense_design, gaussian_design, hadamard_design, subsampled_design
 from scjax.estimation import Failure, estimate, load_failure
-from scjax.link import (
-    FramesLost,
-    Received,
-    decode_bytes,
-    decode_file,
-    encode_bytes,
-    encode_file,
-)
+from scjax.link import FramesLost, Received, decode_bytes, decode_file, encode_bytes, encode_file
 from scjax.matrix_io import load_matrix, save_matrix
 from scjax.optimisation import (
     Objective,
@@ -74,6 +62,8 @@ from scjax.plots import (
     plot_state_evolution,
     plot_wave,
 )
+from scjax.priors import Prior
+from scjax.recipes import make_code, search_code
 from scjax.results import Estimate, Result, merge_results, read_estimates, read_results
 from scjax.simulation import simulate, simulate_curve
 from scjax.theory import (
@@ -106,6 +96,7 @@ __all__ = [
     "BandBounds",
     "ChannelModel",
     "Code",
+    "Coupling",
     "Decoded",
     "Design",
     "Errors",
@@ -119,6 +110,7 @@ __all__ = [
     "OuterCode",
     "Potential",
     "Prediction",
+    "Prior",
     "Received",
     "Result",
     "SearchResult",
@@ -130,6 +122,7 @@ __all__ = [
     "band_bounds",
     "band_matrix",
     "band_state_evolution",
+    "base_matrix",
     "bit_llrs",
     "bits_to_message",
     "capacity",
@@ -163,6 +156,7 @@ __all__ = [
     "load_failure",
     "load_matrix",
     "lowest_snr",
+    "make_code",
     "merge_results",
     "message_to_beta",
     "message_to_bits",
@@ -188,6 +182,7 @@ __all__ = [
     "save_matrix",
     "scale_to_power",
     "search",
+    "search_code",
     "section_error_rate",
     "section_mmse",
     "ser_bound",

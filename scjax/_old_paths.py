@@ -8,16 +8,22 @@ from typing import Any
 
 # An old module, and the modules that now hold its names.
 _MOVED = {
-    "amp": "codec.amp codec.state codec.schedules",
+    "amp": "codec.amp codec.state codec.schedules codec.outputs",
     "band_theory": "theory.band",
     "base_matrices": "codes.base_matrices",
     "campaign": "simulation.campaign",
     "channels.model": "channels.admission _support.parametric",
     "checks": "_support.checks",
     "cli.arguments": "cli",
+    "cli.bases": "catalogue.bases",
     "cli.commands": "cli",
+    "cli.designs": "designs.kinds",
     "code": "codes.geometry",
-    "decoder": "codec.decoder codec.options",
+    "codec.checking": "codec.coupling",
+    "codec.observing": "codec.outputs",
+    "codec.options": "codes.options",
+    "codes.prior": "priors.one_hot",
+    "decoder": "codec.decoder codes.options",
     "design": "designs.design designs.gaussian",
     "evolution": "theory.evolution",
     "hadamard": "designs.hadamard",
@@ -33,26 +39,30 @@ _MOVED = {
     "numerics": "_support.numerics",
     "objectives": "optimisation.objectives",
     "optimisation": "theory.predictions",
+    "optimisation.objectives": "optimisation.objectives",
     "optimisation.stalls": "theory.predictions",
     "optimise": "optimisation.descent",
     "panels": "codes.panels",
     "plots": "plots.error_rates plots.abscissas",
     "plots.error_rates": "plots.abscissas",
-    "prior": "codes.prior",
-    "quadrature": "theory.quadrature",
+    "prior": "priors.one_hot",
+    "quadrature": "priors.quadrature",
     "result_files": "results.files",
     "result_format": "results.csv_format",
     "results": "results.counts results.intervals simulation.records",
     "runner": "simulation.runner simulation.programs _support.workers",
-    "section": "theory.section",
-    "stopping": "codec.stopping",
+    "section": "theory.section priors.tables",
+    "stopping": "codec.stopping codec.iteration codec.retries",
+    "_support.units": "channels.limits",
     "text": "_support.text",
-    "thresholds": "theory.thresholds",
+    "theory.law": "theory.law",
+    "theory.quadrature": "priors.quadrature",
+    "thresholds": "theory.thresholds theory.evolution",
     "transmission": "codec.transmission",
     "trials": "simulation.trials designs.kinds",
     "units": "_support.units channels.limits",
-    "_support.units": "channels.limits",
 }
+_RENAMED = {"Link": "Conditions", "Frame": "Setup", "Family": "Move"}
 
 
 def install() -> None:
@@ -70,6 +80,6 @@ def _find(old: str, name: str) -> Any:
         if name == "__all__":
             return [entry for home in homes for entry in home if not entry.startswith("_")]
         for home in homes:
-            if name in home:
-                return home[name].run if old == "cli.commands" else home[name]
+            if (now := name if name in home else _RENAMED.get(name)) in home:
+                return home[now].run if old == "cli.commands" else home[now]
     raise AttributeError(f"module 'scjax.{old}' has no attribute {name!r}")

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import scjax
 from scjax.channels import Erasure
 
-pytestmark = pytest.mark.filterwarnings("ignore:the law of finite length")
+pytestmark = pytest.mark.filterwarnings("ignore:the scaling law")
 KEY, MESSAGE = jax.random.key(0), np.arange(8) % 4
 BAND = 15 * 5 / 2 * (np.eye(5, 4) + np.eye(5, 4, -1)) * np.array([[1.1, 0.9, 1.0, 1.05]])
 
@@ -101,6 +101,9 @@ DISCRETE = [
     "dense_design",
     "estimate",
     "ldpc_code",
+    "base_matrix",
+    "make_code",
+    "search_code",
     "merge_results",
     "parity_code",
     "random_message",

@@ -3,6 +3,7 @@
 import ast
 import importlib
 import re
+from functools import cache
 
 import pytest
 from running import ROOT
@@ -14,7 +15,12 @@ TABLE = re.findall(r"^\| (`\w+/`[^|]*)\|", (ROOT / "docs/architecture.md").read_
 DEPTH = {name: row for row, cell in enumerate(TABLE) for name in re.findall(r"`(\w+)/`", cell)}
 
 
+@cache
 def imports(folder):
+    return list(_imports(folder))
+
+
+def _imports(folder):
     """The file, the parts of the module's path after scjax, and the names, for each import."""
     for path in (ROOT / "scjax" / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -42,7 +48,9 @@ def test_a_folder_uses_only_what_lower_folders_offer(folder):
         elif parts[0] != folder:
             assert DEPTH[parts[0]] > DEPTH[folder], (file, parts)
             if parts[0] != "_support":
-                offered = importlib.import_module(f"scjax.{parts[0]}").__all__
+                offered = [
+                    x for own, _, some in imports(parts[0]) if own == "__init__.py" for x in some
+                ]
                 assert len(parts) == 1 and set(names) <= set(offered), (file, parts, names)
 
 

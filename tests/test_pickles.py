@@ -48,6 +48,7 @@ def examples():
         scjax.Prediction(*np.ones(6)),
         scjax.potential(1.0, 16, 15.0),
         scjax.channels.ADC(3),
+        scjax.priors.Sparse(2),
         scjax.Received(3, [1], 9),
     ]
 

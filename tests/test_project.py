@@ -18,7 +18,11 @@ SCRIPTS = sorted(
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow)]
+    "page",
+    [
+        "README.md",
+        *(pytest.param(f"docs/{x}.md", marks=pytest.mark.slow) for x in ("tutorial", "priors")),
+    ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     """Each ``print(...)  # text`` must print that text."""

@@ -11,7 +11,6 @@ from running import simulate
 import scjax
 from scjax._support import checks, resources, workers
 from scjax.cli import main
-from scjax.codec import Options
 from scjax.codes import layout
 from scjax.link import modem
 from scjax.native import library
@@ -80,7 +79,7 @@ def accelerator(size):
 
 
 def test_a_batch_is_held_to_the_memory_of_its_device():
-    task = Task.checked(SMALL.code, 1.0, 0, "awgn", "hadamard", False, Options())
+    task = Task.checked(SMALL.code, 1.0, 0)
     with accelerator(10 * task.bytes), pytest.raises(ValueError, match="but the mock GPU has"):
         plan(task, 11, 1000)
     with accelerator(80 * GIB):

@@ -31,10 +31,10 @@ CODES = {  # flat, with M = 32: L, n, snr, the outer code and the channel
 
 def report(name: str, truth: float, found: list[scjax.Estimate]) -> None:
     covered = sum(e.fer_interval[0] <= truth <= e.fer_interval[1] for e in found)
-    stalls, slips = np.nan_to_num([(e.stalls, e.slips) for e in found]).mean(axis=0)
+    waterfall, floor = np.nan_to_num([(e.waterfall, e.error_floor) for e in found]).mean(axis=0)
     print(
-        f"{name}: {truth:.3g}; covered by {covered} of {len(found)}; mean {stalls:.2g} stalls + "
-        f"{slips:.2g} slips = {(stalls + slips) / truth:.2f} times it; "
+        f"{name}: {truth:.3g}; covered by {covered} of {len(found)}; waterfall {waterfall:.2g} + "
+        f"floor {floor:.2g} = {(waterfall + floor) / truth:.2f} times it; "
         f"{np.mean([e.decodes for e in found]):.0f} decodes each",
         flush=True,
     )

@@ -1,4 +1,4 @@
-"""The law of finite length against decoding, on settings that had no part in fitting it.
+"""The scaling law against decoding, on settings that had no part in fitting it.
 
 The settings were fixed before any was decoded. Each n is where the law gives a FER chosen in
 advance, so that together they span 1e-4 to 0.3.
@@ -13,8 +13,6 @@ from typing import Any, NamedTuple
 import matplotlib.pyplot as plt
 
 import scjax
-from scjax.cli.bases import base_builder
-from scjax.outer import named_code
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 import common
@@ -36,10 +34,8 @@ class Case(NamedTuple):
 
     @property
     def code(self) -> scjax.Code:
-        inner = self.L * (self.M.bit_length() - 1) / self.n
-        W = base_builder(self.base, "real")(float(self.snr), inner)
-        outer = named_code(self.outer, self.L, self.M) if self.outer else None
-        return scjax.Code(W, self.L, self.M, self.n, outer=outer)
+        sizes: dict[str, Any] = {"snr": float(self.snr), "n": self.n, "outer": self.outer}
+        return scjax.make_code(self.base, self.L, self.M, **sizes)
 
     @property
     def options(self) -> dict[str, Any]:

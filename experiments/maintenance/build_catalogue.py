@@ -1,4 +1,4 @@
-"""Search for the catalogue's codes with ``scjax search``, and measure each by decoding.
+"""Search for the catalogue's codes with `search_code`, and measure each by decoding.
 
 With ``--paper`` it writes to ``scjax/catalogue/data/``. A matrix that is there is never replaced,
 since a name means one codebook for ever, and rounding makes a search end elsewhere on another
@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import scjax
-from scjax import cli
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 import common
@@ -22,7 +21,7 @@ PACKAGE = common.FIGURES.parent / "scjax/catalogue/data"
 
 class Recipe(NamedTuple):
     trials: int
-    search: str = ""  # the options of `scjax search`, beside --snr 15
+    search: Any = None  # the arguments of `search_code`, beside an snr of 15
     about: str | None = None
     seconds: int = 0  # for an estimate, where errors are too rare to count
 
@@ -39,24 +38,37 @@ RECIPES = {
     "snr15-complex": Recipe(1000),
     "awgn-5k": Recipe(
         3000,
-        "-L 1044 -M 512 -n 5194 --max-iterations 400 --steps 1200",
+        {"L": 1044, "M": 512, "n": 5194, "max_iterations": 400, "steps": 1200},
         "the highest rate at the paper's length",
     ),
     "awgn-21k": Recipe(
-        1000, "-L 4064 -M 1024 -n 21589 --steps 1200 --max-iterations 800", "four times as long"
+        1000,
+        {"L": 4064, "M": 1024, "n": 21589, "steps": 1200, "max_iterations": 800},
+        "four times as long",
     ),
-    "awgn-110k": Recipe(125, "-L 23488 -M 512 -n 109920", "96% of the capacity"),
-    "rayleigh-6k": Recipe(1500, "-L 1024 -M 512 -n 6096 --through rayleigh", "for fast fading"),
+    "awgn-110k": Recipe(125, {"L": 23488, "M": 512, "n": 109920}, "96% of the capacity"),
+    "rayleigh-6k": Recipe(
+        1500, {"L": 1024, "M": 512, "n": 6096, "through": "rayleigh"}, "for fast fading"
+    ),
     "erasure-6k": Recipe(
-        1500, "-L 1024 -M 512 -n 6416 --through erasure:0.2", "for a fifth of the samples lost"
+        1500,
+        {"L": 1024, "M": 512, "n": 6416, "through": "erasure:0.2"},
+        "for a fifth of the samples lost",
     ),
-    "adc-6k": Recipe(1500, "-L 1024 -M 512 -n 6015 --through adc:3", "for a 3-bit receiver"),
-    "clip-5k": Recipe(1500, "-L 1024 -M 512 -n 5347 --through clip:1.5", "for low peaks"),
+    "adc-6k": Recipe(
+        1500, {"L": 1024, "M": 512, "n": 6015, "through": "adc:3"}, "for a 3-bit receiver"
+    ),
+    "clip-5k": Recipe(
+        1500, {"L": 1024, "M": 512, "n": 5347, "through": "clip:1.5"}, "for low peaks"
+    ),
     "awgn-rare": Recipe(
-        500, "-L 1024 -M 512 -n 5443 --retries 0", "for a FER below one in a million", 3900
+        500,
+        {"L": 1024, "M": 512, "n": 5443, "retries": 0},
+        "for a FER below one in a million",
+        3900,
     ),
 }
-TINY = {"tiny": Recipe(4, "-L 32 -M 16 -n 100 --outer parity:2 --steps 2", "tiny", 1)}
+TINY = {"tiny": Recipe(4, {"L": 32, "M": 16, "n": 100, "outer": "parity:2", "steps": 2}, "tiny", 1)}
 
 
 def main() -> None:
@@ -64,10 +76,12 @@ def main() -> None:
     folder = PACKAGE if run.folder == common.FIGURES or run.plot_only else run.data
     for name, recipe in run.pick(tiny=TINY, quick=RECIPES, paper=RECIPES).items():
         if not (path := folder / f"{name}.json").exists():
-            if not recipe.search:
-                scjax.save_code(path, scjax.load_code(name))
-            elif cli.main(["search", "--snr", "15", *recipe.search.split(), "--out", str(path)]):
-                raise SystemExit(f"the search for {name} failed")
+            made = (
+                scjax.search_code(snr=15.0, **recipe.search)
+                if recipe.search
+                else scjax.load_code(name)
+            )
+            scjax.save_code(path, made, name=name)
         named = scjax.load_code(path)
         trials = max(recipe.trials // run.pick(tiny=1, quick=50, paper=1), 1)
         if folder == PACKAGE and named.trials >= trials:

@@ -35,10 +35,15 @@ def unmasked(*values: Any) -> None:
         )
 
 
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def concrete(value: Any) -> np.ndarray | None:
     """The value as a NumPy array, or None while it is being traced."""
-    unmasked(*(leaves := jax.tree.leaves(value)))
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+    unmasked(*jax.tree.leaves(value))
+    if is_traced(value):
         return None
     seen = np.asarray(value)
     return seen if seen.dtype.isnative else seen.astype(seen.dtype.newbyteorder("="))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -60,3 +61,12 @@ def map_panels(function: Callable[[Array], Array], panels: Array) -> Array:
     return lax.platform_dependent(
         panels, cpu=lambda panels: lax.map(function, panels), default=jax.vmap(function)
     )
+
+
+def legendre(ends: Array, count: int) -> tuple[Array, Array]:
+    """Gauss nodes and weights for each stretch between the ends along the last axis."""
+    nodes, weights = (jnp.asarray(x, ends.dtype) for x in np.polynomial.legendre.leggauss(count))
+    ends, shape = lax.stop_gradient(ends), (*[1] * ends.ndim, count)
+    half = jnp.diff(ends)[..., None] / 2
+    places = ends[..., :-1, None] + half * (nodes.reshape(shape) + 1)
+    return tuple(x.reshape(*ends.shape[:-1], -1) for x in (places, half * weights.reshape(shape)))  # type: ignore[return-value]

@@ -24,6 +24,7 @@ class Parametric(ABC):
     name: ClassVar[str]
     _noun: ClassVar[str]
     _models: ClassVar[dict[str, Any]]  # by name: every one of the family that has been defined
+    _static_types: ClassVar[tuple[Any, ...]] = ()  # of fields that are never traced
     _formulas: ClassVar[tuple[str, ...]]  # what a model may state, and the family can do without
 
     def valid(self) -> Any:
@@ -57,8 +58,14 @@ class Parametric(ABC):
         return cls.__module__.startswith("scjax.")
 
     @classmethod
-    def _read(cls, spelling: str) -> Self:
-        """The inverse of `spelling`."""
+    def _read(cls, spelling: Any) -> Self:
+        """The inverse of `spelling`; a model is left as it is."""
+        if isinstance(spelling, cls):
+            return spelling
+        if not isinstance(spelling, str):
+            raise ValueError(
+                f"a {cls._noun} must be a {cls.__name__} or its spelling, got {spelling!r:.60}"
+            )
         name, colon, rest = spelling.strip().partition(":")
         if (kind := cls._models.get(name)) is None:
             forms = ", ".join(map(form, cls._models.values()))
@@ -169,7 +176,9 @@ def _is_replaced(parent: type, child: type, name: str) -> bool:
 def _flatten(model: Parametric) -> tuple[list[Any], tuple[Any, ...]]:
     """Its fields; and what ``__post_init__`` has set, of which real numbers and arrays vary."""
     kind, held = type(model), vars(model)
-    traced = {f.name: not f.metadata.get("static") for f in fields(model)}
+    traced = {
+        f.name: not f.metadata.get("static", f.type in kind._static_types) for f in fields(model)
+    }
     for name in sorted(held.keys() - traced.keys() - {_TRACED}):
         if not isinstance(getattr(kind, name, None), cached_property):
             traced[name] = name in held[_TRACED] if _TRACED in held else _varies(held[name])

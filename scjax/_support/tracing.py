@@ -5,6 +5,7 @@ reads, a compiled program would go on with the old code, and stored counts would
 """
 
 import hashlib
+import random
 import re
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
@@ -61,6 +62,22 @@ def trace(function: Callable[..., Any], *arguments: Any) -> Any:
     """The jaxpr for arguments of these shapes, from the code as it is now."""
     with keys.fixed_stream(None):
         return jax.make_jaxpr(lambda *given: function(*given))(*shapes(arguments))  # not cached
+
+
+def refuse_other_randomness(name: str, function: Callable[..., Any], *arguments: Any) -> None:
+    """Python runs a function only once, to compile it, so all trials would share such numbers."""
+
+    def traced() -> tuple[str, bool]:
+        before = digest(np.random.get_state(), random.getstate())
+        found = digest(trace(function, *arguments))
+        return found, digest(np.random.get_state(), random.getstate()) != before
+
+    (first, moved), (second, moved_again) = traced(), traced()
+    if (moved and moved_again) or first != second:
+        raise ValueError(
+            f"{name} takes random numbers from outside JAX, such as from np.random, so every "
+            "trial would get the same ones; use jax.random with the key that it is given"
+        )
 
 
 def operations(program: Any) -> Iterator[Any]:

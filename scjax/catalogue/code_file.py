@@ -14,13 +14,14 @@ import jax
 import numpy as np
 
 from scjax._support import checks
+from scjax._support.calling import flexible
 from scjax._support.text import PathLike, check_file, lines_of, replacing
 from scjax.catalogue.named import NamedCode
 from scjax.channels import Through, channel_model
-from scjax.codec import Options, check_variance
-from scjax.codes import Code, Panels, SectionPrior
+from scjax.codes import Code, Options, Panels
 from scjax.designs import DESIGNS
 from scjax.outer import OuterCode
+from scjax.priors import SectionPrior
 from scjax.results import Estimate, Result, W_digest
 
 FORMAT = "scjax-code-1"
@@ -52,9 +53,9 @@ _COUNTS = ("trials", "frame_errors", "undetected_errors")
 _NOTHING_FOUND: dict[str, Any] = dict.fromkeys(_COUNTS, 0) | {"estimated": None}
 
 
-def save_code(
-    path: PathLike,
+def described(
     code: Code | NamedCode,
+    default_name: str,
     *,
     name: str | None = None,
     about: str | None = None,
@@ -65,23 +66,10 @@ def save_code(
     measured: Result | None = None,
     estimated: Estimate | None = None,
 ) -> NamedCode:
-    """Write a whole code as a JSON file, and return what `load_code` will read from it.
-
-    With a seed, the file means the same codebook on any machine and in every later release.
-
-    Args:
-        path: it is replaced only once the new file is complete.
-        code: a `Code`; or a `NamedCode`, whose settings are then the defaults.
-        name, about: what it is called, by default as the file is; and what it is for.
-        snr: that it is meant for; by default its power, as if σ² = 1.
-        through, design, options: its channel, the name of its design, and keywords for `decode`.
-        measured: from `simulate`, for this very code. Its counts are stored, and its settings are
-            the defaults. Take it on a seed that no search used.
-        estimated: from `estimate`, likewise. It is stored apart from any counts.
-    """
+    """A code with these settings, as its file would give it back; see `save_code`."""
     if isinstance(code, Code):
         power = math.fsum(checks.numpy("W", code.W).astype(float).flat) / code.W.size
-        code = NamedCode(Path(path).stem, "", code, float(f"{power:.6g}"), {}, 0, 0, 0)
+        code = NamedCode(default_name, "", code, float(f"{power:.6g}"), {}, 0, 0, 0)
     if not isinstance(code, NamedCode):
         raise ValueError(f"code must be a Code or a NamedCode, got {code!r:.60}")
     if not isinstance(design, str | None):
@@ -105,10 +93,28 @@ def save_code(
         summary = {"fer": fer, "fer_interval": [low, high], "decodes": estimated.decodes}
         code = replace(code, estimated=summary)
     code = replace(code, name=name or code.name, about=code.about if about is None else about)
-    data = to_bytes(code)
-    saved = parse(data)
+    return parse(to_bytes(code))
+
+
+@flexible(described)
+def save_code(path: PathLike, code: Code | NamedCode, **settings: Any) -> NamedCode:
+    """Write a whole code as a JSON file, and return what `load_code` will read from it.
+
+    With a seed, the file means the same codebook on any machine and in every later release.
+
+    Args:
+        path: it is replaced only once the new file is complete.
+        code: a `Code`; or a `NamedCode`, whose settings are then the defaults.
+        name, about: what it is called, by default as the file is; and what it is for.
+        snr: that it is meant for; by default its power, as if σ² = 1.
+        through, design, options: its channel, the name of its design, and keywords for `decode`.
+        measured: from `simulate`, for this very code. Its counts are stored, and its settings are
+            the defaults. Take it on a seed that no search used.
+        estimated: from `estimate`, likewise. It is stored apart from any counts.
+    """
+    saved = described(code, Path(path).stem, **settings)
     with replacing(path) as file:
-        file.write(data)
+        file.write(to_bytes(saved))
     return saved
 
 
@@ -139,7 +145,7 @@ def _settings_of(result: Result | Estimate, code: Code, given: dict[str, Any]) -
 
 
 def _content(named: NamedCode) -> dict[str, Any]:
-    code = named.code
+    code, _ = named.code, named.code.alphabet("a code file")
     content: dict[str, Any] = {name: getattr(named, name) for name in ("name", "about", "through")}
     content |= {name: getattr(code, name) for name in ("channel", "L", "M", "K", "n")}
     content |= {"format": FORMAT, "snr": float(named.snr), "design": named.design_name}
@@ -225,7 +231,7 @@ def parse(data: bytes) -> NamedCode:
                 checks.one_of("an option", name, [option.name for option in fields(Options)])
             if options.get("skip", True) not in (True, False):
                 raise ValueError("skip must be true or false")
-            check_variance(model, Options(**options).checked(code).variance)
+            Options(**options).checked(code, model)
     texts = {"name": content["name"], "about": content["about"], "design_name": content["design"]}
     snr = float(content["snr"])
     return NamedCode(

@@ -60,6 +60,12 @@ class NamedCode:
         with keys.fixed_stream(keys.from_seed(np.uint32(checks.seed(seed)))) as key:
             return DESIGNS[self.design_name].draw(key, self.code)
 
+    def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What it stands for in a call: the arguments that it fixes, and defaults for others."""
+        usual = {"through": self.through, "design": self.design_name, "label": self.name or None}
+        usual["noise_var"] = float(f"{self.code.power / self.snr:.5g}")  # type: ignore[assignment]
+        return self.code.arguments()[0], usual | self.options
+
     def at_unit_noise(self) -> "NamedCode":
         """The same codebook, at the power that gives its snr when σ² = 1.
 

@@ -11,8 +11,8 @@ from scjax.channels.awgn import AWGN
 from scjax.channels.clip import Clip
 from scjax.channels.erasure import Erasure
 from scjax.channels.impulse import Impulse
-from scjax.channels.information import Information
-from scjax.channels.limits import capacity, normal_approximation, normal_fer
+from scjax.channels.information import fisher_information
+from scjax.channels.limits import capacity, normal_approximation, normal_fer, warn_above_capacity
 from scjax.channels.memory import memory_of
 from scjax.channels.model import MODELS, ChannelModel, Through, from_parts, to_parts
 from scjax.channels.normal import log_density, log_mass, log_ndtr
@@ -29,12 +29,12 @@ __all__ = [
     "Clip",
     "Erasure",
     "Impulse",
-    "Information",
     "Rayleigh",
     "Through",
     "Z",
     "capacity",
     "channel_model",
+    "fisher_information",
     "form",
     "from_parts",
     "log_density",
@@ -46,5 +46,6 @@ __all__ = [
     "program_digest",
     "spelt_fields",
     "to_parts",
+    "warn_above_capacity",
     "warn_of_mismatch",
 ]

@@ -1,7 +1,6 @@
 """Taking in a caller's channel: knowing it by its program, and refusing one that is unsound."""
 
 import math
-import random
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -32,10 +31,7 @@ def channel_model(through: Through) -> ChannelModel:
     >>> channel_model("erasure:0.2")
     Erasure(p=0.2)
     """
-    if not isinstance(through, ChannelModel | str):
-        raise ValueError(f"through must be a ChannelModel or its spelling, got {through!r:.60}")
-    model = ChannelModel._read(through) if isinstance(through, str) else through
-    program_digest(model)
+    program_digest(model := ChannelModel._read(through))
     return model
 
 
@@ -75,28 +71,12 @@ def _probe(model: ChannelModel, key: Array, x: Array, one: Array) -> Any:
 
 
 def _refuse_other_randomness(model: ChannelModel, *examples: Any) -> None:
-    """Python runs `draw` only once, to compile it, so all trials would share such numbers."""
-
-    def states() -> str:
-        return tracing.digest(np.random.get_state(), random.getstate())
-
-    def traced() -> tuple[Any, bool]:
-        before = states()
-        return tracing.trace(_draw, model, *examples), states() != before
-
-    (first, moved), (second, moved_again) = traced(), traced()
-    names = {equation.primitive.name for equation in tracing.operations(first)}
-    unkeyed = "random_bits" not in names and any(np.size(x) >= _PROBED for x in first.consts)
-    if (moved and moved_again) or tracing.digest(first) != tracing.digest(second):
-        reason = "takes random numbers from outside JAX, such as from np.random"
-    elif unkeyed and model.noisy and _uses_the_noise(model, *examples):
-        reason = "makes its noise without its key"
-    else:
-        return
-    raise ValueError(
-        f"{type(model).__name__}.draw {reason}, so every trial would get the same noise; "
-        "use jax.random with the key that it is given"
-    )
+    name, program = f"{type(model).__name__}.draw", tracing.trace(_draw, model, *examples)
+    tracing.refuse_other_randomness(name, _draw, model, *examples)
+    keyed = any(x.primitive.name == "random_bits" for x in tracing.operations(program))
+    stored = any(np.size(x) >= _PROBED for x in program.consts)
+    if stored and not keyed and model.noisy and _uses_the_noise(model, *examples):
+        raise ValueError(f"{name} always adds the same noise; use jax.random with the key")
 
 
 def _uses_the_noise(model: ChannelModel, key: Array, x: Array, one: Array) -> bool:
@@ -109,7 +89,7 @@ def _uses_the_noise(model: ChannelModel, key: Array, x: Array, one: Array) -> bo
 
 def warn_of_mismatch(model: ChannelModel, power: Any, noise_var: Any, dimensions: int) -> None:
     """If ℓ is that of what `draw` gives, then E g² = E d. Traced values are not tested."""
-    if model.is_shipped() or any(map(_is_traced, jax.tree.leaves((model, power, noise_var)))):
+    if model.is_shipped() or checks.is_traced((model, power, noise_var)):
         return
     with jax.ensure_compile_time_eval(), keys.fixed_stream(None):
         given = in_precision((model, power, noise_var), jnp.result_type(float))
@@ -124,10 +104,6 @@ def warn_of_mismatch(model: ChannelModel, power: Any, noise_var: Any, dimensions
                 stacklevel=4,
             )
             return
-
-
-def _is_traced(value: Any) -> bool:
-    return checks.concrete(value) is None
 
 
 @partial(jax.jit, static_argnames="dimensions")

@@ -7,10 +7,11 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array, lax
 
+from scjax._support.numerics import legendre
 from scjax._support.parametric import in_range
 from scjax.channels.awgn import AWGN
 from scjax.channels.model import ChannelModel
-from scjax.channels.normal import legendre, log_density, log_mass, log_ndtr
+from scjax.channels.normal import log_density, log_mass, log_ndtr
 
 _REACH = 6.5  # standard deviations
 

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scjax._support.numerics import safe_log
+from scjax._support.numerics import legendre, safe_log
 from scjax._support.parametric import in_range
 from scjax.channels.awgn import AWGN
 from scjax.channels.model import ChannelModel
-from scjax.channels.normal import legendre, log_density
+from scjax.channels.normal import log_density
 
 
 class Impulse(ChannelModel):

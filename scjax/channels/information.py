@@ -3,8 +3,8 @@
 It is tabulated once, against ln(V/P_r) and ln(P_r/P), and its logarithm is joined by cubic splines.
 """
 
-from functools import cache, partial
-from typing import NamedTuple, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,8 @@ import numpy as np
 from jax import Array, lax
 
 from scjax._support.numerics import PRECISION, nan_unless
+from scjax._support.splines import basis, horner, locate
+from scjax.channels.awgn import AWGN
 from scjax.channels.model import ChannelModel
 
 LEAST_SHARE = 1e-12  # of V in the power
@@ -41,44 +43,61 @@ def per_dimension(
     return model.scaled(power, noise_var), power, noise_var
 
 
-class Information(NamedTuple):
+def fisher_information(model: ChannelModel, power: Array, noise_var: Array, dimensions: int) -> Any:
+    """With F in the units in which the Gaussian channel has 1/(σ² + V), real or complex."""
+    if type(model) is AWGN:
+        return Exact(noise_var, power)
+    given = model, power, noise_var
+    return Tabulated(
+        _table(*given, dimensions), power, _unevenness(*lax.stop_gradient(given), dimensions)
+    )
+
+
+class Exact(NamedTuple):
+    """`Tabulated`, for the paper's channel: φ = σ² + V, kept above zero where there is no noise."""
+
+    noise_var: Array
+    power: Array
+
+    def spread(self, V: Array) -> Array:
+        return jnp.zeros_like(V)
+
+    def for_rows(self, powers: Array) -> Self:
+        return self
+
+    def variance(self, V: Array) -> Array:
+        return jnp.maximum(self.noise_var + V, LEAST_SHARE * self.power)
+
+
+class Tabulated(NamedTuple):
     """ln F at the knots, ``(powers, shares)``, for a code of this mean power."""
 
     table: Array
     power: Array
     unevenness: Array  # sqrt(Var d)/F at `_FEW_SHARES`
-
-    @classmethod
-    def of(cls, model: ChannelModel, power: Array, noise_var: Array, dimensions: int) -> Self:
-        """With F in the units in which the Gaussian channel has 1/(σ² + V), real or complex."""
-        arguments = model, power, noise_var, dimensions
-        return cls(
-            _table(*arguments), power, _unevenness(*lax.stop_gradient(arguments[:3]), dimensions)
-        )
+    powers: Any = None  # of the row blocks
+    cubics: Any = None  # in ln V, for each of those
 
     def spread(self, V: Array) -> Array:
-        """`unevenness` at these V, for rows of the mean power."""
+        """How unlike the samples are in what they teach, for rows of the mean power."""
         share = jnp.log(jnp.maximum(V / self.power, LEAST_SHARE))
         return jnp.interp(share, jnp.log(jnp.asarray(_FEW_SHARES, V.dtype)), self.unevenness)
 
-    def for_rows(self, powers: Array) -> Array:
-        """The cubics in ln V for row blocks of these powers, ``(Lr, stretches, 4)``."""
-        ratio = jnp.log(jnp.clip(powers / self.power, _POWERS[0], _POWERS[-1]))
-        cubics = jnp.asarray(_cubics(len(_POWERS)), ratio.dtype)
-        stretch, t = _locate(jnp.arcsinh(ratio / _WIDTH) / _BEND - _LOWEST, len(cubics))
-        rows = jnp.matmul(
-            _horner(cubics[stretch].swapaxes(1, 2), t[:, None]), self.table, precision=PRECISION
-        )
-        return jnp.einsum(
-            "skj,rj->rsk", _cubics(len(_SHARES)).astype(rows.dtype), rows, precision=PRECISION
-        )
+    def for_rows(self, powers: Array) -> Self:
+        """Ready for row blocks of these powers."""
+        ratios = jnp.clip(powers / self.power, _POWERS[0], _POWERS[-1])
+        across, along = (jnp.asarray(basis(len(x)), ratios.dtype) for x in (_POWERS, _SHARES))
+        index, t = locate(jnp.arcsinh(jnp.log(ratios) / _WIDTH) / _BEND - _LOWEST, len(across))
+        weights = horner(across[index].swapaxes(1, 2), t[:, None])
+        rows = jnp.matmul(weights, self.table, precision=PRECISION)
+        cubics = jnp.einsum("skj,rj->rsk", along, rows, precision=PRECISION)
+        return self._replace(powers=ratios * self.power, cubics=cubics)
 
-    def variance(self, cubics: Array, V: Array, powers: Array) -> Array:
-        """φ_r = 1/F(V_r), from `for_rows`."""
-        powers = jnp.clip(powers, _POWERS[0] * self.power, _POWERS[-1] * self.power)
-        place = -jnp.log(jnp.maximum(V / powers, LEAST_SHARE)) / _STEP
-        stretch, t = _locate(place, cubics.shape[1])
-        return jnp.exp(-_horner(cubics[jnp.arange(len(V)), stretch], jnp.maximum(t, -1)))
+    def variance(self, V: Array) -> Array:
+        """φ_r = 1/F(V_r)."""
+        place = -jnp.log(jnp.maximum(V / self.powers, LEAST_SHARE)) / _STEP
+        index, t = locate(place, self.cubics.shape[1])
+        return jnp.exp(-horner(self.cubics[jnp.arange(len(V)), index], jnp.maximum(t, -1)))
 
 
 @partial(jax.jit, static_argnames="dimensions")
@@ -98,20 +117,3 @@ def _unevenness(model: ChannelModel, power: Array, noise_var: Array, dimensions:
     V = jnp.asarray(_FEW_SHARES, power.dtype) * power
     d = jax.vmap(lambda V: model.sampled_scores(V, power, noise_var, _DRAWS)[2])(V)
     return jnp.sqrt(shared) * d.std(axis=1) / jnp.maximum(d.mean(axis=1), 1e-20 / power)
-
-
-def _locate(place: Array, stretches: int) -> tuple[Array, Array]:
-    stretch = jnp.clip(place.astype(jnp.int32), 0, stretches - 1)
-    return stretch, place - stretch.astype(place.dtype)
-
-
-def _horner(cubic: Array, t: Array) -> Array:
-    return ((cubic[..., 0] * t + cubic[..., 1]) * t + cubic[..., 2]) * t + cubic[..., 3]
-
-
-@cache
-def _cubics(knots: int) -> np.ndarray:
-    """The linear map from values at even knots to their spline, ``(stretches, 4, knots)``."""
-    from scipy.interpolate import CubicSpline  # slow to import, and decoding does not need it
-
-    return CubicSpline(np.arange(knots), np.eye(knots)).c.swapaxes(0, 1)

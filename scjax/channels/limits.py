@@ -1,5 +1,6 @@
 """The rates that a channel allows any code: its capacity, and the normal approximation."""
 
+import warnings
 from functools import partial
 
 import jax
@@ -10,13 +11,12 @@ from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.numerics import nan_unless
+from scjax._support.numerics import legendre, nan_unless
 from scjax._support.units import LN2, Channel, dimensions
 from scjax.channels.admission import channel_model, warn_of_mismatch
 from scjax.channels.awgn import AWGN
 from scjax.channels.information import fisher, per_dimension
 from scjax.channels.model import ChannelModel, Through
-from scjax.channels.normal import legendre
 
 
 def capacity(snr: ArrayLike, *, channel: Channel = "real", through: Through = "awgn") -> Array:
@@ -87,3 +87,16 @@ def normal_fer(
     limit = partial(normal_approximation, snr, n=n, channel=channel, through=through)
     median = limit(fer=0.5)
     return ndtr((checks.positive("rate", rate) - median) / (limit(fer=ndtr(1.0)) - median))
+
+
+def warn_above_capacity(rate: float, snr: float, channel: Channel, through: Through) -> None:
+    """Before work is spent on a code that cannot decode."""
+    if rate > (
+        limit := float(capacity(snr, channel=channel, through=(model := channel_model(through))))
+    ):
+        where = f" at snr {snr:.4g}" * model.noisy + f" on {model.spelling}" * (
+            model.name != "awgn"
+        )
+        warnings.warn(
+            f"rate {rate:.4g} is above the capacity of {limit:.4g} bits{where}", stacklevel=2
+        )

@@ -69,15 +69,6 @@ def _excess(t: Array) -> Array:
     return jnp.where(t < 10, direct - near, fraction)
 
 
-def legendre(ends: Array, count: int) -> tuple[Array, Array]:
-    """Gauss nodes and weights for each stretch between the ends along the last axis."""
-    nodes, weights = (jnp.asarray(x, ends.dtype) for x in np.polynomial.legendre.leggauss(count))
-    ends, shape = lax.stop_gradient(ends), (*[1] * ends.ndim, count)
-    half = jnp.diff(ends)[..., None] / 2
-    places = ends[..., :-1, None] + half * (nodes.reshape(shape) + 1)
-    return tuple(x.reshape(*ends.shape[:-1], -1) for x in (places, half * weights.reshape(shape)))  # type: ignore[return-value]
-
-
 def hermite(count: int, dtype: np.dtype) -> tuple[Array, Array]:
     """Nodes and weights for the mean of a function of a standard normal variable."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import entr
 
-from scjax._support.numerics import safe_log
+from scjax._support.numerics import legendre, safe_log
 from scjax._support.parametric import in_range
 from scjax.channels.model import ChannelModel
-from scjax.channels.normal import legendre, log_density, log_ndtr
+from scjax.channels.normal import log_density, log_ndtr
 
 
 class _Sign(ChannelModel):

@@ -4,9 +4,7 @@ import math
 from argparse import ArgumentParser, Namespace
 
 import scjax
-from scjax.cli.options import (
-    add_json,
-)
+from scjax.cli.options import add_json
 from scjax.cli.output import Rows
 
 EXAMPLE = "--json"

@@ -5,9 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 import scjax
 from scjax._support.progress import say
-from scjax.cli.options import (
-    add_link,
-)
+from scjax.cli.options import add_link
 from scjax.cli.output import check_writable, show
 
 EXAMPLE = "y.npy --code snr15-safe --out photo.jpg"

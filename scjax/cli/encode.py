@@ -2,9 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from scjax.cli.options import (
-    add_link,
-)
+from scjax.cli.options import add_link
 from scjax.cli.output import check_writable, show
 from scjax.link import LAYOUT, Modem, send_file
 

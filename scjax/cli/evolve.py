@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 
 import scjax
-from scjax.cli.options import (
-    COUNT,
-    add_code,
-    add_rate,
-    link_of,
-    matrix,
-    warn_above_capacity,
-)
+from scjax.channels import warn_above_capacity
+from scjax.cli.options import COUNT, add_code, add_prior, add_rate, link_of, matrix
 from scjax.cli.output import print_json
 from scjax.theory import DECODED, optional_prior
 
@@ -23,16 +17,23 @@ EXAMPLE = "--base band:6,32 -M 512 --snr 15 --rate 1.5 --iterations 40"
 
 def configure(parser: ArgumentParser) -> None:
     add_code(parser, sweep=False)
+    add_prior(parser)
     add_rate(parser.add_argument, required=True)
     parser.add_argument(
-        "--iterations", required=True, type=COUNT, metavar="T", help="how many to run"
+        "--iterations",
+        "--max-iterations",
+        required=True,
+        type=COUNT,
+        metavar="T",
+        help="how many to run",
     )
 
 
 def run(args: Namespace) -> None:
     W, snr = matrix(args)
-    warn_above_capacity(args.rate, snr, **link_of(args))
-    se = evolution(W, args)
+    if args.prior is None:
+        warn_above_capacity(args.rate, snr, **link_of(args))
+    se = evolution(W, snr, args)
     if args.json:
         print_json(rate=args.rate, snr=snr, **se._asdict())
         return
@@ -44,10 +45,9 @@ def run(args: Namespace) -> None:
         print(f"{t:5d} {row.mean():10.3e} {row.max():10.3e} {ser[t]:10.3e} {decoded:>15}")
 
 
-def evolution(W: Any, args: Namespace) -> Any:
+def evolution(W: Any, snr: float, args: Namespace) -> Any:
     """State evolution at a finite M, or in the limit."""
-    if optional_prior(args.M, args.K, args.channel) is None:
-        return scjax.asymptotic_state_evolution(W, args.rate, 1.0, args.iterations, **link_of(args))
-    return scjax.state_evolution(
-        W, args.rate, args.M, 1.0, args.iterations, K=args.K, **link_of(args)
-    )
+    given = {"snr": snr, "iterations": args.iterations, **link_of(args)}
+    if optional_prior(args.M, args.K, args.channel, args.prior) is None:
+        return scjax.asymptotic_state_evolution(W, args.rate, **given)
+    return scjax.state_evolution(W, args.rate, args.M, K=args.K, prior=args.prior, **given)

@@ -3,12 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import scjax
-from scjax.cli.bases import base_builder
-from scjax.cli.options import (
-    POSITIVE,
-    add_base,
-    add_rate,
-)
+from scjax.cli.options import POSITIVE, add_base, add_rate
 from scjax.cli.output import add_figure, figure
 
 EXAMPLE = "--base band:6,32 --out W.png"
@@ -26,5 +21,5 @@ def run(args: Namespace) -> None:
     if args.base.startswith("power:") and args.snr is None:
         raise ValueError(f"--base {args.base} is designed for an snr, so give --snr")
     with figure(args) as ax:
-        W = base_builder(args.base, "real")(args.snr or 1.0, args.rate)
+        W = scjax.base_matrix(args.base, args.snr or 1.0, rate=args.rate)
         scjax.plot_base_matrix(W, ax, colorbar=True)

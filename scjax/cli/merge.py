@@ -3,9 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import scjax
-from scjax.cli.options import (
-    add_json,
-)
+from scjax.cli.options import add_json
 from scjax.cli.output import Table
 
 EXAMPLE = "job*.csv --out all.csv"

@@ -13,12 +13,12 @@ from typing import Any
 import jax
 
 import scjax
-from scjax.cli.bases import base_builder
-from scjax.cli.output import warn
+from scjax._support.parametric import form
 from scjax.cli.through import add_include, add_through, models
-from scjax.codec import Options
+from scjax.codes import Options
 from scjax.link import FORMATS
 from scjax.outer import WEIGHTS, named_code
+from scjax.priors import PRIORS
 
 _LONGEST_RANGE = 1000
 _BASE_HELP = (
@@ -167,6 +167,13 @@ def add_decoder(parser: ArgumentParser, **for_code_files: str) -> None:
         )
 
 
+def add_prior(parser: ArgumentParser) -> None:
+    forms = ", ".join(form(kind) for kind in PRIORS.values() if kind.is_shipped())
+    parser.add_argument(
+        "--prior", metavar="P", help=f"what a section holds (default one 1): {forms}"
+    )
+
+
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="print one JSON object a line, not a table"
@@ -261,12 +268,4 @@ def snr_of(args: Namespace, level: float, rate: float | None) -> float:
 
 def matrix(args: Namespace) -> tuple[jax.Array, float]:
     snr = snr_of(args, level_of(args), args.rate)
-    return base_builder(args.base, args.channel)(snr, args.rate), snr
-
-
-def warn_above_capacity(rate: float, snr: float, channel: Any, through: scjax.ChannelModel) -> None:
-    if rate > (limit := float(scjax.capacity(snr, channel=channel, through=through))):
-        where = f" at snr {snr:.4g}" * through.noisy + f" on {through.spelling}" * (
-            through.name != "awgn"
-        )
-        warn(f"rate {rate:.4g} is above the capacity of {limit:.4g} bits{where}")
+    return scjax.base_matrix(args.base, snr, rate=args.rate, channel=args.channel), snr

@@ -31,14 +31,15 @@ _COUNTED = {
     "ser": ("SER", "9.2e"),
     "ser_interval": ("95% interval", "8.2e"),
     "ber": ("BER", "9.2e"),
+    "nmse": ("NMSE", "9.2e"),
     "mean_iterations": ("iter.", "6.1f"),
     "speed": ("trials/s", "9.1f"),
 }
 _ESTIMATED = {
     "fer": ("estimated FER", "13.2e"),
     "fer_interval": ("95% interval", "8.2e"),
-    "stalls": ("stalls", "9.2e"),
-    "slips": ("slips", "9.2e"),
+    "waterfall": ("waterfall", "9.2e"),
+    "error_floor": ("floor", "9.2e"),
     "undetected_share": ("undetected", "10.0%"),
     "decodes": ("decodes", "9d"),
     "runs": ("runs", "5d"),

@@ -12,7 +12,7 @@ from jax import Array
 import scjax
 from scjax import plots
 from scjax._support.text import check_apart
-from scjax.cli.bases import Builder, base_builder
+from scjax.catalogue import Builder, base_builder
 from scjax.cli.options import Noted
 from scjax.cli.output import add_figure, figure
 from scjax.cli.through import add_include
@@ -66,7 +66,7 @@ def configure(parser: ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="B",
-        help="add the FER that the law of finite length predicts, likewise; needs --y fer",
+        help="add the FER that the scaling law predicts, likewise; needs --y fer",
     )
     add(
         "--normal-approximation",

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import scjax
-from scjax.cli.bases import base_builder, catalogue_builder
-from scjax.cli.designs import design_of
+from scjax.channels import warn_above_capacity
 from scjax.cli.options import (
     COUNT,
     NATURAL,
@@ -18,6 +17,7 @@ from scjax.cli.options import (
     add_code,
     add_decoder,
     add_outer,
+    add_prior,
     add_quiet,
     add_rate,
     add_threads,
@@ -25,14 +25,12 @@ from scjax.cli.options import (
     outer_of,
     snr_of,
     typed,
-    warn_above_capacity,
 )
-from scjax.codec import Options, check_variance
-from scjax.codes import length_at_rate, message_bits
+from scjax.codes import Options
+from scjax.recipes import Family
 from scjax.results import LONGEST_LABEL
 from scjax.simulation import DESIGNS, hosts
 
-Point = tuple[scjax.Code, float, scjax.ChannelModel]  # with the noise variance, which is 1
 _UNITS = ("snr", "snr_db", "ebn0_db")
 
 
@@ -45,6 +43,7 @@ def add_sweep(parser: ArgumentParser) -> None:
     add_rate(length, sweep=True)
     length("-n", help="channel uses", **typed(COUNT, sweep=True))
     add_outer(add)
+    add_prior(parser)
     add(
         "--code",
         metavar="NAME",
@@ -110,24 +109,14 @@ class Sweep:
             self._from_options(solving)
         else:
             self._from_catalogue()
-        self.bits = message_bits(**self.family)
-        at_rates = (length_at_rate(rate=rate, **self.family) for rate in args.rate or ())
-        self.lengths = list(dict.fromkeys(args.n or at_rates))
+        self.lengths = list(dict.fromkeys(args.n or map(self.family.length, args.rate or ())))
         self.unit = next((name for name in _UNITS if getattr(args, name)), "snr")
         self.levels = list(dict.fromkeys(getattr(args, self.unit) or ()))
         self.models = models_of(args)
-        for model in self.models:
-            check_variance(model, self.decoder["variance"])
 
     def code(self, n: int, level: float) -> scjax.Code:
         """At a length, and an snr in the unit that was typed."""
-        return self.at_snr(n, snr_of(self._args, level, self.bits / n))
-
-    def at_snr(self, n: int, snr: float) -> scjax.Code:
-        """At a length and a plain snr."""
-        sizes = {name: x for name, x in self.family.items() if name != "outer"}
-        inner = message_bits(**sizes) / n  # an allocation is for all
-        return scjax.Code(self.build(snr, inner), n=n, **self.family)
+        return self.family.at(n, snr_of(self._args, level, self.family.bits / n))
 
     def hardest_first(self) -> None:
         """Put the points of each curve in that order."""
@@ -136,14 +125,16 @@ class Sweep:
         snr, channel = self.code(self.lengths[0], self.levels[0]).power, self._args.channel
         self.models.sort(key=lambda m: float(scjax.capacity(snr, channel=channel, through=m)))
 
-    def curves(self) -> list[list[Point]]:
+    def curves(self) -> list[list[Any]]:
         """A curve runs along the snr if there are several, else the channel, else the rate."""
         along = next((i for i, x in enumerate((self.levels, self.models)) if len(x) > 1), 2)
         codes = {place: self.code(*place) for place in product(self.lengths, self.levels)}
-        curves: dict[Any, list[Point]] = {}
+        curves: dict[Any, list[Any]] = {}
         for n, (number, model), level in product(self.lengths, enumerate(self.models), self.levels):
             code = codes[n, level]
-            warn_above_capacity(code.rate, float(code.power), code.channel, model)
+            Options(**self.decoder).checked(code, model)
+            if code.section.prior is None:
+                warn_above_capacity(code.rate, float(code.power), code.channel, model)
             curve = [(n, number), (n, level, model.name), ()][along]
             curves.setdefault(curve, []).append((code, 1.0, model))
         return list(curves.values())
@@ -158,8 +149,17 @@ class Sweep:
             },
             "label": self.label if args.label is None else args.label,
             "unit": self.unit,
-            "design": design_of(args, self.code(self.lengths[0], self.levels[0])),
+            "design": self._design(args.design),
         }
+
+    def _design(self, name: str) -> Any:
+        """A name; a function of an included file; or the file of a dense matrix."""
+        if name in DESIGNS or callable(self._args.included.get(name)):
+            return name if name in DESIGNS else self._args.included[name]
+        if not Path(name).is_file():
+            others = "a function of an --include file, or a .npy file"
+            raise ValueError(f"--design {name} is not {', '.join(DESIGNS)}, {others}")
+        return Path(name)
 
     def _from_options(self, solving: bool) -> None:
         args = self._args
@@ -173,16 +173,15 @@ class Sweep:
         needed |= {"a rate or an snr": any(place.values())} if solving else place
         if absent := [name for name, value in needed.items() if not value]:
             raise ValueError(f"without --code these are required: {'; '.join(absent)}")
-        self.family = {name: getattr(args, name) for name in ("L", "M", "K", "channel")}
-        message_bits(**self.family)  # which checks them
-        self.family["outer"] = outer_of(args)
-        self.build = base_builder(args.base, args.channel)
+        sizes = {name: getattr(args, name) for name in ("L", "M", "K", "channel", "prior")}
+        Family("flat", **sizes)  # which checks them, before an outer code is made for them
+        self.family = Family(args.base, **sizes, outer=outer_of(args))
         self.label = Path(args.base).name[:LONGEST_LABEL]
 
     def _from_catalogue(self) -> None:
         """The code's own settings stand, unless others were typed."""
         args = self._args
-        own = ("base", "L", "M", "rate", "n", "outer", "polynomial", "weights")
+        own = ("base", "L", "M", "rate", "n", "outer", "polynomial", "weights", "prior")
         if any(getattr(args, name) for name in own) or (args.K, args.channel) != (1, "real"):
             raise ValueError(
                 "--code fixes the base, the sizes, the rate, the channel and the outer code"
@@ -195,5 +194,7 @@ class Sweep:
         if not (args.snr or args.snr_db or args.ebn0_db):
             args.snr = [named.snr]
         self.decoder |= {name: x for name, x in named.options.items() if name not in args.given}
-        self.family = {name: getattr(code, name) for name in ("L", "M", "K", "channel", "outer")}
-        self.build, self.label = catalogue_builder(named), named.name[:LONGEST_LABEL]
+        self.family = Family(
+            named, code.L, code.M, K=code.K, channel=code.channel, outer=code.outer
+        )
+        self.label = named.name[:LONGEST_LABEL]

@@ -5,15 +5,8 @@ from functools import partial
 from typing import Any
 
 import scjax
-from scjax.cli.bases import base_builder
-from scjax.cli.options import (
-    add_code,
-    add_rate,
-    level_of,
-    link_of,
-    matrix,
-    snr_of,
-)
+from scjax.catalogue import base_builder
+from scjax.cli.options import add_code, add_prior, add_rate, level_of, link_of, matrix, snr_of
 from scjax.cli.output import show
 from scjax.theory import matched_threshold
 
@@ -22,20 +15,21 @@ EXAMPLE = "--base band:6,32 -M 512 --snr 15"
 
 def configure(parser: ArgumentParser) -> None:
     add_code(parser, sweep=False)
+    add_prior(parser)
     add_rate(
         parser.add_argument, "; adds the lowest snr for it, and fixes the design of a power: base"
     )
 
 
 def run(args: Namespace) -> None:
-    family: dict[str, Any] = {"K": args.K, **link_of(args)}
+    family: dict[str, Any] = {"K": args.K, "prior": args.prior, **link_of(args)}
     if args.base.startswith("power:") and args.rate is None:
         snr = snr_of(args, level_of(args), None)
         design = partial(base_builder(args.base, args.channel), snr)
         found = {"snr": snr, "rate": matched_threshold(design, args.M, snr, **family)}
     else:
         W, snr = matrix(args)
-        found = {"snr": snr, "rate": float(scjax.threshold(W, args.M, 1.0, **family))}
+        found = {"snr": snr, "rate": float(scjax.threshold(W, args.M, snr=snr, **family))}
         if args.rate is not None and family["through"].noisy:
             found["snr_threshold"] = float(scjax.snr_threshold(W, args.M, args.rate, **family))
     found["potential_threshold"] = float(scjax.potential_threshold(args.M, snr, **family))

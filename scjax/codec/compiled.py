@@ -11,13 +11,13 @@ from jax import Array
 from scjax._support.numerics import unfused
 from scjax._support.units import dimensions
 from scjax.codec import amp
-from scjax.codec.options import Schedule
-from scjax.codec.schedules import both_ends_inward
+from scjax.codec.outputs import least_variance
+from scjax.codec.schedules import InJax, both_ends_inward
 from scjax.codec.state import AMPState, Belief, Problem
-from scjax.codes import Code, layout
+from scjax.codes import Code, Schedule, layout
 from scjax.designs import FreshDesign, HadamardDesign, products
 from scjax.native import kernel
-from scjax.outer import propagation
+from scjax.outer import OuterCode, propagation
 
 _PADDING = 16  # `kPadding`
 _ABSENT = np.zeros(0, np.float32)
@@ -25,7 +25,8 @@ _ABSENT = np.zeros(0, np.float32)
 
 def kernel_applies(design: type, code: Code) -> bool:
     """Whether the kernel is written for this kind of design and code."""
-    return design is HadamardDesign and code.W.dtype == np.float32
+    one_hot = code.section.prior is None and code.M > 1
+    return design is HadamardDesign and code.W.dtype == np.float32 and one_hot
 
 
 def kernel_for(design: type, code: Code) -> str:
@@ -112,9 +113,9 @@ class Compiled:
             code.panels.rows,
             A.row_power,
             A.section_power,
-            np.float32(0) if problem.noise_var is None or problem.samples else problem.noise_var,
-            amp.least_variance(A),
-            *(problem.samples or [_ABSENT] * 3),
+            np.float32(0) if problem.output.samples else problem.output.noise_var,
+            least_variance(A),
+            *(problem.output.samples or [_ABSENT] * 3),
             _ABSENT if problem.log_prior is None else problem.log_prior,
             both_ends_inward(count),
             np.ones(count, bool) if active is None else active,
@@ -129,21 +130,24 @@ class Compiled:
         *beliefs, z, gamma, best, scale = call(
             *fixed,
             *carried,
-            decide=code.outer is not None,
-            measured=problem.noise_var is None,
+            decide=problem.coupling is not None,
+            measured=problem.output.measured,
             **self._attributes,
         )
         return _State(Belief(*beliefs), z, gamma, state.prior, best, scale)
 
-    def advise(self, code: Code, state: Any) -> tuple[Array, Array]:
-        outer, kept = code.outer, state.beliefs.posterior
+    def extrinsic(self, problem: Problem, state: Any) -> tuple[Any, Array]:
+        outer, kept = problem.coupling, state.beliefs.posterior
+        if type(outer) is not OuterCode:
+            messages, log_prior = InJax(lockstep=False).extrinsic(problem, state)
+            return messages, self._by_sections(log_prior)
         call = jax.ffi.ffi_call(
-            "scjax_advise",
-            [jax.typeof(state.advice), jax.typeof(kept)],
+            "scjax_extrinsic",
+            [jax.typeof(state.messages), jax.typeof(kept)],
             input_output_aliases={5: 0},
         )
         messages, log_prior = call(
-            *(kept, state.scale, outer.members, outer.weights, outer.edges, state.advice),
+            *(kept, state.scale, outer.members, outer.weights, outer.edges, state.messages),
             instruction_set=self._attributes["instruction_set"],
             polynomial=np.int64(outer.gf.polynomial),
             floor=np.float32(propagation.floor(np.float32)),

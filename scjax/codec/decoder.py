@@ -2,42 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from scjax._support import checks, tracing
-from scjax._support.numerics import nan_unless
+from scjax._support import checks
+from scjax._support.calling import flexible
+from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
-from scjax.channels import Through
-from scjax.codec import amp, checking, observing, stopping
+from scjax.codec import amp, iteration, retries, stopping
 from scjax.codec.compiled import Compiled, kernel_for
 from scjax.codec.inputs import Inputs, checked
-from scjax.codec.options import (
-    MAX_ITERATIONS,
-    TOLERANCE,
-    Options,
-    Schedule,
-    Variance,
-)
 from scjax.codec.schedules import Engine, InJax
 from scjax.codec.state import AMPState, Problem
-from scjax.codes import layout
+from scjax.codes import Options, layout
 from scjax.designs import Design
+from scjax.priors import SectionPrior, Softened
 
 
 class Decoded(NamedTuple):
     """The result of `decode`.
 
     Attributes:
-        message: the likeliest symbol of each section, ``(L,)``; all −1 after bad input.
+        message: the likeliest symbol of each section, ``(L,)``; all −1 after bad input. With a
+            `Prior` it is the decided β, ``(L, M)``, or NaN.
         posterior: the probability of each symbol, ``(L, K·M)``; NaN after bad input. For K = 1
-            this is the paper's β^T.
+            this is the paper's β^T, and with a `Prior` its denoiser's estimate.
         iterations: how many were run, retries included.
         status: a `Status`.
     """
@@ -47,6 +41,33 @@ class Decoded(NamedTuple):
     iterations: Array
     status: Array
 
+    @property
+    def beta(self) -> Array:
+        """The estimate of β, ``(L, M)``."""
+        if (K := getattr(self, "_K", 1)) == 1:
+            return self.posterior
+        alphabet = SectionPrior(self.posterior.shape[-1] // K, K, "complex")
+        return jnp.moveaxis(alphabet.mean(jnp.moveaxis(self.posterior, -1, 0)), 0, -1)
+
+
+class _Alike(type):
+    """To JAX, a `Decoded` that knows its K is still a `Decoded`."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is Decoded
+
+    __hash__ = type.__hash__
+
+
+@cache
+def _decoded_type(K: int) -> Any:
+    own = {"_K": K, "__reduce__": lambda self: (_decoded, (K, *self))}
+    return Decoded if K == 1 else _Alike("Decoded", (Decoded,), own)
+
+
+def _decoded(K: int, *fields: Array) -> Decoded:
+    return _decoded_type(K)(*fields)
+
 
 class StepInfo(NamedTuple):
     """What one `step`, from t to t + 1, saw.
@@ -55,6 +76,7 @@ class StepInfo(NamedTuple):
         phi: the variance φ^t of each row block before the step, ``(Lr,)``; on another channel,
             the variance of the Gaussian one that would tell as much.
         psi: the decoder's own estimate of its NMSE after it, 1 − ‖β_c‖²/(L/Lc), ``(Lc,)``.
+            With another prior or denoiser, it is measured from the residual of the block's rows.
         change: the largest ‖Δz_r‖²/(Mr·φ_r), which `decode` compares with its tolerance.
     """
 
@@ -81,20 +103,8 @@ class Trajectory(NamedTuple):
     status: Array
 
 
-def decode(
-    A: Design,
-    y: Any,
-    noise_var: ArrayLike | None = None,
-    *,
-    through: Through = "awgn",
-    schedule: Schedule = "parallel",
-    variance: Variance | None = None,
-    max_iterations: ArrayLike = MAX_ITERATIONS,
-    tolerance: ArrayLike = TOLERANCE,
-    skip: bool = True,
-    log_prior: ArrayLike | None = None,
-    retries: int = 0,
-) -> Decoded:
+@flexible(checked, Options)
+def decode(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any) -> Decoded:
     """Decode one received word by AMP (Section III of the paper).
 
     Args:
@@ -108,14 +118,16 @@ def decode(
             turn from both ends inward, and needs fewer iterations.
         variance: φ is ``"measured"`` from the residual, as in the paper, or ``"predicted"`` from
             σ² and the posterior, which loses fewer frames. By default it is predicted if
-            ``noise_var`` is given. Other channels predict it.
+            ``noise_var`` is given. Other channels predict it, and with a `Prior` it is measured.
         max_iterations: the cap. Near the threshold the wave needs 100 to 200.
         tolerance: stop when an iteration over every block moves no block of the residual by more
             than this share of its variance.
         skip: leave out the blocks that an iteration would hardly move. With False, every iterate
-            of the parallel schedule is the paper's.
+            of the parallel schedule is the paper's. With a `Prior` nothing is skipped.
         log_prior: ``(L, K·M)`` log-probabilities of the symbols, up to a constant in each section.
             −inf rules a symbol out, so a known section is pinned by ruling out all the others.
+            With a `Prior`, each row goes to its `denoise`.
+        coupling: a `Coupling` between the sections, in place of the outer code.
         retries: with an outer code, decode a frame that fails its checks again, up to 3 times: with
             the other schedule, and then also with another σ² if the variance is predicted. If
             none passes the checks, the first attempt is returned.
@@ -125,21 +137,24 @@ def decode(
 
     Bad input raises ``ValueError``; under ``jit`` or ``vmap`` it gets `Status.BAD_INPUT`.
     """
-    inputs = checked(A, y, noise_var, schedule, variance, log_prior, through)
-    options = Options(schedule, inputs.variance, max_iterations, tolerance, skip, retries)
-    return _decode(inputs, options.checked(A.code), kernel_for(type(A), A.code))
+    return _decode(*_checked(A, y, noise_var, options), kernel_for(type(A), A.code))
+
+
+def _checked(A: Design, y: Any, noise_var: Any, options: dict[str, Any]) -> tuple[Inputs, Options]:
+    own = {name: options.pop(name) for name in checked.__kwdefaults__ or () if name in options}
+    return checked(A, y, noise_var, options, **own)
 
 
 def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:
     """`decode`, for input that has been checked, by one engine."""
-    state, iterations, status, _ = stopping.run(problem, options, engine)
-    return Decoded(state.message, nan_unless(state.finite, state.posterior), iterations, status)
+    state, iterations, status, _ = retries.run(problem, options, engine)
+    posterior = nan_unless(state.finite, state.posterior)
+    return _decoded(problem.A.code.K, state.message, posterior, iterations, status)
 
 
 @partial(bounded_jit, static_argnames="kernel")
 def _decode(inputs: Inputs, options: Options, kernel: str) -> Decoded:
-    problem = inputs.problem((options.max_iterations > 0) & (options.tolerance >= 0))
-    return _on_any_device(kernel, problem, options)
+    return _on_any_device(kernel, inputs.problem(options), options)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -161,101 +176,95 @@ def _derivative(kernel: str, primals: Any, tangents: Any) -> tuple[Decoded, Deco
     return out, change._replace(posterior=forward_only(change.posterior, reason))
 
 
-def init(
-    A: Design, y: Any, noise_var: ArrayLike | None = None, *, through: Through = "awgn"
-) -> AMPState:
+@flexible(checked)
+def init(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any) -> AMPState:
     """The state before the first `step`: β = 0. The arguments are those of `decode`."""
-    noise_var = 1.0 if noise_var is None else noise_var
-    return _init(checked(A, y, noise_var, through=through))
+    return _init(*_checked(A, y, 1.0 if noise_var is None else noise_var, options))
 
 
 @bounded_jit
-def _init(inputs: Inputs) -> AMPState:
-    return _start(inputs.problem())
+def _init(inputs: Inputs, options: Options) -> AMPState:
+    problem = inputs.problem(options)
+    return varying_with(iteration.started(problem, amp.start(problem.A, problem.y)), problem)
 
 
-def _start(problem: Problem) -> AMPState:
-    first = checking.with_silent_checks(problem, amp.start(problem.A, problem.y))
-    return varying_with(first, problem)
-
-
+@flexible(checked, Options, without="retries")
 def step(
     A: Design,
     y: Any,
     state: AMPState,
     noise_var: ArrayLike | None = None,
     *,
-    through: Through = "awgn",
-    schedule: Schedule = "parallel",
-    variance: Variance | None = None,
-    log_prior: ArrayLike | None = None,
+    skip: bool = False,
     denoiser: Callable[[Array], Array] | None = None,
+    **options: Any,
 ) -> tuple[AMPState, StepInfo]:
-    """One iteration over every block, for a loop of your own. The options are those of `decode`.
+    """One iteration, for a loop of your own: `decode` repeats it until ``state.done``.
 
-    ``denoiser`` replaces the softmax η. It maps the K·M logits of one section (s/ς plus the log
-    prior) to their probabilities.
+    The options are those of `decode`. ``denoiser`` replaces the softmax η. It maps the K·M logits
+    of one section (s/ς plus the log prior) to their probabilities, or to any other weights. The
+    Onsager term then comes from its divergence, and φ is measured.
     """
-    inputs = checked(A, y, noise_var, schedule, variance, log_prior, through)
+    inputs, own = _checked(A, y, noise_var, options | {"skip": skip})
+    section: Any = A.code.section
     if denoiser is not None:
-        tracing.watch(denoiser, denoiser, np.zeros(A.code.prior.symbols, A.code.W.dtype))
-    return _step(inputs, checks.owned(state), schedule, denoiser)
+        section = Softened.of(A.code.alphabet("denoiser="), denoiser, A.code.W.dtype)
+        if inputs.is_plain and not section.predictable:
+            own = replace(own, variance="measured")
+    return _step(inputs, own, checks.owned(state), checks.owned(section))
 
 
-@partial(bounded_jit, static_argnames=("schedule", "denoiser"))
+@bounded_jit
 def _step(
-    inputs: Inputs, state: AMPState, schedule: Schedule, denoiser: Any
+    inputs: Inputs, options: Options, state: AMPState, section: Any
 ) -> tuple[AMPState, StepInfo]:
-    problem = replace(inputs.problem(), denoiser=denoiser)
-    if problem.observed is not None:  # `init` may not have known that z is −p
-        state = replace(amp.residual(problem, state.beliefs), advice=state.advice)
-    return _advance(problem, state, schedule)
+    problem = replace(inputs.problem(options), section=section)
+    if state.progress is None or (state.messages is None) != (problem.coupling is None):
+        state = iteration.started(problem, state)
+    if not inputs.is_plain:  # `init` may not have known that z is −p
+        state = replace(state, z=amp.residual(problem, state.beliefs).z)
+    return _advance(problem, options, state)
 
 
-def _advance(problem: Problem, state: AMPState, schedule: Schedule) -> tuple[AMPState, StepInfo]:
-    problem = observing.at(problem, state)
-    cpu, default = (
-        partial(checking.iterate, engine=InJax(lockstep), schedule=schedule)
-        for lockstep in (False, True)
+def _advance(problem: Problem, options: Options, state: AMPState) -> tuple[AMPState, StepInfo]:
+    def by(engine: Engine) -> Any:
+        return lambda problem, options, state: iteration.step(problem, options, engine, state)
+
+    A, output, W = problem.A, problem.output, problem.A.code.W
+    new = lax.platform_dependent(
+        problem, options, state, cpu=by(InJax(False)), default=by(InJax(True))
     )
-    new = lax.platform_dependent(problem, state, cpu=cpu, default=default)
-    psi = new.beliefs.psi.reshape(problem.A.code.Lc, -1).mean(axis=1)
-    return new, StepInfo(amp.variance(problem, state), psi, stopping.change(problem, state, new))
+    psi = new.beliefs.psi.reshape(A.code.Lc, -1).mean(axis=1)
+    if not problem.section.predictable:
+        seen = jnp.stack([output.interference(A, new), W.mean(axis=1) * A.code.section.energy])
+        psi = jnp.divide(*jnp.matmul(seen, W, precision=PRECISION))
+    return new, StepInfo(output.near(A, state).variance(A, state), psi, new.progress.change)
 
 
+@flexible(checked, Options, without="retries skip max_iterations")
 def decode_trajectory(
-    A: Design,
-    y: Any,
-    noise_var: ArrayLike | None = None,
-    *,
-    iterations: int,
-    through: Through = "awgn",
-    schedule: Schedule = "parallel",
-    variance: Variance | None = None,
-    log_prior: ArrayLike | None = None,
+    A: Design, y: Any, noise_var: ArrayLike | None = None, *, iterations: int, **options: Any
 ) -> Trajectory:
     """Run exactly ``iterations`` steps, skipping nothing, and keep every iterate."""
-    iterations = checks.integer("iterations", iterations)
-    code = A.code
+    iterations, code = checks.integer("iterations", iterations), A.code
     size = 2 * (iterations + 1) * code.L * code.M * layout.signal_dtype(code).itemsize
     checks.memory(f"a trajectory of {iterations} iterations", size)
-    inputs = checked(A, y, noise_var, schedule, variance, log_prior, through)
-    return _trajectory(inputs, iterations, schedule)
+    return _trajectory(*_checked(A, y, noise_var, options | {"skip": False}), iterations)
 
 
-@partial(bounded_jit, static_argnames=("iterations", "schedule"))
-def _trajectory(inputs: Inputs, iterations: int, schedule: Schedule) -> Trajectory:
-    problem = inputs.problem()
+@partial(bounded_jit, static_argnames="iterations")
+def _trajectory(inputs: Inputs, options: Options, iterations: int) -> Trajectory:
+    problem = inputs.problem(options)
 
     def advance(state: AMPState, _: None) -> tuple[AMPState, tuple[Array, StepInfo]]:
-        state, info = _advance(problem, state, schedule)
+        state, info = _advance(problem, options, state)
         return state, (state.beta, info)
 
-    end, (beta, info) = lax.scan(advance, _start(problem), length=iterations)
+    end, (beta, info) = lax.scan(advance, _init(inputs, options), length=iterations)
     return Trajectory(
         beta=jnp.concatenate([jnp.zeros_like(beta[:1]), beta]),
         psi=jnp.concatenate([jnp.ones_like(info.psi[:1]), info.psi]),
         phi=info.phi,
         message=end.message,
-        status=stopping.status(problem, end, info.change[-1] <= TOLERANCE),
+        status=stopping.status(problem, end),
     )

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from scjax._support.numerics import map_panels
-from scjax.codec import amp, observing
+from scjax.codec import amp
 from scjax.codec.state import Problem
 from scjax.codes import layout
 
@@ -16,11 +16,13 @@ def rival_odds(problem: Problem, message: Array, x: Array) -> Array:
     code = problem.A.code
     start = amp.start(problem.A, problem.y)
     state = replace(start, z=problem.y - layout.to_blocks(code, x), gamma=0 * start.gamma)
-    problem, sent = observing.at(problem, state), message.reshape(code.panels.count, -1)
+    problem = replace(problem, output=problem.output.near(problem.A, state))
+    sent = message.reshape(code.panels.count, -1)
 
     def of_panel(panel: Array) -> Array:
-        true = jnp.arange(code.prior.symbols, dtype=sent.dtype)[:, None] == sent[panel][None]
-        logits = amp.evidence(problem, state, panel, true.astype(code.W.dtype))[0]
+        true = jnp.arange(code.section.symbols, dtype=sent.dtype)[:, None] == sent[panel][None]
+        s = amp.evidence(problem, state, panel, true.astype(code.W.dtype))[0]
+        logits = code.prior.log_likelihood(s)
         own = jnp.take_along_axis(logits, sent[panel][None], axis=0)
         return jnp.where(true, -jnp.inf, logits - own).T
 

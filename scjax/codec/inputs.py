@@ -1,7 +1,8 @@
 """From the arguments that all forms of the decoder share to a `Problem`."""
 
-from functools import reduce
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,61 +15,74 @@ from scjax._support.numerics import nan_unless
 from scjax._support.transforms import bounded_jit
 from scjax._support.units import dimensions
 from scjax.channels import AWGN, ChannelModel, Through, channel_model
-from scjax.codec import observing
-from scjax.codec.options import SCHEDULES, VARIANCES, Schedule, Variance
-from scjax.codec.state import Observed, Problem
-from scjax.codes import Code, layout
+from scjax.codec.coupling import Coupling
+from scjax.codec.coupling import checked as checked_coupling
+from scjax.codec.outputs import Linearised, Residual
+from scjax.codec.state import Problem
+from scjax.codes import Code, Options, Variance, layout
 from scjax.designs import Design, products, watched
 
 
-class Inputs(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Inputs:
     """The arguments as arrays of our own, with all faults that can be seen refused."""
 
     A: Design
     y: Any  # an array, or a tuple of them
-    noise_var: Array | None  # None: measure the variance
+    noise_var: Array
     log_prior: Array | None = None
     valid: ArrayLike = True
-    through: ChannelModel | None = None  # None: the paper's, with every sample and one variance
+    through: ChannelModel = field(default_factory=AWGN)
     erased: Array | None = None
+    coupling: Any = None
 
     @property
-    def variance(self) -> Variance:
-        """How φ is found."""
-        return "measured" if self.noise_var is None else "predicted"
+    def is_plain(self) -> bool:
+        """Whether it is the paper's channel, with every sample and one variance."""
+        return type(self.through) is AWGN and self.erased is None
 
-    def problem(self, valid: ArrayLike = True) -> Problem:
+    def problem(self, options: Options) -> Problem:
         """All bad input becomes NaN in y, which the loop reports."""
-        code, log_prior, good = self.A.code, self.log_prior, jnp.logical_and(valid, self.valid)
+        code, log_prior, measured = self.A.code, self.log_prior, options.variance == "measured"
+        good = (options.max_iterations > 0) & (options.tolerance >= 0) & jnp.asarray(self.valid)
+        good &= code.section.valid()
         if log_prior is not None:
-            largest = log_prior.max(axis=1, keepdims=True)
-            good &= ~jnp.isnan(log_prior).any() & jnp.isfinite(largest).all()
-            log_prior = layout.to_panels(code, log_prior - largest)
-        if self.through is None:
-            y = nan_unless(good, products.received(code, "y", self.y))
-            return Problem(self.A, y, self.noise_var, log_prior)
+            good &= ~jnp.isnan(log_prior).any()
+            if code.section.prior is None:  # then a constant in each section means nothing
+                largest = log_prior.max(axis=1, keepdims=True)
+                good, log_prior = good & jnp.isfinite(largest).all(), log_prior - largest
+            log_prior = layout.to_panels(code, log_prior)
+        output, y, possible = self._output(measured)
+        y = nan_unless(good & possible, y)
+        coupling = code.outer if self.coupling is None else self.coupling
+        return Problem(self.A, y, output.assuming(self.A, 1), code.section, log_prior, coupling)
 
-        def blocks(x: Array) -> Array:
-            return jax.vmap(lambda part: layout.to_blocks(code, part), 1, 2)(x).reshape(code.Lr, -1)
-
+    def _output(self, measured: bool) -> tuple[Residual | Linearised, Array, ArrayLike]:
+        """Also what z starts from, and whether the channel can have given y."""
+        code, blocks = self.A.code, partial(_blocks, self.A.code)
+        if self.is_plain:
+            return Residual(self.noise_var, measured), products.received(code, "y", self.y), True
         model, y, noise_var, present, possible = _observed(self)
-        good &= possible.all() & self.through.valid()
-        nothing = jnp.zeros(layout.row_mask(code).shape, layout.signal_dtype(code))
-        observed = Observed(model, jax.tree.map(blocks, y), blocks(present.astype(code.W.dtype)))
+        noise_var = jnp.ones((), code.W.dtype) if measured else noise_var
+        y, present = jax.tree.map(blocks, (y, present.astype(code.W.dtype)))
         noise_var = blocks(noise_var) if noise_var.ndim else noise_var
-        known = None if self.noise_var is None else noise_var
-        problem = Problem(self.A, nan_unless(good, nothing), known, log_prior, observed=observed)
-        return observing.at_start(problem)
+        zeros = jnp.zeros(layout.row_mask(code).shape, layout.signal_dtype(code))
+        good = possible.all() & self.through.valid()
+        return Linearised(model, y, present, noise_var, measured), zeros, good
+
+
+def _blocks(code: Code, x: Array) -> Array:
+    return jax.vmap(partial(layout.to_blocks, code), 1, 2)(x).reshape(code.Lr, -1)
 
 
 @bounded_jit
 def _observed(inputs: Inputs) -> tuple[ChannelModel, Any, Array, Array, Array]:
     """The scaled model; and for each part of a sample y, σ², whether it is there, and possible."""
-    assert inputs.through is not None
     code, dtype = inputs.A.code, inputs.A.code.W.dtype
     parts = dimensions(code.channel)
     erased = jnp.zeros(code.n, bool) if inputs.erased is None else inputs.erased
-    noise_var = jnp.ones((), dtype) if inputs.noise_var is None else inputs.noise_var
+    noise_var = inputs.noise_var
     y = jax.tree.map(lambda x: jnp.where(erased, 0, x).astype(layout.signal_dtype(code)), inputs.y)
     y, present = inputs.through.parts(y, parts), jnp.broadcast_to(~erased[:, None], (code.n, parts))
     nominal = noise_var
@@ -90,50 +104,45 @@ def _observed(inputs: Inputs) -> tuple[ChannelModel, Any, Array, Array, Array]:
 def checked(
     A: Design,
     y: Any,
-    noise_var: ArrayLike | None = None,
-    schedule: Schedule = "parallel",
+    noise_var: ArrayLike | None,
+    options: dict[str, Any],
+    *,
+    through: Through = "awgn",
     variance: Variance | None = None,
     log_prior: ArrayLike | None = None,
-    through: Through = "awgn",
-) -> Inputs:
-    """Raise for any fault that can be seen."""
+    coupling: Coupling | None = None,
+) -> tuple[Inputs, Options]:
+    """Raise for any fault that can be seen. `decode` describes the arguments."""
     code, model = A.code, channel_model(through)
-    checks.one_of("schedule", schedule, SCHEDULES)
-    if variance is not None:
-        checks.one_of("variance", variance, VARIANCES)
-    check_variance(model, variance)
-    if type(model) is not AWGN:
-        noise_var = model.noise(noise_var)
-    elif variance == "predicted" and noise_var is None:
-        raise ValueError("variance='predicted' needs noise_var")
+    if noise_var is None and type(model) is AWGN:
+        if variance == "predicted":
+            raise ValueError("variance='predicted' needs noise_var")
+        noise_var, variance = 0.0, variance or "measured"
+    noise_var, coupled = model.noise(noise_var), coupling is not None
+    own = Options(variance=variance or "predicted", **options).checked(code, model, coupled=coupled)
     word, erased = _unmasked(code, y, model)
-    sigma2, valid, prior = None, jnp.asarray(True), None
-    if noise_var is not None and np.ndim(noise_var):
+    if np.ndim(noise_var):
         sigma2 = checks.floating("noise_var", noise_var).astype(code.W.dtype)
         valid = checks.variances(noise_var, (code.n,))
         erased = (sigma2 == np.inf) | (False if erased is None else erased)
-    elif noise_var is not None:
+        own = replace(own, variance=variance or "predicted")  # which alone weighs the samples
+    else:
         sigma2 = checks.scalar("noise_var", noise_var, code.W.dtype, zero=True)
         valid = sigma2 >= 0
     if log_prior is not None:
-        checks.shape("log_prior", log_prior, (code.L, code.prior.symbols), "L, K*M")
-        prior = checks.floating("log_prior", log_prior).astype(code.W.dtype)
-        if (seen := checks.concrete(prior)) is not None:
+        checks.shape("log_prior", log_prior, (code.L, code.section.symbols), "L, K*M")
+        log_prior = checks.floating("log_prior", log_prior).astype(code.W.dtype)
+        if (seen := checks.concrete(log_prior)) is not None and code.section.prior is None:
             name = "the largest log_prior of each section"
             checks.every(name, seen.max(axis=1), np.isfinite, "finite")
-    sigma2 = None if variance == "measured" else sigma2
-    if type(model) is AWGN and erased is None:
+    coupling = checked_coupling(coupling, code) if coupled else None
+    through = checks.owned(model)
+    inputs = Inputs(watched(A), word, sigma2, log_prior, valid, through, erased, coupling)
+    if inputs.is_plain:
         checks.every("y", y, lambda v: abs(v) < np.inf, "finite")
-        return Inputs(watched(A), word, sigma2, prior, valid)
-    inputs = Inputs(watched(A), word, sigma2, prior, valid, checks.owned(model), erased)
-    _refuse_the_impossible(inputs, model)
-    return inputs
-
-
-def check_variance(model: ChannelModel, variance: Variance | None) -> None:
-    """Refuse to measure φ where it is not the variance of a residual."""
-    if variance == "measured" and type(model) is not AWGN:
-        raise ValueError(f"variance='measured' is for the Gaussian channel, not for {model.name}")
+    else:
+        _refuse_the_impossible(inputs, model)
+    return inputs, own
 
 
 def _unmasked(code: Code, y: Any, model: ChannelModel) -> tuple[Any, Array | None]:

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from scjax._support import checks
 from scjax._support.numerics import squared
 from scjax.codes import Code, checked_message, information, message_to_beta
+from scjax.priors import WRONG
 
 
 class Errors(NamedTuple):
@@ -30,10 +31,18 @@ class Errors(NamedTuple):
 
 
 def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
-    """Compare two messages. Under ``jit`` a symbol out of range makes everything count as wrong."""
+    """Compare two messages. Under ``jit`` a symbol out of range makes everything count as wrong.
+
+    With a `Prior`, a section is wrong if its squared error is over 1% of the mean energy. No bits,
+    locations or values are then counted.
+    """
     sent, sent_valid = checked_message(code, sent, "sent")
     decoded, decoded_valid = checked_message(code, decoded, "decoded")
-    flips = jnp.where(sent_valid & decoded_valid, sent ^ decoded, code.prior.symbols - 1)
+    if code.section.prior is not None:
+        wrong = ~(squared(sent - decoded).sum(axis=1) <= WRONG * code.section.energy)
+        none = jnp.int32(0)
+        return Errors(wrong.sum(dtype=jnp.int32), none, wrong.any().astype(jnp.int32), none, none)
+    flips = jnp.where(sent_valid & decoded_valid, sent ^ decoded, code.section.symbols - 1)
     return Errors(
         sections=jnp.sum(flips != 0, dtype=jnp.int32),
         bits=jnp.sum(lax.population_count(information(code, flips)), dtype=jnp.int32),
@@ -44,8 +53,9 @@ def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
 
 
 def nmse(code: Code, beta: ArrayLike, message: ArrayLike) -> Array:
-    """‖β^t_c − β_c‖²/(L/Lc) for each column block: ``(..., L, M)`` to ``(..., Lc)``."""
+    """‖β^t_c − β_c‖²/(L/Lc) over the energy, by column block: ``(..., L, M)`` to ``(..., Lc)``."""
     beta, truth = checks.array(beta), message_to_beta(code, message)
     checks.shape("beta", beta, (*beta.shape[:-2], code.L, code.M), "..., L, M")
     error = beta.astype(truth.dtype) - jnp.broadcast_to(truth, beta.shape)
-    return squared(error).sum(axis=-1).reshape(*beta.shape[:-2], code.Lc, -1).mean(axis=-1)
+    sections = squared(error).sum(axis=-1) / code.section.energy
+    return sections.reshape(*beta.shape[:-2], code.Lc, -1).mean(axis=-1)

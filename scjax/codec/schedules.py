@@ -1,7 +1,7 @@
 """One iteration of AMP: the order in which panels are updated, in the forms that suit XLA."""
 
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,8 @@ from jax import Array, lax
 from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
 from scjax.codec import amp
-from scjax.codec.options import Schedule
 from scjax.codec.state import AMPState, Belief, Problem
-from scjax.codes import Code, layout
-from scjax.outer import propagation
+from scjax.codes import Code, Schedule, layout
 
 
 class Engine(Protocol):
@@ -35,8 +33,8 @@ class Engine(Protocol):
     ) -> AMPState:
         """Update the ``active`` panels (None: all) once."""
 
-    def advise(self, code: Code, state: AMPState) -> tuple[Array, Array]:
-        """One round of belief propagation: its messages, and their prior as `prepare` has it."""
+    def extrinsic(self, problem: Problem, state: AMPState) -> tuple[Any, Array]:
+        """One round of the coupling: its messages, and their prior as `prepare` has it."""
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         """‖g_r − the g_r that a panel last saw‖², ``(panels, depth)``."""
@@ -46,10 +44,7 @@ class InJax(NamedTuple):
     """The `Engine` that defines the result; see `iterate`."""
 
     lockstep: bool
-
-    @property
-    def traces_schedule(self) -> bool:
-        return False
+    traces_schedule: bool = False
 
     def prepare(self, problem: Problem) -> Problem:
         return problem
@@ -63,10 +58,9 @@ class InJax(NamedTuple):
         state = varying_with(state, problem)
         return iterate(problem, state, active, schedule, lockstep=self.lockstep)
 
-    def advise(self, code: Code, state: AMPState) -> tuple[Array, Array]:
-        assert state.advice is not None
-        messages = propagation.propagate(code.outer, state.posterior, state.advice)
-        return messages, layout.to_panels(code, propagation.log_prior(code.outer, messages))
+    def extrinsic(self, problem: Problem, state: AMPState) -> tuple[Any, Array]:
+        messages, log_prior = problem.coupling.extrinsic(state.posterior, state.messages)
+        return messages, layout.to_panels(problem.A.code, log_prior)
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         return energy(g[code.panels.rows] - state.beliefs.g)

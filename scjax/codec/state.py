@@ -1,6 +1,5 @@
 """What the decoder is given, and what it carries from one iteration to the next."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,21 +7,30 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scjax._support.numerics import first_axis_argmax, map_panels, squared
+from scjax._support.numerics import map_panels, nan_unless, squared
 from scjax._support.transforms import bounded_jit
-from scjax.channels import ChannelModel
-from scjax.codes import INVALID, SectionPrior
+from scjax.codes import INVALID
 from scjax.designs import Design
+from scjax.priors import Section
 
 
 class Belief(NamedTuple):
     """What the decoder holds for a panel; stacked, for all of them."""
 
-    posterior: Array  # (K·M, sections)
-    psi: Array  # (sections,): 1 − ‖β‖², the expected squared error
+    posterior: Array  # (K·M, sections); with a prior, β
+    psi: Array  # (sections,): ς times the divergence, over the energy; for Bayes, the NMSE
     gamma: Array  # (depth,): W_rc·ψ_c/Lc, the interference that it causes
     u: Array  # (depth, rows): its contribution to z
     g: Array  # (depth, rows): the g that it last saw
+
+
+class Progress(NamedTuple):
+    """How far decoding has come."""
+
+    iterations: Array
+    change: Array  # in the last iteration: the largest ‖Δz_r‖²/(Mr·φ_r)
+    settled: Array  # whether there is nothing more to do
+    joined: Array  # whether the coupling takes part
 
 
 @jax.tree_util.register_dataclass
@@ -33,8 +41,11 @@ class AMPState:
     beliefs: Belief
     z: Array  # (Lr, rows)
     gamma: Array  # (Lr,): the interference in each row block
-    prior: SectionPrior = field(metadata={"static": True})
-    advice: Array | None = field(default=None, kw_only=True)  # the outer code's last messages
+    prior: Section
+    messages: Any = field(default=None, kw_only=True)  # the coupling's last
+    progress: Any = field(default=None, kw_only=True)
+
+    advice = property(lambda self: self.messages)  # their name up to release 0.3
 
     @property
     def posterior(self) -> Array:
@@ -51,14 +62,21 @@ class AMPState:
     def likeliest(self) -> Array:
         """`message`, whether or not the input was good."""
         panels = self.beliefs.posterior
-        best = map_panels(first_axis_argmax, panels.reshape(-1, *panels.shape[-2:]))
-        return best.reshape(*panels.shape[:-3], -1)
+        best = map_panels(self.prior.decide, panels.reshape(-1, *panels.shape[-2:]))
+        return best.reshape(*panels.shape[:-3], -1, *best.shape[2:])
 
     @property
     @bounded_jit
     def message(self) -> Array:
-        """The likeliest symbol of each section, ``(L,)``; −1 after bad input."""
+        """The likeliest symbols, ``(L,)``, or a prior's decided β; −1, or NaN, after bad input."""
+        if self.prior.prior is not None:
+            return nan_unless(self.finite[..., None, None], self.likeliest)
         return jnp.where(self.finite[..., None], self.likeliest, INVALID)
+
+    @property
+    def done(self) -> Array:
+        """Whether `decode` would stop here, unless for its cap."""
+        return self.progress.settled | ~self.finite
 
     @property
     def finite(self) -> Array:
@@ -66,31 +84,14 @@ class AMPState:
         return jnp.isfinite(squared(self.z).sum(axis=(-2, -1)))
 
 
-class Observed(NamedTuple):
-    """What came through a channel other than the paper's. Arrays are ``(Lr, rows·parts)``."""
-
-    model: ChannelModel
-    y: Any
-    present: Array  # 1, or 0 for an erased sample
-
-
-class Samples(NamedTuple):
-    """Each sample's g = (offset + gain·z)·k and d = gain·k, where k = 1/(rest + gain·V)."""
-
-    gain: Array  # (Lr, rows·parts), like the others
-    offset: Array
-    rest: Array
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What stays fixed while a word is decoded."""
+    """What stays fixed while a word is decoded: the four parts of AMP."""
 
     A: Design
-    y: Array  # (Lr, rows); with `observed` it is zero, so that z = −p
-    noise_var: Array | None = None  # None: measure φ from the residual
+    y: Array  # (Lr, rows); zero where the output is `Linearised`, so that z = −p
+    output: Any  # see `outputs`
+    section: Any  # see `priors`
     log_prior: Array | None = None  # (panels, K·M, sections)
-    denoiser: Callable[[Array], Array] | None = field(default=None, metadata={"static": True})
-    observed: Observed | None = None
-    samples: Samples | None = None  # see `observing`
+    coupling: Any = None  # see `coupling`

@@ -17,7 +17,7 @@ from scjax.designs import Design, products, watched
 
 
 def encode(A: Design, message: ArrayLike) -> Array:
-    """The codeword x = Aβ, ``(n,)``, for L symbols in [0, K·M).
+    """The codeword x = Aβ, ``(n,)``, for L symbols in [0, K·M); or, with a `Prior`, for β.
 
     Under ``jit`` a bad message makes the whole codeword NaN, which `decode` reports.
     """
@@ -32,7 +32,7 @@ def encode(A: Design, message: ArrayLike) -> Array:
 
 @bounded_jit
 def _encode(A: Design, symbols: Array, valid: Array) -> Array:
-    by_panel = symbols.reshape(A.code.panels.count, -1)
+    by_panel = symbols.reshape(A.code.panels.count, -1, *symbols.shape[1:])
     x = products.codeword(A, lambda p: section_vectors(A.code, by_panel[p]))
     return nan_unless(valid, x)
 

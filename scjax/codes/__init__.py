@@ -1,4 +1,4 @@
-"""What a code is: its base matrix, its sizes, the alphabet of a section, and its messages.
+"""What a code is: its base matrix, its sizes, its messages, and how it is to be decoded.
 
 `layout` says how its vectors are arranged for computing.
 """
@@ -26,34 +26,5 @@ from scjax.codes.messages import (
     random_message,
     section_vectors,
 )
+from scjax.codes.options import MAX_ITERATIONS, Options, Schedule, Variance
 from scjax.codes.panels import LANES, Panels
-from scjax.codes.prior import SectionPrior, check_modulation, softmax
-
-__all__ = [
-    "INVALID",
-    "LANES",
-    "Code",
-    "Panels",
-    "SectionPrior",
-    "band_matrix",
-    "band_shape",
-    "bit_llrs",
-    "bits_to_message",
-    "check_modulation",
-    "check_size",
-    "checked",
-    "checked_message",
-    "exponential_allocation",
-    "flat_matrix",
-    "information",
-    "iterative_allocation",
-    "layout",
-    "length_at_rate",
-    "message_bits",
-    "message_to_beta",
-    "message_to_bits",
-    "random_message",
-    "scale_to_power",
-    "section_vectors",
-    "softmax",
-]

@@ -9,10 +9,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.calling import flexible
 from scjax._support.units import Channel, dimensions
 from scjax.codes import layout
 from scjax.codes.panels import Panels, find_panels
-from scjax.codes.prior import SectionPrior
+from scjax.priors import Prior, Section, SectionPrior, section_of
 
 
 class Outer(Protocol):
@@ -31,8 +32,8 @@ class Outer(Protocol):
 class Code:
     """A SPARC with base matrix W, L sections of M columns, and n channel uses.
 
-    A pytree of W, in whose precision everything is computed, and any outer code. The sizes and the
-    support of W are static, so codes that differ in the values of W share a compiled program.
+    A pytree of W, in whose precision all is computed, and of any outer code or prior. The sizes and
+    the support of W are static, so codes that differ in the values of W share a compiled program.
 
     Args:
         W: ``(Lr, Lc)`` non-negative entries whose mean is the power P. Lc must divide L.
@@ -43,6 +44,7 @@ class Code:
         channel: ``"real"`` or ``"complex"``.
         outer: an `OuterCode` on the L sections. Rates and bits then count information only, and
             the decoder uses its checks.
+        prior: a `Prior`, or its spelling, in place of the paper's one non-zero entry.
 
     >>> code = Code.at_rate([[15.0]], L=1024, M=512, rate=1.5)
     >>> code.n, code.bits
@@ -52,7 +54,7 @@ class Code:
     W: Array
     L: int
     n: int
-    prior: SectionPrior
+    section: Section
     panels: Panels
     outer: Any = None
 
@@ -66,37 +68,28 @@ class Code:
         K: int = 1,
         channel: Channel = "real",
         outer: Outer | None = None,
+        prior: Prior | str | None = None,
     ) -> None:
-        prior = SectionPrior(M, K, channel)
-        L, n = checks.integer("L", L), checks.integer("n", n)
-        message_bits(L, M, K=K, channel=channel, outer=outer)  # which checks the outer code
         matrix, seen = checks.base_matrix(W), checks.concrete(W)
+        section = section_of(M, K, channel, prior, matrix.dtype)
+        L, n = checks.integer("L", L), checks.integer("n", n)
+        _bits(L, section, outer)  # which checks the outer code
         Lr, Lc = matrix.shape
         checks.divides(Lc, L)
         if n < Lr:
             raise ValueError(f"n={n} must be at least Lr={Lr}, the number of rows of W")
         what = f"a code with L={L}, M={M}, K={K} and n={n}"
-        checks.memory(what, layout.ARRAYS_IN_A_TRIAL * matrix.itemsize * (L * prior.symbols + n))
+        checks.memory(what, layout.ARRAYS_IN_A_TRIAL * matrix.itemsize * (L * section.symbols + n))
         values = None if seen is None else np.atleast_2d(seen)
-        panels = find_panels(values, (Lr, Lc), L, prior.M, dimensions(channel) * -(-n // Lr))
-        self.__dict__.update(W=matrix, L=L, n=n, prior=prior, panels=panels, outer=outer)
+        panels = find_panels(values, (Lr, Lc), L, section.M, dimensions(channel) * -(-n // Lr))
+        self.__dict__.update(W=matrix, L=L, n=n, section=section, panels=panels, outer=outer)
         checks.memory(what, layout.working_bytes(self))
 
     @classmethod
-    def at_rate(
-        cls,
-        W: ArrayLike,
-        L: int,
-        M: int,
-        rate: float,
-        *,
-        K: int = 1,
-        channel: Channel = "real",
-        outer: Outer | None = None,
-    ) -> Self:
+    @flexible(__init__)
+    def at_rate(cls, W: ArrayLike, L: int, M: int, rate: float, **family: Any) -> Self:
         """The code whose length is nearest to `bits`/rate, for a rate in bits."""
-        n = length_at_rate(L, M, rate, K=K, channel=channel, outer=outer)
-        return cls(W, L, M, n, K=K, channel=channel, outer=outer)
+        return cls(W, L, M, length_at_rate(L, M, rate, **family), **family)
 
     def with_values(self, W: ArrayLike) -> Self:
         """This code with other values in W, which may be traced.
@@ -119,7 +112,7 @@ class Code:
         return self._with(self.W, panels)
 
     def _with(self, W: Array, panels: Panels) -> Self:
-        code = self.tree_unflatten((self.L, self.n, self.prior, panels), [W, self.outer])
+        code = self.tree_unflatten((self.L, self.n, panels), [W, self.outer, self.section])
         profile = checks.concrete(code.powers()[0])
         if profile is not None and np.isnan(profile).any():
             raise ValueError("W must keep the code's zeros and proportional columns")
@@ -128,17 +121,17 @@ class Code:
     @property
     def M(self) -> int:
         """Columns in a section."""
-        return self.prior.M
+        return self.section.M
 
     @property
     def K(self) -> int:
         """PSK points."""
-        return self.prior.K
+        return self.section.K
 
     @property
     def channel(self) -> Channel:
         """``"real"`` or ``"complex"``."""
-        return self.prior.channel
+        return self.section.channel
 
     @property
     def Lr(self) -> int:
@@ -151,9 +144,9 @@ class Code:
         return self.W.shape[-1]
 
     @property
-    def bits(self) -> int:
+    def bits(self) -> Any:
         """Information bits in a message: log2(K·M) for each section that is not parity."""
-        return (self.L - (self.outer.checks if self.outer else 0)) * self.prior.bits
+        return (self.L - (self.outer.checks if self.outer else 0)) * self.section.bits
 
     @property
     def rate(self) -> float:
@@ -162,8 +155,8 @@ class Code:
 
     @property
     def power(self) -> Array:
-        """P, the mean of W."""
-        return self.W.mean(axis=(-2, -1))
+        """P: the mean of W, times a section's energy if a prior makes that other than 1."""
+        return self.W.mean(axis=(-2, -1)) * self.section.energy
 
     @property
     def block_rows(self) -> np.ndarray:
@@ -179,31 +172,58 @@ class Code:
         """The factors of W/L that a `Design` holds; see `layout.powers`."""
         return layout.powers(self)
 
-    def tree_flatten(self) -> tuple[list[Array], tuple[Any, ...]]:
-        return [self.W, self.outer], (self.L, self.n, self.prior, self.panels)
+    @property
+    def prior(self) -> Any:
+        """The `Prior`; or, without one, the alphabet of the paper's sections."""
+        return self.section.prior or self.section
+
+    def alphabet(self, user: str) -> SectionPrior:
+        """For what holds only for the paper's sections, and refuses any other."""
+        if not isinstance(self.section, SectionPrior):
+            raise ValueError(f"{user} needs one-hot sections, not the prior {self.prior.name}")
+        return self.section
+
+    def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What it stands for in a call: the arguments that it fixes, and defaults for others."""
+        own = {
+            name: getattr(self, name) for name in ("W", "L", "M", "K", "channel", "outer", "rate")
+        }
+        return own | {"code": self, "prior": self.section.prior}, {}
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        return [self.W, self.outer, self.section], (self.L, self.n, self.panels)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[Any, ...], leaves: list[Array]) -> Self:
-        code = object.__new__(cls)
-        code.__dict__.update(
-            zip(("W", "outer", "L", "n", "prior", "panels"), (*leaves, *static), strict=True)
-        )
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: list[Any]) -> Self:
+        code, names = object.__new__(cls), ("W", "outer", "section", "L", "n", "panels")
+        code.__dict__.update(zip(names, (*leaves, *static), strict=True))
         return code
+
+    def __setstate__(self, state: dict[str, Any]) -> None:  # an old pickle has the name prior
+        self.__dict__.update(
+            {"section" if name == "prior" else name: x for name, x in state.items()}
+        )
 
     def __repr__(self) -> str:
         return (
             f"Code(W of shape {np.shape(self.W)}, L={self.L}, M={self.M}, n={self.n}, "
-            f"K={self.K}, channel={self.channel!r}{f', outer={self.outer}' * bool(self.outer)})"
+            f"K={self.K}, channel={self.channel!r}{f', outer={self.outer}' * bool(self.outer)}"
+            f"{f', prior={self.prior}' * bool(self.section.prior)})"
         )
 
 
 def message_bits(
-    L: int, M: int, *, K: int = 1, channel: Channel = "real", outer: Outer | None = None
-) -> int:
+    L: int, M: int, *, K: int = 1, channel: Channel = "real", outer: Any = None, prior: Any = None
+) -> Any:
     """`Code.bits`, for when W is still to be chosen."""
-    L, prior = checks.integer("L", L), SectionPrior(M, K, channel)
+    return _bits(checks.integer("L", L), section_of(M, K, channel, prior), outer)
+
+
+def _bits(L: int, prior: Section, outer: Outer | None) -> Any:
     if outer is None:
         return L * prior.bits
+    if prior.prior is not None:
+        raise ValueError(f"an outer code needs one-hot sections, not the prior {prior.prior.name}")
     if not hasattr(outer, "checks"):
         raise ValueError(f"outer must be an OuterCode, such as from parity_code, got {outer!r:.40}")
     if outer.symbols != prior.symbols:

@@ -21,9 +21,9 @@ def signal_dtype(code: "Code") -> np.dtype:
 
 def working_bytes(code: "Code") -> int:
     """A generous estimate of the memory that one trial needs."""
-    numbers = code.L * code.prior.symbols + code.panels.count * code.panel_rows
+    numbers = code.L * code.section.symbols + code.panels.count * code.panel_rows
     if code.outer is not None:
-        numbers += code.outer.members.size * code.prior.symbols
+        numbers += code.outer.members.size * code.section.symbols
     return ARRAYS_IN_A_TRIAL * code.W.dtype.itemsize * numbers
 
 

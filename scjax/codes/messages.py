@@ -17,9 +17,17 @@ INVALID = -1  # stands for every symbol or bit of an answer to bad input under a
 
 
 def random_message(key: Array, code: Code) -> Array:
-    """L uniform symbols in [0, K·M): independent, or a word of the outer code."""
+    """L uniform symbols in [0, K·M): independent, or a word of the outer code.
+
+    With a `Prior` it is β itself, ``(L, M)``.
+    """
     with keys.fixed_stream(key) as key:
-        symbols = jax.random.randint(key, (code.L,), 0, code.prior.symbols, jnp.int32)
+        if (prior := code.section.prior) is not None:
+            sections = jax.vmap(lambda key: prior.sample(key, code.M))(
+                jax.random.split(key, code.L)
+            )
+            return nan_unless(prior.valid(), sections.astype(code.W.dtype))
+        symbols = jax.random.randint(key, (code.L,), 0, code.section.symbols, jnp.int32)
     return code.outer.encode(information(code, symbols)) if code.outer else symbols
 
 
@@ -36,8 +44,12 @@ def checked(name: str, values: Any, length: int, bound: int) -> tuple[Array, Arr
 
 
 def checked_message(code: Code, message: ArrayLike, name: str = "message") -> tuple[Array, Array]:
-    """A message as int32, and whether every symbol is in [0, K·M)."""
-    return checked(f"the symbols of {name}", message, code.L, code.prior.symbols)
+    """A message as int32, and whether every symbol is in [0, K·M); or, with a prior, β."""
+    if code.section.prior is not None:
+        checks.shape(name, message, (code.L, code.M), "L, M")
+        valid = checks.every(name, message, lambda x: abs(x) < np.inf, "finite")
+        return checks.floating(name, message).astype(code.W.dtype), valid
+    return checked(f"the symbols of {name}", message, code.L, code.section.symbols)
 
 
 def message_to_bits(code: Code, message: ArrayLike) -> Array:
@@ -49,14 +61,16 @@ def message_to_bits(code: Code, message: ArrayLike) -> Array:
     >>> message_to_bits(Code([[1.0]], L=2, M=4, n=8), [2, 1]).tolist()
     [1, 0, 0, 1]
     """
+    code.alphabet("message_to_bits")
     symbols, valid = checked_message(code, message)
     return jnp.where(valid, _bits_of(information(code, symbols), code).reshape(-1), INVALID)
 
 
 def bits_to_message(code: Code, bits: ArrayLike) -> Array:
     """`message_to_bits` undone, parity included. Under ``jit`` a bad bit makes every symbol −1."""
+    code.alphabet("bits_to_message")
     digits, valid = checked("bits", bits, code.bits, 2)
-    symbols = (digits.reshape(-1, code.prior.bits) << _shifts(code)).sum(axis=1, dtype=jnp.int32)
+    symbols = (digits.reshape(-1, code.section.bits) << _shifts(code)).sum(axis=1, dtype=jnp.int32)
     return jnp.where(valid, code.outer.encode(symbols) if code.outer else symbols, INVALID)
 
 
@@ -68,6 +82,8 @@ def message_to_beta(code: Code, message: ArrayLike) -> Array:
 
 def section_vectors(code: Code, symbols: Array) -> Array:
     """β for some sections, ``(M, sections)``."""
+    if code.section.prior is not None:
+        return symbols.T
     dtype = layout.signal_dtype(code) if code.K > 2 else code.W.dtype
     values = jnp.asarray(code.prior.constellation, dtype)[symbols % code.K]
     entry = jnp.arange(code.M, dtype=symbols.dtype)
@@ -85,9 +101,9 @@ def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
     times as often as claimed, and those above 6, 26 times. Clip them before another decoder uses
     those of a frame that failed. ``docs/api.md`` has the counts.
     """
-    posterior = checks.floating("posterior", posterior)
-    checks.shape("posterior", posterior, (code.L, code.prior.symbols), "L, K*M")
-    ones = _bits_of(jnp.arange(code.prior.symbols, dtype=jnp.int32), code).astype(posterior.dtype)
+    posterior, _ = checks.floating("posterior", posterior), code.alphabet("bit_llrs")
+    checks.shape("posterior", posterior, (code.L, code.section.symbols), "L, K*M")
+    ones = _bits_of(jnp.arange(code.section.symbols, dtype=jnp.int32), code).astype(posterior.dtype)
 
     def log_probability(indicator: Array) -> Array:
         probability = jnp.matmul(information(code, posterior), indicator, precision=PRECISION)

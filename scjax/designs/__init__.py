@@ -16,25 +16,3 @@ from scjax.designs.hadamard import (
 )
 from scjax.designs.kinds import DESIGNS, Kind
 from scjax.designs.subsampled import SubsampledDesign, subsampled_bytes, subsampled_design
-
-__all__ = [
-    "DESIGNS",
-    "Design",
-    "FreshDesign",
-    "GaussianDesign",
-    "HadamardDesign",
-    "Kind",
-    "SubsampledDesign",
-    "dense_design",
-    "draw_fresh",
-    "draw_hadamard",
-    "gaussian_bytes",
-    "gaussian_design",
-    "hadamard_bytes",
-    "hadamard_design",
-    "kinds",
-    "products",
-    "subsampled_bytes",
-    "subsampled_design",
-    "watched",
-]

@@ -96,7 +96,9 @@ class Design(ABC):
         W = np.asarray(code.W, float)
         levels = np.round(16 * np.log2(np.where(W > 0, W, np.finfo(float).tiny)) + 0.25)
         digest.update(
-            repr((W.shape, code.L, code.n, astuple(code.prior), astuple(code.panels))).encode()
+            repr(
+                (W.shape, code.L, code.n, (code.M, code.K, code.channel), astuple(code.panels))
+            ).encode()
         )
         drawn = [getattr(self, field.name) for field in fields(self)[len(fields(Design)) :]]
         for x in map(np.asarray, jax.tree.leaves([levels.astype(int), drawn])):
@@ -107,6 +109,7 @@ class Design(ABC):
 def watched(A: Design) -> Design:
     """A caller's design, with arrays of our own, and with its code as that is now."""
     products_digest(A := checks.owned(A))
+    A.code.section.program_digest()
     return A
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
@@ -13,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from scjax._support import keys, tracing
+from scjax._support.text import PathLike
 from scjax.codes import Code
 from scjax.designs.design import Design, products_digest
 from scjax.designs.gaussian import GaussianDesign, dense_design, gaussian_bytes, gaussian_design
@@ -69,9 +71,11 @@ def own_bytes(A: Design) -> int:
 
 
 def for_code(design: Any, code: Code) -> Design:
-    """A user's design or dense matrix, for a code that may have other values in W, or checks."""
+    """A user's design, matrix or file, for a code that may have other values, checks or prior."""
+    if isinstance(design, os.PathLike):
+        design = from_file(design, code)
     A = checked(design) if isinstance(design, Design) else dense_design(design, code)
-    if (A.code.tree_flatten()[1], A.code.W.shape) != (code.tree_flatten()[1], code.W.shape):
+    if len({(x.tree_flatten()[1], x.W.shape, x.M, x.K, x.channel) for x in (A.code, code)}) > 1:
         raise ValueError(f"the design is for {A.code}, or other zeros in W, but the code is {code}")
     row_power, section_power = code.powers()
     return replace(A, code=code, row_power=row_power, section_power=section_power)
@@ -109,3 +113,14 @@ def own_name(design: Design | Draw, code: Code) -> str:
             digest.update(np.asarray(jax.random.key_data(leaf) if is_key else leaf).tobytes())
     name = getattr(design, "__name__", type(A).__name__).strip("<>")
     return f"{name}-{digest.hexdigest()[:12]}"
+
+
+def from_file(path: PathLike, code: Code) -> Design:
+    """A dense matrix in a ``.npy`` file, scaled to the code's power."""
+    try:
+        A = np.lib.format.open_memmap(path, "r")
+        power = np.linalg.norm(A) ** 2 / (len(A) * code.M)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path} is not a .npy file of a matrix ({error})") from None
+    wanted = code.block_rows @ np.asarray(code.W, float).mean(axis=1) / code.n
+    return dense_design(A * np.sqrt(wanted / (power or 1)), code)

@@ -6,5 +6,3 @@
 
 from scjax.estimation.campaign import estimate
 from scjax.estimation.failures import Failure, load_failure
-
-__all__ = ["Failure", "estimate", "load_failure"]

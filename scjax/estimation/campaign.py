@@ -14,18 +14,17 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks, interrupts
+from scjax._support.calling import flexible
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax._support.workers import in_order
-from scjax.channels import Through
-from scjax.codec import MAX_ITERATIONS, TOLERANCE, Options, Schedule, Variance
-from scjax.codes import Code
+from scjax.codes import Code, Options
 from scjax.estimation import levels
 from scjax.estimation.failures import save_failure
 from scjax.estimation.frames import check_movable
 from scjax.estimation.scores import Judge
 from scjax.results import KINDS, PLAIN, Counts, Estimate, Record, Run, estimates, ledger
-from scjax.simulation import AnyDesign, Point, Task, hosts, plan
+from scjax.simulation import Point, Task, hosts, plan
 
 LOWEST = 1e-12  # no run descends further
 _PILOT = 1000  # plain frames, which tell whether errors are common
@@ -33,34 +32,27 @@ _FEWEST_RUNS = 6  # of a kind that matters; of one that does not, 2
 _NEGLIGIBLE = 0.02  # of the other kind's chance: a run descends no further
 
 
+@flexible(Task.checked, Options)
 def estimate(
     code: Code,
     noise_var: ArrayLike | None,
     seed: int,
     *,
-    through: Through = "awgn",
     precision: float = 4.0,
     seconds: float | None = None,
     failures: PathLike | None = None,
-    design: AnyDesign = "hadamard",
-    fixed_design: bool = False,
-    schedule: Schedule = "parallel",
-    variance: Variance = "predicted",
-    max_iterations: int = MAX_ITERATIONS,
-    tolerance: float = TOLERANCE,
-    skip: bool = True,
-    retries: int = 0,
     threads: int | None = None,
     out: PathLike | None = None,
     label: str | None = None,
     progress: bool = True,
     unit: str = "snr",
+    **options: Any,
 ) -> Estimate:
     """Estimate a frame error rate that is too low to count, down to 1e-12, with the real decoder.
 
-    Stalls and slips are estimated apart, by independent runs of subset simulation, and added. A way
-    to fail to which neither score leads can be missed; see ``docs/rare_errors.md``. Where errors
-    are common it counts them. A signal raises `Interrupted` once the finished runs are stored.
+    The waterfall and the error floor are estimated apart, by independent runs of subset simulation.
+    A way to fail to which neither score leads can be missed; see ``docs/rare_errors.md``. Common
+    errors it counts. A signal raises `Interrupted` once the finished runs are stored.
 
     Args:
         code: what to estimate it for.
@@ -73,10 +65,10 @@ def estimate(
         out: a result file, which may hold counts too. Runs are appended as they end, and those that
             it holds for these settings and seed are used and not made again.
         through, design, fixed_design, threads, label, progress, unit: as in `simulate`.
-        schedule, variance, max_iterations, tolerance, skip, retries: as in `decode`.
+        options: the decoder's, as in `decode`.
     """
-    options = Options(schedule, variance, max_iterations, tolerance, skip, retries)
-    task = Task.checked(code, noise_var, seed, through, design, fixed_design, options)
+    code.alphabet("estimate")
+    task = Task.checked(code, noise_var, seed, **options)
     if not float(checks.scalar("precision", precision)) > 1:
         raise ValueError(f"precision is a factor, and must be above 1, got {precision}")
     most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
@@ -200,9 +192,9 @@ def _store(point: Point, order: Any, rows: np.ndarray, seconds: float) -> None:
     finished = np.flatnonzero(rows[:, 0] > 0).tolist()
 
     def record(slot: int) -> Record:
-        stalls, slips, undetected, bound = (float(f"{x:.4g}") for x in rows[slot, 1:5])
+        rates = (float(f"{x:.4g}") for x in rows[slot, 1:5])
         trouble = levels.TROUBLES[int(rows[slot, 5])]
-        run = Run(kind, int(rows[slot, 0]), stalls, slips, undetected, bound, trouble)
+        run = Run(kind, int(rows[slot, 0]), *rates, trouble)  # type: ignore[call-arg, arg-type]
         took = Counts(trials=1, seconds=round(seconds / len(finished), 4))
         return Record(point.label, point.setting, point.seed, first + slot, took, point.origin, run)
 
@@ -228,4 +220,4 @@ def _warn(found: Estimate, precision: float) -> None:
             "collapsed onto a few ancestors, so the estimate may be too low"
         )
     for note in notes if hosts.is_first() else ():
-        warnings.warn(f"{found.label} at snr {found.snr:.4g}: {note}", stacklevel=3)
+        warnings.warn(f"{found.label} at snr {found.snr:.4g}: {note}", stacklevel=4)

@@ -32,7 +32,7 @@ class Frames(NamedTuple):
         code, blocks = task.code, -(-task.code.n // task.block)
         return cls(
             rng.integers(2**32, size=count, dtype=np.uint32),
-            rng.integers(code.prior.symbols, size=(count, code.L), dtype=np.int32),
+            rng.integers(code.section.symbols, size=(count, code.L), dtype=np.int32),
             rng.integers(2**32, size=(count, blocks), dtype=np.uint32),
         )
 

@@ -43,9 +43,9 @@ def count(judge: Judge, number: int, stop: Callable[[], Any]) -> tuple[Run, int 
         if stop():
             raise Abandoned
         parts.append(verdicts)
-    _, stalls, slips, undetected = map(np.concatenate, zip(*parts, strict=True))
-    found = Run(PLAIN, POPULATION, stalls.mean(), slips.mean(), undetected.mean(), 0.0, "")
-    return found, next((trials[i] for i in np.flatnonzero(stalls | slips)), None)
+    _, waterfall, error_floor, undetected = map(np.concatenate, zip(*parts, strict=True))
+    found = Run(PLAIN, POPULATION, waterfall.mean(), error_floor.mean(), undetected.mean(), 0.0, "")
+    return found, next((trials[i] for i in np.flatnonzero(waterfall | error_floor)), None)
 
 
 def run(
@@ -82,12 +82,12 @@ def run(
         if accepted < _STUCK:
             trouble = "stuck"
 
-    lost = {k: getattr(level.verdicts, k) & (kind == k) for k in KINDS}
-    failed = lost["stalls"] | lost["slips"]
-    stalls, slips, undetected = (
+    lost = {k: x & (kind == k) for k, x in zip(KINDS, level.verdicts[1:], strict=False)}
+    failed = lost[kind]
+    waterfall, error_floor, undetected = (
         chance * float(x.mean()) for x in (*lost.values(), failed & level.verdicts.undetected)
     )
-    found = Run(kind, decodes, stalls, slips, undetected, bound, trouble)
+    found = Run(kind, decodes, waterfall, error_floor, undetected, bound, trouble)
     return found, level.take(failed.argmax()).frames if failed.any() else None
 
 

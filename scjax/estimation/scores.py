@@ -10,13 +10,14 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from scjax.codec import Status, rival_odds, run_decoder
+from scjax.codec import AMPState, Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, realise
 from scjax.outer import propagation
 from scjax.results import PLAIN
 from scjax.simulation import Task, compiled, program, receive, rows_of
 
+_NEARLY_DONE = 0.02  # the mean ψ at which an iteration counts as a half
 _SUSPECTS = 16  # sections whose likeliest rival is tried with each partner in its check
 
 
@@ -24,13 +25,13 @@ class Verdicts(NamedTuple):
     """Each has an entry for each frame."""
 
     score: np.ndarray  # inf for a failure of the kind that is sought
-    stalls: np.ndarray
-    slips: np.ndarray
+    waterfall: np.ndarray
+    floor: np.ndarray
     undetected: np.ndarray
 
 
-def most_in_a_slip(code: Code) -> int:
-    """A lost frame with more wrong sections than this is a stall."""
+def most_in_the_floor(code: Code) -> int:
+    """A lost frame with more wrong sections than this belongs to the waterfall."""
     return 4 + min(code.outer.checks if code.outer else 0, code.L // 64)
 
 
@@ -55,7 +56,7 @@ class Judge:
     def plain(self, trials: range) -> Iterator[Verdicts]:
         """Of these trials of `simulate`, by its own program, a batch at a time, with no score."""
         for first in range(0, len(trials), self._room):
-            errors, _, status = self._trials(trials[first : first + self._room])
+            errors, _, status, _ = self._trials(trials[first : first + self._room])
             yield self._verdicts(0.0 * status, errors.sections, status, PLAIN)
 
     def __call__(self, frames: Frames, kind: str) -> Verdicts:
@@ -71,10 +72,12 @@ class Judge:
         return self._verdicts(score, wrong, status, kind)
 
     def _verdicts(self, score: Any, wrong: Any, status: Any, kind: str) -> Verdicts:
-        stalls, lost = wrong > most_in_a_slip(self.task.code), wrong > 0
-        failed = lost & ~stalls if kind == "slips" else stalls
+        waterfall, lost = wrong > most_in_the_floor(self.task.code), wrong > 0
+        failed = lost & ~waterfall if kind == "slips" else waterfall
         score = np.where(failed, np.inf, np.nan_to_num(score))
-        return Verdicts(score, stalls, lost & ~stalls, lost & (status != Status.CHECKS_FAILED))
+        return Verdicts(
+            score, waterfall, lost & ~waterfall, lost & (status != Status.CHECKS_FAILED)
+        )
 
 
 @cache
@@ -83,26 +86,32 @@ def _batch_for(block: int) -> Any:
 
 
 def _batch(
-    task: Task, frames: Frames, count: Array, slips: Array, *, block: int, room: int, engine: str
+    task: Task, frames: Frames, count: Array, floor: Array, *, block: int, room: int, engine: str
 ) -> Array:
     def row(i: Array) -> Array:
         A, message, x, y = realise(task, Frames(*(part[i] for part in frames)), block, engine)
         problem, form = receive(task, A, y, engine)
-        end = run_decoder(problem, task.options, form)
+        end = run_decoder(problem, task.options, form, _unfinished)
 
         def by_genie() -> Array:
-            near = _nearness_to_a_slip(task.code, rival_odds(problem, message, x), message)
-            # Frames that take no effort would all tie, so the noisier counts as nearer to a stall.
-            return jnp.where(slips, near, -jax.nn.softplus(-near))
+            near = _nearness_to_an_error(task.code, rival_odds(problem, message, x), message)
+            # Frames that decode at once would all tie, so the noisier counts as nearer to a stall.
+            return jnp.where(floor, near, -jax.nn.softplus(-near))
 
-        score = lax.cond(slips | (end.effort == 0), by_genie, lambda: end.effort)
+        score = lax.cond(floor | (end.observed == 0), by_genie, lambda: end.observed)
         values = score, jnp.sum(end.state.message != message), end.status
         return jnp.stack([value.astype(jnp.float32) for value in values])
 
     return rows_of(row, count, jnp.zeros((room, 3), jnp.float32), engine)
 
 
-def _nearness_to_a_slip(code: Code, odds: Array, message: Array) -> Array:
+def _unfinished(state: AMPState) -> Array:
+    """Near 1 while much is undecoded, and 0 once at most one section is in doubt."""
+    doubt = jnp.maximum(state.beliefs.psi.sum() - 1, 0)
+    return doubt / (doubt + _NEARLY_DONE * state.beliefs.psi.size)
+
+
+def _nearness_to_an_error(code: Code, odds: Array, message: Array) -> Array:
     """ln(−ln P(the sent message)); under parity checks, the log-odds of the best rival word."""
     outer = code.outer
     if outer is None or outer.edges.shape[1] > 1:

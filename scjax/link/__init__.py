@@ -9,17 +9,3 @@ from scjax.link.formats import FORMATS, written_files
 from scjax.link.framing import LAYOUT
 from scjax.link.modem import Modem
 from scjax.link.received import FramesLost, Received
-
-__all__ = [
-    "FORMATS",
-    "LAYOUT",
-    "FramesLost",
-    "Modem",
-    "Received",
-    "decode_bytes",
-    "decode_file",
-    "encode_bytes",
-    "encode_file",
-    "send_file",
-    "written_files",
-]

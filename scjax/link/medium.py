@@ -15,7 +15,7 @@ from scjax._support.units import dimensions
 from scjax.channels import AWGN, ChannelModel
 from scjax.codes import Code
 from scjax.link import preamble
-from scjax.link.preamble import Path
+from scjax.link.preamble import Alignment
 
 _DRAWS = 256  # of the channel, from which its mean response to known samples is taken
 _MOST_FITTED = 8192  # samples
@@ -60,21 +60,25 @@ class Medium:
 
     def fit(
         self, y: np.ndarray, x: np.ndarray, variances: Any, *, offset: bool
-    ) -> tuple[Path, float]:
+    ) -> tuple[Alignment, float]:
         """The path, from samples y of a known x; and the power in y that it leaves unexplained."""
         if self.is_plain:
-            path = preamble.fit(y, x, variances, offset=offset)
-            return path, path.noise_var * abs(path.gain) ** 2
+            alignment = preamble.fit(y, x, variances, offset=offset)
+            return alignment, alignment.noise_var * abs(alignment.gain) ** 2
         variances = np.broadcast_to(variances, y.shape)
         there = np.flatnonzero(np.isfinite(y) & (variances < np.inf))[:_MOST_FITTED]
         drawn = self._responses(x[there].view(x.real.dtype), _DRAWS).view(y.dtype)
-        path = preamble.fit(y[there], mean := drawn.mean(axis=0), variances[there], offset=offset)
+        alignment = preamble.fit(
+            y[there], mean := drawn.mean(axis=0), variances[there], offset=offset
+        )
         # Against the model's own at σ² = 1. Sizes, unlike squares, are steady under impulses.
-        spread = np.mean(abs((y[there] - path.offset) / path.gain - mean)) / np.mean(
+        spread = np.mean(abs((y[there] - alignment.offset) / alignment.gain - mean)) / np.mean(
             abs(drawn - mean)
         )
         noise_var = float(spread**2) if self.levels is None else 1.0
-        return path._replace(noise_var=noise_var), path.noise_var * abs(path.gain) ** 2
+        return alignment._replace(noise_var=noise_var), alignment.noise_var * abs(
+            alignment.gain
+        ) ** 2
 
     def _responses(self, x: np.ndarray, count: int) -> np.ndarray:
         """Fixed draws of the model for real numbers, at σ² = 1."""

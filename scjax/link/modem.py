@@ -34,6 +34,7 @@ class Modem:
         self.named = (code if isinstance(code, NamedCode) else load_code(code)).at_unit_noise()
         self.files = [] if isinstance(code, NamedCode) or code in code_names() else [code]
         self.code, self.seed, self._progress = self.named.code, seed, progress
+        self.code.alphabet("sending bytes")
         framing.capacity(self.code.bits)  # which refuses a frame that is too small or large
         self.dtype = layout.signal_dtype(self.code)
         self.preamble = preamble(self.named.snr, self.code.channel == "complex").astype(self.dtype)

@@ -15,7 +15,7 @@ _FOUND = 61
 _WINDOW = 2**16  # places that are tried at once
 
 
-class Path(NamedTuple):
+class Alignment(NamedTuple):
     """A recording is gain·(x + w) + offset from sample ``start`` on, where w has this variance."""
 
     start: int = 0
@@ -38,7 +38,7 @@ def preamble(snr: float, is_complex: bool) -> np.ndarray:
 
 def find(
     recording: Recording, known: np.ndarray, variances: Recording | None = None
-) -> Path | None:
+) -> Alignment | None:
     """The path of the first preamble in a recording, with the start just after it."""
     size, power = len(known), np.mean(abs(known) ** 2)
 
@@ -58,7 +58,7 @@ def find(
     return None
 
 
-def fit(y: np.ndarray, x: np.ndarray, variances: Any = 1.0, *, offset: bool) -> Path:
+def fit(y: np.ndarray, x: np.ndarray, variances: Any = 1.0, *, offset: bool) -> Alignment:
     """By weighted least squares, from samples y of a known x.
 
     Of the variances only the proportions count, and the result has their harmonic mean.
@@ -72,7 +72,7 @@ def fit(y: np.ndarray, x: np.ndarray, variances: Any = 1.0, *, offset: bool) -> 
     left = np.sum(abs(y[there] * weights - columns @ solution) ** 2) / max(
         there.sum() - 1 - offset, 1
     )
-    return Path(0, gain.item(), constant.item(), float(left / abs(gain) ** 2))
+    return Alignment(0, gain.item(), constant.item(), float(left / abs(gain) ** 2))
 
 
 def _match(y: np.ndarray, known: np.ndarray, trust: Any) -> np.ndarray:

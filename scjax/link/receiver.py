@@ -13,7 +13,7 @@ from scjax.channels import AWGN, Erasure, Rayleigh, channel_model
 from scjax.link import framing, preamble
 from scjax.link.medium import Medium
 from scjax.link.modem import Modem
-from scjax.link.preamble import Path
+from scjax.link.preamble import Alignment
 from scjax.link.received import Received
 from scjax.link.recordings import Recording
 
@@ -37,7 +37,7 @@ class Receiver:
         self.variances, noise_var = _variances(recording, noise_var)
         if self.variances is None and isinstance(self.model, Erasure):
             self.recording = recording = _with_zeros_erased(recording)
-        told = Path(gain=_checked_gain(gain, modem), noise_var=noise_var)
+        told = Alignment(gain=_checked_gain(gain, modem), noise_var=noise_var)
         found = preamble.find(recording, modem.preamble, self.variances)
         self.path, self.synchronised, self.auto = found or told, bool(found), gain == "auto"
         self.count = -(-(recording.size - self.path.start) // self.n)
@@ -112,8 +112,8 @@ class Receiver:
         if guessing or self.synchronised:
             self.path = found
         elif abs(found.gain / self.path.gain - 1) > _OTHER_GAIN + 5 * error:
-            warnings.warn(f"the samples have {_advice(found)}", stacklevel=4)
-            return f"the likely cause is {_advice(found)}"
+            warnings.warn(f"the samples have {_hint(found)}", stacklevel=4)
+            return f"the likely cause is {_hint(found)}"
         return ""
 
     @property
@@ -121,7 +121,7 @@ class Receiver:
         spread = np.linspace(0, self.count - 1, _PROBES).round().astype(int).tolist()
         return list(dict.fromkeys([self.count - 1, 0, min(1, self.count - 1), *spread]))
 
-    def _settled(self) -> Path | None:
+    def _settled(self) -> Alignment | None:
         """`_first`, of the chosen frames. After a preamble they may not have met the channel."""
         if self.auto and not self.synchronised:
             return self._guess(self._chosen)
@@ -134,7 +134,7 @@ class Receiver:
                 self._give_up_the_model()
         return found
 
-    def _first(self, tries: Iterable[tuple[int, Path]]) -> Path | None:
+    def _first(self, tries: Iterable[tuple[int, Alignment]]) -> Alignment | None:
         """The path as the first of these frames that decodes shows it."""
         heard = [(i, path) for i, path in tries if self._power(i, path) > _SILENT * self.snr]
         with closing(
@@ -147,7 +147,7 @@ class Receiver:
                     return self._fitted(index, path, bits)
         return None
 
-    def _fitted(self, index: int, path: Path, bits: np.ndarray) -> Path:
+    def _fitted(self, index: int, path: Alignment, bits: np.ndarray) -> Alignment:
         """The path, from a frame whose bits are known."""
         if not (self.medium.is_plain or self.synchronised):
             return path
@@ -161,7 +161,7 @@ class Receiver:
             return plain[0]
         return found
 
-    def _fit(self, medium: Medium, first: int, x: np.ndarray) -> tuple[Path, float]:
+    def _fit(self, medium: Medium, first: int, x: np.ndarray) -> tuple[Alignment, float]:
         y = self.recording.read(first, len(x))
         variances = 1.0 if self.variances is None else self.variances.read(first, len(x))
         path, left = medium.fit(y, x[: len(y)], variances, offset=self.synchronised)
@@ -172,11 +172,13 @@ class Receiver:
         message = f"the samples did not come through {self.model.spelling}; decoded as through awgn"
         warnings.warn(message, stacklevel=1)
 
-    def _guess(self, chosen: list[int]) -> Path | None:
+    def _guess(self, chosen: list[int]) -> Alignment | None:
         """`_first`, with the gain, of either sign, that gives each frame its due power."""
-        powers = {index: self._power(index, Path()) for index in chosen}
+        powers = {index: self._power(index, Alignment()) for index in chosen}
         gains = {i: math.sqrt(p / (self.modem.named.snr + 1)) for i, p in powers.items() if p > 0}
-        return self._first((i, Path(gain=sign * g)) for sign in (1, -1) for i, g in gains.items())
+        return self._first(
+            (i, Alignment(gain=sign * g)) for sign in (1, -1) for i, g in gains.items()
+        )
 
     def _explain(self, chosen: list[int], guessed: bool) -> str:
         named, path, tried = self.modem.named, self.path, f"none of {len(chosen)} frames decodes"
@@ -190,7 +192,7 @@ class Receiver:
         if not (guessed or self.synchronised) and self.snr > 0:
             other = self._guess(chosen[:3])
             if other is not None and abs(other.gain / path.gain - 1) > _OTHER_GAIN:
-                raise ValueError(f"{tried}, and the likely cause is {_advice(other)}")
+                raise ValueError(f"{tried}, and the likely cause is {_hint(other)}")
         # Noise that is enough to lose every frame was told, or measured, or shows in the power.
         power = max(self._power(index) for index in chosen[1:] or chosen)
         calm = 0 < power < (named.snr + 1) * (1 + 6 * math.sqrt(2 / self.n))
@@ -207,7 +209,7 @@ class Receiver:
     def _samples(self, index: int) -> np.ndarray:
         return self.recording.read(self.path.start + index * self.n, self.n)
 
-    def _word(self, index: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    def _word(self, index: int, path: Alignment) -> tuple[np.ndarray, np.ndarray]:
         """A frame as it would be after the plain channel, and its variances."""
         y, first = self._samples(index), path.start + index * self.n
         estimated = self.synchronised or self.auto
@@ -218,7 +220,7 @@ class Receiver:
         y = self.medium.rounded(y) if self.synchronised else y
         return y, np.pad(np.where(there, noise, np.inf), missing, constant_values=np.inf)
 
-    def _power(self, index: int, path: Path | None = None) -> float:
+    def _power(self, index: int, path: Alignment | None = None) -> float:
         y, variances = self._word(index, path or self.path)
         snr, there = self.modem.named.snr, variances < np.inf
         shares = (
@@ -250,7 +252,7 @@ def _with_zeros_erased(recording: Recording) -> Recording:
     return recording._replace(read=read)
 
 
-def _advice(path: Path) -> str:
+def _hint(path: Alignment) -> str:
     return (
         f"a gain of about {path.gain:.3g}: give --gain with that, or --gain auto (gain= in Python)"
     )

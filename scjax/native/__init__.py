@@ -4,5 +4,3 @@
 """
 
 from scjax.native.loading import INSTRUCTION_SETS, kernel, library, requested
-
-__all__ = ["INSTRUCTION_SETS", "kernel", "library", "requested"]

@@ -219,7 +219,7 @@ ffi::Error encode(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::str
   });
 }
 
-ffi::Error advise(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
+ffi::Error extrinsic(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
                   Index polynomial, float floor) {
   Arguments in(arguments);
   const Index panels = in.axis(0, 0), sections = in.axis(0, 1);
@@ -240,7 +240,7 @@ ffi::Error advise(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::str
   in.require(q > 1 && q <= 65536 && power_of_two(q) && polynomial / q == 1, "polynomial");
   return run(in, scratch_size(graph), set, [&](const Kernel& kernel, float* scratch) {
     auto* log_prior = static_cast<float*>((*prior)->untyped_data());
-    kernel.advise(graph, posterior, scale, messages, log_prior, scratch);
+    kernel.extrinsic(graph, posterior, scale, messages, log_prior, scratch);
   });
 }
 
@@ -307,14 +307,14 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_encode(XLA_FFI_CallFrame* frame) {
   return handler->Call(frame);
 }
 
-SCJAX_EXPORT XLA_FFI_Error* scjax_advise(XLA_FFI_CallFrame* frame) {
+SCJAX_EXPORT XLA_FFI_Error* scjax_extrinsic(XLA_FFI_CallFrame* frame) {
   static const auto handler = ffi::Ffi::Bind()
                                   .RemainingArgs()
                                   .RemainingRets()
                                   .Attr<std::string_view>("instruction_set")
                                   .Attr<Index>("polynomial")
                                   .Attr<float>("floor")
-                                  .To(advise);
+                                  .To(extrinsic);
   return handler->Call(frame);
 }
 

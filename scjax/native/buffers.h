@@ -84,7 +84,7 @@ struct Kernel {
   void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
   void (*encode)(const Design&, const std::int32_t* symbols, const std::int32_t* rows, float* x,
                  float* scratch);
-  void (*advise)(const Graph&, const float* posterior, const float* scale, float* messages,
+  void (*extrinsic)(const Graph&, const float* posterior, const float* scale, float* messages,
                  float* log_prior, float* scratch);
   float (*distance)(const float* a, const float* b, Index size);  // ‖a − b‖²
 };

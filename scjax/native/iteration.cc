@@ -302,7 +302,7 @@ void encode(const Design& A, const std::int32_t* symbols, const std::int32_t* ro
   with_amp(A, [&](auto amp) { amp.encode(A, symbols, rows, x, scratch); });
 }
 
-void advise(const Graph& graph, const float* posterior, const float* scale, float* messages,
+void extrinsic(const Graph& graph, const float* posterior, const float* scale, float* messages,
             float* log_prior, float* scratch) {
   with_lanes(graph.K * graph.M, [&](auto lanes) {
     constexpr int V = decltype(lanes)::value;
@@ -322,4 +322,4 @@ float distance(const float* a, const float* b, Index size) {
 }  // namespace scjax::SCJAX_NAMESPACE
 
 const scjax::Kernel scjax::SCJAX_SET = {SCJAX_NAMESPACE::iterate, SCJAX_NAMESPACE::encode,
-                                        SCJAX_NAMESPACE::advise, SCJAX_NAMESPACE::distance};
+                                        SCJAX_NAMESPACE::extrinsic, SCJAX_NAMESPACE::distance};

@@ -68,7 +68,8 @@ def search(
 
     Args:
         key: for the restarts, and for any sampling in the objective.
-        W: the start. It is first cut to the support and made symmetric, if those are asked for.
+        W: the start, or a `Code` that has it. It is first cut to the support and made symmetric, if
+            those are asked for.
         objective: `threshold_objective`, `finite_length_objective`, or your own `Objective`.
         steps: of the optimiser, in each restart.
         restarts: run side by side; the first starts at W, the others near it.
@@ -81,7 +82,7 @@ def search(
             W, such as one that calls `simulate`.
         progress: show progress on standard error. Under ``jit`` there is none.
     """
-    W = checks.base_matrix(W)
+    W = checks.base_matrix(getattr(getattr(W, "code", W), "W", W))
     steps, restarts = checks.integer("steps", steps), checks.integer("restarts", restarts)
     checks.memory(
         f"a search with {restarts} restarts", 8 * restarts * (steps + 4 * _ROUNDS * W.size)

@@ -1,8 +1,8 @@
 """What `search` minimises."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,16 +10,13 @@ import numpy as np
 from jax import Array, lax
 
 from scjax._support import checks, tracing
+from scjax._support.calling import flexible
 from scjax._support.units import Channel, dimensions
 from scjax.channels import AWGN, ChannelModel, Through, channel_model
-from scjax.codes import SectionPrior, message_bits
+from scjax.codes import MAX_ITERATIONS, Options, Schedule, message_bits
 from scjax.outer import OuterCode
-from scjax.theory import (
-    Recursion,
-    asymptotic_update,
-    law,
-    rate_threshold,
-)
+from scjax.priors import Prior, SectionPrior
+from scjax.theory import Recursion, law, optional_prior, rate_threshold
 
 
 class Objective(NamedTuple):
@@ -35,32 +32,42 @@ class Objective(NamedTuple):
     score: Callable[[Array], Array]
 
 
-class Link(NamedTuple):
-    """The channel of an objective. A search fixes the power, so that F is tabulated only once."""
+class Conditions(NamedTuple):
+    """An objective's channel. A search fixes the power, so that all is tabulated only once."""
 
     noise_var: Any
     channel: Channel
     through: ChannelModel
-    power: float | None = None
+    power: Any = None
+    snr: Any = None  # if given, the noise follows the power
 
     @classmethod
-    def checked(cls, noise_var: float, channel: Channel, through: Through) -> "Link":
+    def checked(
+        cls, noise_var: Any, snr: Any = None, channel: Channel = "real", through: Through = "awgn"
+    ) -> Self:
         """From a caller's arguments."""
-        noise_var = (model := channel_model(through)).noise(noise_var)
-        checks.scalar("noise_var", noise_var), dimensions(channel)
-        return cls(noise_var, channel, model)
+        model = channel_model(through)
+        noise_var = model.noise(noise_var) if snr is None else 1.0
+        checks.scalar(*("noise_var", noise_var) if snr is None else ("snr", snr))
+        dimensions(channel)  # which checks it
+        return cls(noise_var, channel, model, None, snr)
 
-    def recursions(self) -> Callable[[Array, Any], Recursion]:
-        """The function from W and the rate."""
-        table = None
-        if self.power is not None:
-            with jax.ensure_compile_time_eval():
-                table = Recursion.checked(np.full((1, 1), self.power), 1.0, *self[:3]).information
-        return lambda W, rate: Recursion.checked(W, rate, *self[:3], table)
+    def recursions(self, rate: float, M: Any, **family: Any) -> Callable[[Array], Recursion]:
+        """The function from W."""
+
+        def at(W: Any) -> Recursion:
+            own = {name: getattr(self, name) for name in ("channel", "through", "snr")}
+            return Recursion.checked(W, rate, M, self.noise_var, **own, **family)
+
+        if self.power is None:
+            return at
+        with jax.ensure_compile_time_eval():
+            flat = at(np.full((1, 1), self.power))
+        return lambda W: flat.with_matrix(checks.base_matrix(W) * (flat.W[0, 0] / self.power))
 
 
 class _Part:
-    """The loss or score of ``build(link, *arguments)``. Unlike a closure it can be pickled."""
+    """The loss or score of ``build(conditions, *rest)``. Unlike a closure it can be pickled."""
 
     def __init__(self, index: int, *recipe: Any) -> None:
         self.index, self.recipe = index, recipe
@@ -101,66 +108,77 @@ def for_search(objective: Objective, W: Array, key: Array) -> Objective:
         if not isinstance(part, _Part):
             tracing.watch(part, part, *arguments)
             return part
-        build, link, *rest = part.recipe
-        if type(channel_model(link.through)) is AWGN or power is None:
+        build, conditions, *rest = part.recipe
+        priors = [optional_prior(rest[1], 1, "real", x) for x in rest if isinstance(x, Prior)]
+        if power is None or (type(channel_model(conditions.through)) is AWGN and not priors):
             return part
-        return _reused(build, link._replace(power=float(f"{power:.6g}")), *rest)[part.index]
+        return _reused(build, conditions._replace(power=float(f"{power:.6g}")), *rest)[part.index]
 
     return Objective(fixed(objective.loss, W, key, W[0, 0]), fixed(objective.score, W))
+
+
+def _budget(iterations: int | None) -> int | None:
+    return None if iterations is None else checks.integer("iterations", iterations, most=10**4)
 
 
 _TEMPERATURES = (0.15, 0.0005)
 _CLEARANCE = 10  # temperatures by which the weakest column clears ν = 2 in the relaxed recursion
 
 
+@flexible(Conditions.checked)
 def threshold_objective(
-    noise_var: float,
+    noise_var: float | None = None,
     *,
-    channel: Channel = "real",
-    through: Through = "awgn",
     iterations: int | None = None,
+    M: float | None = None,
+    K: int = 1,
+    prior: Prior | str | None = None,
+    **channel: Any,
 ) -> Objective:
-    """Raise the asymptotic threshold, within ``iterations`` if given. The score is minus it.
+    """Raise the `threshold`, within ``iterations`` if given. The score is minus it.
 
-    The loss runs the relaxed recursion a little below the threshold, updating each column when the
-    hard recursion would decode it. There temperature·ln Σ_c ψ_c is a smooth maximum of the columns'
-    shortfalls 2 − ν_c, and it sharpens as the temperature falls.
+    At a finite M the loss is the same. As M → ∞, the default, the loss runs the relaxed recursion a
+    little below the threshold, updating each column when the hard recursion would decode it. There
+    temperature·ln Σ_c ψ_c is a smooth maximum of the columns' shortfalls 2 − ν_c, and it sharpens
+    as the temperature falls.
     """
-    link = Link.checked(noise_var, channel, through)
-    budget = None if iterations is None else checks.integer("iterations", iterations, most=10**4)
-    return _reused(_threshold_objective, link, budget)
+    conditions, budget = Conditions.checked(noise_var, **channel), _budget(iterations)
+    if (section := optional_prior(M, K, conditions.channel, prior)) is None:
+        return _reused(_threshold_objective, conditions, budget)
+    return _reused(_threshold_objective, conditions, budget, M, K, section.prior)
 
 
-def _threshold_objective(link: Link, budget: int | None) -> Objective:
-    recursions = link.recursions()
+def _threshold_objective(
+    conditions: Conditions, budget: int | None, M: Any = None, K: int = 1, prior: Any = None
+) -> Objective:
+    recursions = conditions.recursions(1.0, M, K=K, prior=prior)
 
     def score(W: Array) -> Array:
-        return -rate_threshold(recursions(W, 1.0), None, budget)
+        return -rate_threshold(recursions(W), budget)
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
         hot, cold = _TEMPERATURES
         temperature = hot * (cold / hot) ** progress
-        recursion = recursions(W, 1.0)
+        recursion = recursions(W)
         rate, turns = _turns(lax.stop_gradient(recursion), budget)
         relaxed = recursion.faster(rate / (1 + _CLEARANCE * temperature / 2))
 
         def update(psi: Array, turn: Array) -> tuple[Array, None]:
             nu = relaxed.nu(relaxed.phi(psi))
-            return jnp.where(turn, asymptotic_update(nu, temperature), psi), None
+            return jnp.where(turn, relaxed.psi(nu, temperature), psi), None
 
         psi, _ = lax.scan(update, jnp.ones(W.shape[1], W.dtype), turns)
         return temperature * jnp.log(psi.sum())
 
-    return Objective(loss, score)
+    return Objective(loss if M is None else lambda W, *_: score(W), score)
 
 
 def _turns(at_one_bit: Recursion, budget: int | None) -> tuple[Array, Array]:
     """The hard threshold, and which columns decode at each turn there."""
     Lc, dtype = at_one_bit.W.shape[1], at_one_bit.W.dtype
     if budget is not None:
-        rate = rate_threshold(at_one_bit, None, budget)
-        below = at_one_bit.faster(rate * (1 - 1e-5))
-        psi = below.run(partial(asymptotic_update, temperature=0.0), budget)[0]
+        rate = rate_threshold(at_one_bit, budget)
+        psi = at_one_bit.faster(rate * (1 - 1e-5)).run(budget)[0]
         return rate, psi[1:] < psi[:-1]
 
     def strongest(psi: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
@@ -172,22 +190,22 @@ def _turns(at_one_bit: Recursion, budget: int | None) -> tuple[Array, Array]:
     return nu.min() / 2, turns
 
 
-_LEAST_MARGIN = 2.0  # standard deviations: the loss lowers the rate until every stretch has so many
+_LEAST_MARGIN = 2.0  # standard deviations: the loss lowers the rate until every segment has so many
 _SHORT = 1024  # sections: the search for a longer frame starts with the spread of this one
 
 
+@flexible(Conditions.checked)
 def finite_length_objective(
     L: int,
     M: int,
     rate: float,
-    noise_var: float,
+    noise_var: float | None = None,
     *,
     K: int = 1,
-    channel: Channel = "real",
-    through: Through = "awgn",
     iterations: int | None = None,
     outer: OuterCode | None = None,
-    schedule: str = "parallel",
+    schedule: Schedule = "parallel",
+    **channel: Any,
 ) -> Objective:
     """Lower the frame error rate that `predict` gives. The score is ln(−ln(1 − FER)), near ln FER.
 
@@ -197,35 +215,35 @@ def finite_length_objective(
     A matrix that loses every frame shows no way forward. So the loss takes a lower rate for as long
     as that is so, and treats a long frame at first as a short one.
     """
-    prior = SectionPrior(M, K, channel)
-    cap = 200 if iterations is None else checks.integer("iterations", iterations, most=10**4)
-    checks.scalar("rate", rate)
-    checks.one_of("schedule", schedule, ("parallel", "sweep"))
-    bits = message_bits(L, M, K=K, channel=channel, outer=outer)
-    frame = law.Frame.of(checks.integer("L", L), prior, outer, schedule == "sweep", cap)
-    link = Link.checked(noise_var, channel, through)
-    return _reused(_finite_length_objective, link, frame, rate * frame.L * prior.bits / bits)
+    conditions, _ = Conditions.checked(noise_var, **channel), checks.scalar("rate", rate)
+    options = Options(schedule, max_iterations=_budget(iterations) or MAX_ITERATIONS)
+    prior = SectionPrior(M, K, conditions.channel)
+    bits = message_bits(L, M, K=K, channel=prior.channel, outer=outer)
+    setup = law.Setup.of(checks.integer("L", L), prior, outer, options)
+    return _reused(_finite_length_objective, conditions, setup, rate * setup.L * prior.bits / bits)
 
 
-def _finite_length_objective(link: Link, frame: law.Frame, inner_rate: float) -> Objective:
-    recursions = link.recursions()
+def _finite_length_objective(
+    conditions: Conditions, setup: law.Setup, inner_rate: float
+) -> Objective:
+    recursions = conditions.recursions(inner_rate, setup.prior.M, K=setup.prior.K)
 
     def checked(W: Array) -> Recursion:
-        checks.divides(W.shape[1], frame.L)
-        checks.memory("this objective", 256 * frame.steps * sum(W.shape))
-        return recursions(W, inner_rate)
+        checks.divides(W.shape[1], setup.L)
+        checks.memory("this objective", 256 * setup.steps * sum(W.shape))
+        return recursions(W)
 
     def score(W: Array) -> Array:
-        stalls = law.log_stalls(law.margins(recursion := checked(W), frame))
-        return jnp.logaddexp(stalls, law.log_slips(recursion, frame))
+        waterfall = law.log_waterfall(law.margins(recursion := checked(W), setup))
+        return jnp.logaddexp(waterfall, law.log_floor(recursion, setup))
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
-        margins = law.margins(recursion := checked(W), frame, rough=True)
-        shorter = max(frame.L / _SHORT, 1) ** jnp.maximum(1 - 2 * progress, 0)
+        margins = law.margins(recursion := checked(W), setup, rough=True)
+        shorter = max(setup.L / _SHORT, 1) ** jnp.maximum(1 - 2 * progress, 0)
         margins = margins._replace(covariance=margins.covariance * shorter)
         lift = lax.stop_gradient(jnp.max(_LEAST_MARGIN * margins.spread - margins.mean).clip(0))
         eased = recursion.faster(jnp.exp(-lift))
-        stalls = law.log_stalls(margins._replace(mean=margins.mean + lift))
-        return jnp.logaddexp(stalls, law.log_slips(eased, frame))
+        waterfall = law.log_waterfall(margins._replace(mean=margins.mean + lift))
+        return jnp.logaddexp(waterfall, law.log_floor(eased, setup))
 
     return Objective(loss, score)

@@ -1,6 +1,7 @@
 """An outer code: its checks as a graph, and its systematic encoder."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -14,10 +15,12 @@ from scjax._support import checks
 from scjax._support.transforms import bounded_jit
 from scjax.codes import INVALID
 from scjax.codes import checked as checked_symbols
+from scjax.outer import propagation
 from scjax.outer.elimination import Entries, eliminate
 from scjax.outer.field import Field
 
 MAX_ENTRIES = 2**28  # of the encoder's dense matrix
+_FAINTEST = 0.02  # a check's message departs from uniform by about K·M·exp(−Σψ), over its sections
 
 
 @jax.tree_util.register_dataclass
@@ -156,6 +159,22 @@ class OuterCode:
         checks.shape("word", word, (self.L,), "one message")
         symbols, whole = checks.whole("word", word, None, "whole numbers")
         return self._holds(jnp.asarray(symbols)) & whole
+
+    def init(self, posterior: Array) -> Array:
+        """As a `Coupling`: messages that say nothing."""
+        return jnp.ones((*self.members.shape, self.symbols), posterior.dtype)
+
+    def ready(self, psi: Array, slow: Array) -> Array:
+        """A round is dear, so it waits until AMP slows down and some check has something to say."""
+        doubt = jnp.where(self.weights == 0, 0, psi[self.members]).sum(axis=1)
+        return slow & (doubt.min() < math.log(self.symbols / _FAINTEST))
+
+    def extrinsic(self, posterior: Array, messages: Array) -> tuple[Array, Array]:
+        """One round of belief propagation."""
+        messages = propagation.propagate(self, posterior, messages)
+        return messages, propagation.log_prior(self, messages)
+
+    satisfied = holds
 
     @bounded_jit
     def _encode(self, data: Array) -> Array:

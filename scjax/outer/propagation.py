@@ -5,6 +5,7 @@ section's posterior is its likelihood times all its messages.
 """
 
 from functools import reduce
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -12,7 +13,6 @@ from jax.typing import DTypeLike
 from scipy.linalg import hadamard
 
 from scjax._support.numerics import PRECISION
-from scjax.outer.graph import OuterCode
 
 
 def floor(dtype: DTypeLike) -> float:
@@ -20,12 +20,7 @@ def floor(dtype: DTypeLike) -> float:
     return 8 * float(jnp.finfo(dtype).eps)
 
 
-def silence(outer: OuterCode, dtype: DTypeLike) -> Array:
-    """Messages that say nothing."""
-    return jnp.ones((*outer.members.shape, outer.symbols), dtype)
-
-
-def log_prior(outer: OuterCode, messages: Array) -> Array:
+def log_prior(outer: Any, messages: Array) -> Array:
     """The logarithm of the product of each section's messages, ``(L, K·M)``."""
     rows = messages.reshape(-1, outer.symbols)
     heard = [rows.at[edges].get(mode="fill", fill_value=1) for edges in outer.edges.T]
@@ -34,7 +29,7 @@ def log_prior(outer: OuterCode, messages: Array) -> Array:
     return reduce(jnp.add, map(jnp.log, products))
 
 
-def propagate(outer: OuterCode, posterior: Array, messages: Array) -> Array:
+def propagate(outer: Any, posterior: Array, messages: Array) -> Array:
     """One round: new messages, from the ``(L, K·M)`` posterior that the old ones led to."""
     gf, limits = outer.gf, jnp.finfo(messages.dtype)
     x = jnp.arange(gf.size, dtype=jnp.int32)[None, None]

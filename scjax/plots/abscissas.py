@@ -15,7 +15,7 @@ from scjax._support import checks, units
 from scjax.channels import MODELS, capacity, spelt_fields
 from scjax.results import Estimate, Result
 
-Point = Result | Estimate
+Finding = Result | Estimate
 Abscissa = Literal["rate", "snr", "ebn0", "through"]
 ABSCISSAS = {
     "rate": "Rate (bits per channel use)",
@@ -25,11 +25,11 @@ ABSCISSAS = {
 }
 _CURVE_SETTINGS = (
     *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
-    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries"),
+    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries", "prior"),
 )
 
 
-def natural_axis(results: list[Point]) -> Abscissa:
+def natural_axis(results: list[Finding]) -> Abscissa:
     """What varies most, with the snr in the unit that it was given in."""
     x: Abscissa = "ebn0" if all(r.unit == "ebn0_db" for r in results) else "snr"
     levels = {round(position(r, x), 3) for r in results if np.isfinite(r.snr)}
@@ -38,7 +38,7 @@ def natural_axis(results: list[Point]) -> Abscissa:
     return max(counts, key=counts.__getitem__)
 
 
-def axis_of(results: list[Point], x: str | None) -> str:
+def axis_of(results: list[Finding], x: str | None) -> str:
     """The axis that a caller asks for, or the natural one."""
     checks.one_of("x", x := x or natural_axis(results), ABSCISSAS)
     if x != "through":
@@ -49,7 +49,7 @@ def axis_of(results: list[Point], x: str | None) -> str:
     return f"through:{np.argmax(variety)}"
 
 
-def axis_label(results: list[Point], x: str) -> str:
+def axis_label(results: list[Finding], x: str) -> str:
     """In words."""
     if x in ABSCISSAS:
         return ABSCISSAS[x]
@@ -58,7 +58,7 @@ def axis_label(results: list[Point], x: str) -> str:
     return f"{' or '.join(names)}: {own}"
 
 
-def position(result: Point, x: str) -> float:
+def position(result: Finding, x: str) -> float:
     """Where a result lies on an axis."""
     if x == "rate":
         return result.rate
@@ -68,7 +68,7 @@ def position(result: Point, x: str) -> float:
     return 10 * math.log10(result.snr / bits)
 
 
-def moved(result: Point, x: str, place: float) -> Point:
+def moved(result: Finding, x: str, place: float) -> Finding:
     """The settings of a result's curve at another place on the axis."""
     if x == "rate":
         scale = place / result.rate if result.unit == "ebn0_db" else 1
@@ -78,7 +78,7 @@ def moved(result: Point, x: str, place: float) -> Point:
     return replace(result, snr=result.snr * 10 ** ((place - position(result, x)) / 10))
 
 
-def places_along(curve: list[Point], x: str, count: int, ends: Any = None) -> np.ndarray:
+def places_along(curve: list[Finding], x: str, count: int, ends: Any = None) -> np.ndarray:
     """Between some ends, by default a little past the curve's; for a channel, within the curve."""
     low, high = position(curve[0], x), position(curve[-1], x)
     if x.startswith("through"):
@@ -90,13 +90,13 @@ def places_along(curve: list[Point], x: str, count: int, ends: Any = None) -> np
     return np.linspace(max(low, 1e-3) if x == "rate" else low, high, count)
 
 
-def at_capacity(curve: list[Point], x: str) -> list[float]:
+def at_capacity(curve: list[Finding], x: str) -> list[float]:
     """Where a curve meets the capacity of its channel, if it does and the model is known here."""
     r = curve[0]
-    if r.through.partition(":")[0] not in MODELS or not np.isfinite(r.snr):
+    if r.through.partition(":")[0] not in MODELS or r.prior or not np.isfinite(r.snr):
         return []
 
-    def spare(point: Point) -> float:
+    def spare(point: Finding) -> float:
         return float(capacity(point.snr, channel=r.channel, through=point.through)) - point.rate
 
     with suppress(ValueError):  # a user's model may have parameters that its spelling cannot hold
@@ -112,7 +112,7 @@ def at_capacity(curve: list[Point], x: str) -> list[float]:
     return []
 
 
-def _parameters(result: Point) -> list[float]:
+def _parameters(result: Finding) -> list[float]:
     """Those that were typed, and then the model's defaults."""
     name, _, rest = result.through.partition(":")
     words = [word for word in rest.split(",") if word and "=" not in word]
@@ -124,22 +124,22 @@ def _parameters(result: Point) -> list[float]:
     return values
 
 
-def _variety(results: list[Point]) -> list[int]:
+def _variety(results: list[Finding]) -> list[int]:
     """How many values each parameter takes."""
     return [len(set(values)) for values in zip(*map(_parameters, results), strict=False)]
 
 
-def _with_parameter(result: Point, x: str, word: str) -> str:
+def _with_parameter(result: Finding, x: str, word: str) -> str:
     words = [f"{value:.7g}" for value in _parameters(result)]
     words[int(x[-1])] = word
     words += [named for named in result.through.partition(":")[2].split(",") if "=" in named]
     return f"{result.through.partition(':')[0]}:{','.join(words)}"
 
 
-def curves(results: list[Point], x: str) -> list[tuple[str, list[Point]]]:
+def curves(results: list[Finding], x: str) -> list[tuple[str, list[Finding]]]:
     """Results that differ only along x. A shared label gains the settings that differ."""
 
-    def settings(r: Point) -> dict[str, Any]:
+    def settings(r: Finding) -> dict[str, Any]:
         held: dict[str, Any] = {"n": r.n}
         if x == "rate":
             held = (
@@ -150,7 +150,7 @@ def curves(results: list[Point], x: str) -> list[tuple[str, list[Point]]]:
             held |= {"snr": r.snr, "through": _with_parameter(r, x, "*")}
         return {name: getattr(r, name) for name in _CURVE_SETTINGS} | held
 
-    groups: dict[str, list[Point]] = {}
+    groups: dict[str, list[Finding]] = {}
     for label in dict.fromkeys(r.label for r in results):
         own = [(r, settings(r)) for r in results if r.label == label]
         for r, values in own:
@@ -169,7 +169,7 @@ def curves(results: list[Point], x: str) -> list[tuple[str, list[Point]]]:
     ]
 
 
-def _by_matrix(results: list[Point]) -> list[list[Point]]:
+def _by_matrix(results: list[Finding]) -> list[list[Finding]]:
     """As many curves as there are results at one point.
 
     They are told apart by a digest of W if one serves; else by their order, as when W is designed

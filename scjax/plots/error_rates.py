@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from scjax._support import checks
-from scjax.plots.abscissas import Point, at_capacity, axis_label, axis_of, curves, position
+from scjax.plots.abscissas import Finding, at_capacity, axis_label, axis_of, curves, position
 from scjax.plots.style import COLOURS, MARKERS, axes
 from scjax.results import Estimate
 
@@ -23,7 +23,7 @@ _NOTES = _CLEAN, _CAPACITY, _ESTIMATED = "no errors seen", "capacity", "estimate
 
 
 def plot_error_rates(
-    results: Iterable[Point],
+    results: Iterable[Finding],
     ax: "Axes | None" = None,
     *,
     x: str | None = None,
@@ -111,7 +111,7 @@ def plot_error_rates(
     return ax
 
 
-def _draw_estimates(ax: "Axes", curve: list[Point], x: str, colour: str) -> None:
+def _draw_estimates(ax: "Axes", curve: list[Finding], x: str, colour: str) -> None:
     """A faint line joins them to the counted points."""
     known = [(position(r, x), r.fer) for r in curve if r.fer > 0]
     ax.plot(*np.reshape(known, (-1, 2)).T, color=colour, linewidth=0.8, alpha=0.5)

@@ -17,7 +17,7 @@ def plot_margins(
     """The margin of a typical frame, shaded to two standard deviations either side.
 
     Decoding runs from left to right. A frame stalls where its margin is negative, and a dot marks
-    the bottleneck: the stretch where that is likeliest.
+    the bottleneck: the segment where that is likeliest.
 
     Args:
         prediction: from `predict`.

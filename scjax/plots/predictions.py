@@ -9,10 +9,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax.channels import normal_fer
-from scjax.codes import SectionPrior, scale_to_power
-from scjax.plots.abscissas import Point, axis_of, curves, moved, places_along
+from scjax.codes import scale_to_power
+from scjax.plots.abscissas import Finding, axis_of, curves, moved, places_along
 from scjax.plots.error_rates import Metric, legend
 from scjax.plots.style import COLOURS
+from scjax.priors import SectionPrior
 from scjax.theory import Recursion, law, predict_for, state_evolution
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _POINTS = 80
 
 
 def plot_state_evolution(
-    results: Iterable[Point],
+    results: Iterable[Finding],
     W: ArrayLike | Callable[[float, float], ArrayLike],
     ax: "Axes",
     *,
@@ -41,10 +42,20 @@ def plot_state_evolution(
         label: take only the results with this label.
     """
 
-    def rate_at(r: Point, matrix: Array) -> float:
+    def rate_at(r: Finding, matrix: Array) -> float:
         link: dict[str, Any] = {"K": r.K, "channel": r.channel, "through": r.through}
         inner = r.rate * r.L / (r.L - r.checks)
-        ser = float(state_evolution(matrix, inner, r.M, 1.0, r.max_iterations, **link).ser[-1])
+        ser = float(
+            state_evolution(
+                matrix,
+                inner,
+                r.M,
+                snr=r.snr,
+                max_iterations=r.max_iterations,
+                prior=r.prior or None,
+                **link,
+            ).ser[-1]
+        )
         fer = -np.expm1(r.L * np.log1p(-ser))
         return {"ser": ser, "ber": ser / (2 - 2 / (r.K * r.M)), "fer": fer}[y]
 
@@ -52,7 +63,7 @@ def plot_state_evolution(
 
 
 def plot_law(
-    results: Iterable[Point],
+    results: Iterable[Finding],
     W: ArrayLike | Callable[[float, float], ArrayLike],
     ax: "Axes",
     *,
@@ -64,12 +75,16 @@ def plot_law(
     The arguments are those of `plot_state_evolution`.
     """
 
-    def fer_at(r: Point, matrix: Array) -> float:
+    def fer_at(r: Finding, matrix: Array) -> float:
+        if r.prior:
+            raise ValueError(f"the scaling law needs one-hot sections, not the prior {r.prior}")
         prior, sweeps = SectionPrior(r.M, r.K, r.channel), r.schedule == "sweep" or r.retries > 0
         parity = r.outer.startswith("parity")
-        frame = law.Frame(r.L, prior, r.checks, parity, sweeps, r.max_iterations)
+        frame = law.Setup(r.L, prior, r.checks, parity, sweeps, r.max_iterations)
         inner = r.rate * r.L / (r.L - r.checks)
-        recursion = Recursion.checked(matrix, inner, 1.0, r.channel, r.through)
+        recursion = Recursion.checked(
+            matrix, inner, r.M, 1.0, K=r.K, channel=r.channel, through=r.through
+        )
         return float(predict_for(recursion, frame).fer)
 
     return _along_curves(
@@ -78,12 +93,12 @@ def plot_law(
 
 
 def _along_curves(
-    results: Iterable[Point],
+    results: Iterable[Finding],
     W: Any,
     ax: "Axes",
     x: str | None,
     label: str | None,
-    rate_at: Callable[[Point, Array], float],
+    rate_at: Callable[[Finding, Array], float],
     style: Any,
     title: str,
 ) -> "Axes":
@@ -103,7 +118,7 @@ def _along_curves(
 
 
 def plot_normal_approximation(
-    results: Iterable[Point], ax: "Axes", *, x: str | None = None
+    results: Iterable[Finding], ax: "Axes", *, x: str | None = None
 ) -> "Axes":
     """Add about the lowest FER of any code with as many bits, to a plot of the FER."""
     results = list(results)

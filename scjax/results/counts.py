@@ -1,6 +1,7 @@
 """What a simulation found: its settings, exact counts, and rates with confidence intervals."""
 
 import hashlib
+import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -26,6 +27,7 @@ class Counts:
     unconverged: int = 0
     seconds: float = 0.0
     undetected_errors: int = field(default=0, kw_only=True)
+    squared_error: float = field(default=0.0, kw_only=True)  # with a prior: the sum of the NMSEs
 
 
 def combine(first: Counts, second: Counts, sign: int = 1) -> Counts:
@@ -61,10 +63,13 @@ class Setting:
     checks: int = field(default=0, kw_only=True)
     retries: int = field(default=0, kw_only=True)
     through: str = field(default="awgn", kw_only=True)
+    prior: str = field(default="", kw_only=True)
 
     @property
     def bits(self) -> int:
         """Information bits in a frame."""
+        if self.prior:
+            return round(self.rate * self.n)
         return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
 
 
@@ -117,8 +122,13 @@ class Result(Counts, Setting):
 
     @property
     def ber(self) -> float:
-        """The bit error rate."""
-        return self.bit_errors / (self.trials * self.bits)
+        """The bit error rate; NaN with a prior, which has no bits."""
+        return math.nan if self.prior else self.bit_errors / (self.trials * self.bits)
+
+    @property
+    def nmse(self) -> float:
+        """With a prior, the mean squared error of a section over its energy; else NaN."""
+        return self.squared_error / self.trials if self.prior else math.nan
 
     @property
     def fer(self) -> float:
@@ -143,7 +153,8 @@ class Result(Counts, Setting):
     @property
     def ber_interval(self) -> tuple[float, float]:
         """See `burst_interval`."""
-        return burst_interval(self.bit_errors, self.bit_errors_squared, self.trials, self.bits)
+        counts = self.bit_errors, self.bit_errors_squared, self.trials, self.bits
+        return (math.nan, math.nan) if self.prior else burst_interval(*counts)
 
     @property
     def ser_upper_bound(self) -> float:
@@ -153,20 +164,18 @@ class Result(Counts, Setting):
     @property
     def ber_upper_bound(self) -> float:
         """The same for the bit error rate."""
-        return mean_upper_bound(self.ber, self.trials)
+        return math.nan if self.prior else mean_upper_bound(self.ber, self.trials)
 
     def as_dict(self) -> dict[str, Any]:
         """Every field, rate and interval."""
-        derived: tuple[str, ...] = (
-            "ser",
-            "ber",
-            "fer",
-            "ser_interval",
-            "ber_interval",
-            "fer_interval",
-        )
-        derived += ("ser_upper_bound", "ber_upper_bound")
-        names = ("label", *(column.name for column in fields(self)), *derived, "mean_iterations")
+        derived = [rate + end for end in ("", "_interval") for rate in ("ser", "ber", "fer")]
+        derived += [
+            "ser_upper_bound",
+            "ber_upper_bound",
+            "mean_iterations",
+            *["nmse"] * bool(self.prior),
+        ]
+        names = ("label", *(column.name for column in fields(self)), *derived)
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
@@ -177,6 +186,7 @@ class Result(Counts, Setting):
         return (
             f"Result({self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}, "
             f"{f'through={self.through!r}, ' * (self.through != 'awgn')}"
+            f"{f'prior={self.prior!r}, nmse={self.nmse:.3g}, ' * bool(self.prior)}"
             f"trials={self.trials}, frame_errors={self.frame_errors}, {', '.join(rates)})"
         )
 

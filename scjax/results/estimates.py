@@ -28,9 +28,9 @@ class Estimate(Setting):
         method: ``"counted"`` if errors were common, else ``"subset simulation"``.
         fer: the estimated frame error rate; NaN if no failure was reached.
         fer_interval: its 95% interval. If no failure was reached, from 0 to a bound.
-        stalls: the part of ``fer`` in which many sections are wrong; NaN if none was reached.
+        stalls: also ``waterfall``: the part of ``fer`` with many wrong sections, or NaN.
         stalls_interval: its interval.
-        slips: the part in which few are, likewise.
+        slips: also ``error_floor``: the part with few, likewise.
         slips_interval: its interval.
         undetected_share: of the lost frames, the share that no check caught.
         decodes: the frames that were decoded for it.
@@ -55,9 +55,13 @@ class Estimate(Setting):
     unit: str = field(default="", compare=False)
     W_profile: str = field(default="", compare=False)
 
+    waterfall = property(lambda self: self.stalls, doc="The part with many wrong sections.")
+    error_floor = property(lambda self: self.slips, doc="The part with few.")
+
     def as_dict(self) -> dict[str, Any]:
         """Every field."""
-        return {"label": self.label} | {f.name: getattr(self, f.name) for f in fields(self)}
+        names = ("label", *(f.name for f in fields(self)), "waterfall", "error_floor")
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         low, high = self.fer_interval
@@ -101,7 +105,7 @@ def interval(*parts: Part) -> tuple[float, float]:
 
 
 def counted(runs: Iterable[Run]) -> tuple[int, list[int]]:
-    """The plain frames, and how many of them were stalls, slips and undetected."""
+    """The plain frames, and how many were lost in the waterfall, in the floor, and unseen."""
     plain = [run for run in runs if run.kind == PLAIN]
     lost = [sum(round(getattr(r, n) * r.decodes) for r in plain) for n in (*KINDS, "undetected")]
     return sum(run.decodes for run in plain), lost
@@ -109,8 +113,8 @@ def counted(runs: Iterable[Run]) -> tuple[int, list[int]]:
 
 def are_common(runs: Iterable[Run]) -> bool:
     """Whether the plain frames lost so many that counting on is the cheaper way."""
-    frames, (stalls, slips, _) = counted(runs)
-    return stalls + slips >= 1 + _COMMON * frames
+    frames, lost = counted(runs)
+    return sum(lost[:2]) >= 1 + _COMMON * frames
 
 
 def summary(runs: Sequence[Run]) -> dict[str, Any]:

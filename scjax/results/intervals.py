@@ -55,7 +55,7 @@ def burst_interval(errors: int, squares: int, frames: int, size: int) -> tuple[f
 
     It is Clopper-Pearson at the number of independent trials that would give the variance seen
     between frames (the method of Korn and Graubard). So it assumes that the sample shows every kind
-    of burst that matters: rare stalls among many single slips make it too low. With no errors
+    of burst that matters: rare stalls among many single errors make it too low. With no errors
     nothing is known of the size of a burst, so the bound is that of the frame error rate.
     """
     rate = errors / (frames * size)

@@ -10,7 +10,7 @@ from typing import Any
 
 from scjax.results.counts import Counts, Origin, Result, Setting, combine, result
 
-PLAIN, KINDS = "plain", ("stalls", "slips")
+PLAIN, KINDS = "plain", ("stalls", "slips")  # as files name the waterfall and the error floor
 
 
 @dataclass(frozen=True)

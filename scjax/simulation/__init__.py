@@ -10,23 +10,12 @@ from scjax.simulation.campaign import MAX_TRIALS, simulate, simulate_curve
 from scjax.simulation.point import Point
 from scjax.simulation.programs import compiled, program, rows_of
 from scjax.simulation.runner import plan
-from scjax.simulation.trials import AnyDesign, Task, draw_trial, receive, send, trial_keys
-
-__all__ = [
-    "DESIGNS",
-    "MAX_TRIALS",
-    "AnyDesign",
-    "Point",
-    "Task",
-    "compiled",
-    "draw_trial",
-    "hosts",
-    "plan",
-    "program",
-    "receive",
-    "rows_of",
-    "send",
-    "simulate",
-    "simulate_curve",
-    "trial_keys",
-]
+from scjax.simulation.trials import (
+    AnyDesign,
+    Task,
+    draw_trial,
+    measured_wave,
+    receive,
+    send,
+    trial_keys,
+)

@@ -48,7 +48,7 @@ def _agree(task: Task, records: list[Record], file: ResultFile, *, lenient: bool
     """Whether they give the same counts; or, if ``lenient``, counts that rounding can explain."""
     if first := next((record for record in records if record.run is None), None):
         then, now = first.counts, _again(task, first.seed, first.trials)
-        if replace(then, seconds=0.0) == now:
+        if replace(then, seconds=0.0, squared_error=now.squared_error) == now:
             return True
         flips = 1 + math.sqrt(min(now.frame_errors, now.trials - now.frame_errors))
         alike = abs(then.frame_errors - now.frame_errors) <= flips
@@ -65,7 +65,7 @@ def _agree(task: Task, records: list[Record], file: ResultFile, *, lenient: bool
         else "gives other counts, so they stay in the file as a point of their own"
     )
     warnings.warn(
-        f"{file.path} holds results of {records[0].label!r} with your own channel or design, by "
+        f"{file.path} holds results of {records[0].label!r} with code of your own, by "
         f"other versions of the software. Running {now.trials} trials again {verdict}",
         stacklevel=1,
     )

@@ -9,46 +9,36 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks, interrupts
+from scjax._support.calling import flexible
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax.channels import Through
-from scjax.codec import MAX_ITERATIONS, TOLERANCE, Options, Schedule, Variance
-from scjax.codes import Code
-from scjax.results import (
-    Result,
-    result,
-)
+from scjax.codes import Code, Options
+from scjax.results import Result, result
 from scjax.simulation import hosts
 from scjax.simulation.point import Point
 from scjax.simulation.runner import Runner, plan, take
-from scjax.simulation.trials import AnyDesign, Outcome, Task
+from scjax.simulation.trials import Outcome, Task
 
 MAX_TRIALS = 2**32  # of one seed: the trial's number is folded into a key as 32 bits
 
 
+@flexible(Task.checked, Options)
 def simulate(
     code: Code,
     noise_var: ArrayLike | None,
     trials: int,
     seed: int,
     *,
-    through: Through = "awgn",
     frame_errors: int | None = None,
     seconds: float | None = None,
-    design: AnyDesign = "hadamard",
-    fixed_design: bool = False,
-    schedule: Schedule = "parallel",
-    variance: Variance = "predicted",
-    max_iterations: int = MAX_ITERATIONS,
-    tolerance: float = TOLERANCE,
-    skip: bool = True,
-    retries: int = 0,
     batch: int | None = None,
     threads: int | None = None,
     out: PathLike | None = None,
     label: str | None = None,
     progress: bool = True,
     unit: str = "snr",
+    **options: Any,
 ) -> Result:
     """Measure the error rates of a code, on every core, device and host.
 
@@ -57,7 +47,8 @@ def simulate(
     frame near failure ends. Ctrl-C, SIGTERM and SIGHUP raise `Interrupted` once all is stored.
 
     Args:
-        code, noise_var: what to simulate. A binary channel needs no noise variance.
+        code, noise_var: what to simulate. A binary channel needs no noise variance, and a
+            `NamedCode` brings its own, with its channel, design and options.
         trials: the most trials to run.
         seed: from 0 to 2^32 − 1. Different seeds share no trial.
         through: the channel: a `ChannelModel`, or its spelling, such as ``"erasure:0.2"``.
@@ -67,7 +58,7 @@ def simulate(
             key and a code to a `Design`; or, for all trials, one `Design` or a dense matrix for
             `dense_design`. Results name your own with a digest.
         fixed_design: use one design, drawn from the seed, in all trials.
-        schedule, variance, max_iterations, tolerance, skip, retries: as in `decode`.
+        options: the decoder's, as in `decode`.
         batch: trials in one call of the compiled program; by default, what suits the device.
         threads: the most that run trials; by default one for each core or accelerator, within a
             container's quota and memory.
@@ -77,8 +68,7 @@ def simulate(
         progress: show progress on standard error: a bar, or in a log an occasional line.
         unit: ``"snr"``, ``"snr_db"`` or ``"ebn0_db"``: how tables and plots should give the noise.
     """
-    options = Options(schedule, variance, max_iterations, tolerance, skip, retries)
-    task = Task.checked(code, noise_var, seed, through, design, fixed_design, options)
+    task = Task.checked(code, noise_var, seed, **options)
     trials = checks.integer("trials", trials, most=MAX_TRIALS)
     plan(task, batch, trials, threads)  # refuses a bad batch before a file is made
     most_errors = 2**62 if frame_errors is None else frame_errors

@@ -18,11 +18,13 @@ from scjax.simulation.trials import Outcome, Task
 class Point:
     """The records of one task and seed, which the first host keeps in a file or in memory."""
 
-    def __init__(self, task: Task, out: PathLike | None, label: str | None, unit: str) -> None:
+    def __init__(
+        self, task: Task, out: PathLike | None = None, label: str | None = None, unit: str = "snr"
+    ) -> None:
         self.store, self.setting, self.seed = Store(), describe(task), int(task.seed)
         self.label = f"W {self.setting.W_digest[1:7]}" if label is None else label
         check_label(self.label)
-        for name in ("through", "outer", "design"):
+        for name in ("through", "outer", "design", "prior"):
             checks.printable(f"the name in {name}", getattr(self.setting, name))
         checks.one_of("unit", unit, ("snr", "snr_db", "ebn0_db"))
         self.origin = origin(task, unit)

@@ -16,7 +16,7 @@ from scjax.codec import Errors
 from scjax.simulation.trials import LOCKSTEP, Outcome, Task, run_trial
 
 LARGEST_BATCH = 256  # by default. A CPU's program has room for so many, and so serves any batch
-_OUTCOME: Any = jax.tree.structure(Outcome._make([Errors._make(Errors._fields), 0, 0]))
+_OUTCOME: Any = jax.tree.structure(Outcome._make([Errors._make(Errors._fields), 0, 0, 0]))
 # With these a band decodes about a quarter faster than with XLA's defaults, and compiles sooner.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,

@@ -21,6 +21,7 @@ from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 def count(outcomes: Outcome, seconds: float) -> Counts:
     """Add up a batch of outcomes."""
     sections, bits, frame, locations, values = (x.astype(object) for x in outcomes.errors)
+    nmse = np.nan_to_num(outcomes.nmse.astype(np.int32).view(np.float32), nan=np.inf)
     return Counts(
         trials=len(frame),
         frame_errors=sum(frame),
@@ -34,6 +35,7 @@ def count(outcomes: Outcome, seconds: float) -> Counts:
         unconverged=int(np.sum(outcomes.status != Status.CONVERGED)),
         seconds=round(seconds, 4),
         undetected_errors=sum(frame[outcomes.status != Status.CHECKS_FAILED]),
+        squared_error=float(f"{nmse.sum(dtype=float):.7g}"),
     )
 
 
@@ -69,11 +71,14 @@ def describe(task: Task, *, as_in_0_3: bool = False) -> Setting:
         exact |= {"outer": code.outer.name, "checks": code.outer.checks}
     if (spelling := _old_spelling(task.through) if as_in_0_3 else task.through.spelling) != "awgn":
         exact["through"] = spelling
+    if code.section.prior is not None:
+        exact["prior"] = code.prior.spelling
     behaviour: list[Any] = [] if task.through.is_shipped() else [_behaviour(task.through)]
     behaviour += [own_code] * bool(own_code and not as_in_0_3)
     # The panels decide how the design is drawn, and `with_values` can inherit them.
     key = digest("t", repr((exact, astuple(code.panels), *behaviour)).encode())
-    snr = math.fsum(W.flat) / W.size / noise_var if noise_var else math.inf
+    power = math.fsum(W.flat) / W.size * float(code.section.energy)
+    snr = power / noise_var if noise_var else math.inf
     readable = {"snr": snr, "noise_var": noise_var, "tolerance": exact["tolerance"]}
     readable = {name: float(f"{value:.6g}") for name, value in readable.items()}
     return Setting(task=key, rate=float(f"{code.rate:.8g}"), **exact | readable)

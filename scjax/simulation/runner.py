@@ -37,7 +37,7 @@ def plan(
         suitable = fitting(task.bytes, devices[0])
         share = 2 ** (share - 1).bit_length()  # each size is compiled, so there are few
     else:
-        suitable = _CPU_BATCH_ENTRIES / (task.code.L * task.code.prior.symbols + 16 * task.code.n)
+        suitable = _CPU_BATCH_ENTRIES / (task.code.L * task.code.section.symbols + 16 * task.code.n)
         # A long code's memory comes fresh from the system at each call, so a few trials share it.
         suitable = max(suitable, min(8 * suitable, _SHARING_MEMORY))
     return devices, min(share, batch or max(1, int(min(suitable, LARGEST_BATCH))))

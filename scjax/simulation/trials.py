@@ -28,17 +28,17 @@ from scjax.codec import (
     Errors,
     InJax,
     Inputs,
-    Options,
     Problem,
-    check_variance,
     compiled_argsort,
     count_errors,
+    decode_trajectory,
     decode_with,
     encode,
     kernel_for,
+    nmse,
     transmit,
 )
-from scjax.codes import Code, layout, random_message
+from scjax.codes import Code, Options, layout, random_message
 from scjax.designs import DESIGNS, Design, Kind, draw_fresh, kinds
 
 # When a seed no longer gives the same trials, or the decoder the same answers to them, raise this
@@ -70,10 +70,11 @@ class Task:
         code: Code,
         noise_var: ArrayLike | None,
         seed: int,
-        through: Through,
-        design: AnyDesign,
-        fixed_design: bool,
-        options: Options,
+        *,
+        through: Through = "awgn",
+        design: AnyDesign = "hadamard",
+        fixed_design: bool = False,
+        **options: Any,
     ) -> Self:
         """From the arguments of `simulate`. It refuses a trial that does not fit in memory."""
         dtype, given, model = code.W.dtype, None, channel_model(through)
@@ -84,13 +85,12 @@ class Task:
             code=code,
             noise_var=checks.scalar("noise_var", noise_var, dtype, zero=True),
             seed=jnp.asarray(np.uint32(checks.seed(seed))),
-            options=options.checked(code),
+            options=Options(**options).checked(code, model),
             design=None if given else design,
             given=given,
             fixed_design=bool(fixed_design) and not given,
             through=in_precision(model, dtype),
         )
-        check_variance(model, options.variance)
         if isinstance(design, str):
             checks.one_of("design", design, DESIGNS)
         checks.memory(f"one trial with a {task.kind.type.__name__}", task.bytes)
@@ -102,8 +102,10 @@ class Task:
         """A digest of the user's code that it runs, with its parameters; empty if there is none."""
         channel = program_digest(self.through)
         design = kinds.program_digest(self.given or self.kind.draw, self.code)
-        parameters = jax.tree.leaves(self.through) if channel else []
-        return tracing.digest(channel, design, parameters) if channel or design else ""
+        found = [channel, design, jax.tree.leaves(self.through) if channel else []]
+        if prior := self.code.section.program_digest():
+            found += [prior, jax.tree.leaves(self.code.prior)]
+        return tracing.digest(*found) if any(found) else ""
 
     @property
     def block(self) -> int:
@@ -150,6 +152,7 @@ class Outcome(NamedTuple):
     errors: Errors
     iterations: Array
     status: Array
+    nmse: Array  # the bits of a float32; 0 without a prior
 
 
 def trial_keys(task: Task, index: Array) -> tuple[Array, Array, Array]:
@@ -172,10 +175,8 @@ def send(task: Task, design_key: Array, message: Array, engine: str) -> tuple[De
 
 def receive(task: Task, A: Design, y: Any, engine: str) -> tuple[Problem, Any]:
     """What the decoder is given, and its `Engine`."""
-    noise_var = task.noise_var if task.options.variance == "predicted" else None
-    through = None if type(task.through) is AWGN else task.through
     form = InJax(engine == LOCKSTEP) if engine in ("jax", LOCKSTEP) else Compiled(A, engine)
-    return Inputs(A, y, noise_var, through=through).problem(), form
+    return Inputs(A, y, task.noise_var, through=task.through).problem(task.options), form
 
 
 def draw_trial(task: Task, index: Array, engine: str = "jax") -> tuple[Design, Array, Any]:
@@ -192,4 +193,14 @@ def run_trial(task: Task, index: Array, engine: str = "jax") -> Outcome:
     A, message, y = draw_trial(task, index, engine)
     problem, form = receive(task, A, y, engine)
     out = decode_with(form, problem, task.options)
-    return Outcome(count_errors(task.code, message, out.message), out.iterations, out.status)
+    error = jnp.float32(nmse(task.code, out.beta, message).mean() if task.code.section.prior else 0)
+    errors = count_errors(task.code, message, out.message)
+    return Outcome(errors, out.iterations, out.status, error.view(jnp.int32))
+
+
+def measured_wave(code: Code, seed: int, iterations: int, through: Through) -> Array:
+    """The NMSEs, ``(T + 1, Lc)``, of the first trial of a seed, at σ² = 1."""
+    A, message, y = draw_trial(Task.checked(code, 1.0, seed, through=through), jnp.uint32(0))
+    return nmse(
+        code, decode_trajectory(A, y, 1.0, iterations=iterations, through=through).beta, message
+    )

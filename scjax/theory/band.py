@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.calling import flexible
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
@@ -42,6 +43,7 @@ class BandBounds(NamedTuple):
     guaranteed_rate: Array
 
 
+@flexible()
 def band_bounds(
     omega: int, Lambda: int, *, rate: ArrayLike, snr: ArrayLike, channel: Channel = "real"
 ) -> BandBounds:
@@ -93,6 +95,7 @@ def choose_band(*, rate: float, snr: float, channel: Channel = "real") -> tuple[
     return int(omega[best]), int(Lambda[best])
 
 
+@flexible()
 def band_state_evolution(
     omega: int,
     Lambda: int,

@@ -1,10 +1,9 @@
 """State evolution: what AMP does to a long code (Section IV of the paper)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +11,22 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.calling import flexible
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
-from scjax.channels import AWGN, ChannelModel, Information, Through, channel_model, warn_of_mismatch
-from scjax.codes import SectionPrior, check_modulation
-from scjax.theory import quadrature, section
+from scjax.channels import (
+    AWGN,
+    ChannelModel,
+    Through,
+    channel_model,
+    fisher_information,
+    warn_of_mismatch,
+)
+from scjax.codes import MAX_ITERATIONS
+from scjax.priors import MAX_K, Prior, Section, SectionPrior, Sections, check_modulation, section_of
+
+DECODED = 0.01  # the largest ψ that counts as decoded
 
 
 class Evolution(NamedTuple):
@@ -55,49 +64,64 @@ class AsymptoticEvolution(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Recursion:
-    """The half of state evolution that does not depend on the sections: from ψ to φ and ν."""
+    """State evolution, with sections of unit energy: a prior's own is taken into W."""
 
     W: Array
-    nats: Array  # the rate, in nats for each real dimension
+    nats: Array  # the rate of all sections, in nats for each real dimension
     noise_var: Array
-    through: ChannelModel | None = None  # None: the paper's channel, which needs nothing below
-    information: Information | None = None
-    cubics: Array | None = None  # of `information`, for the powers of W's rows
-    dimensions: int = field(default=1, metadata={"static": True})
+    through: ChannelModel
+    information: Any  # from V to φ; see `fisher_information`
+    curves: Any  # from 1/τ to a section's errors; None as M → ∞
+    dimensions: int = field(metadata={"static": True})
 
     @classmethod
     def checked(
         cls,
         W: ArrayLike,
         rate: ArrayLike,
+        M: float | None,
         noise_var: ArrayLike | None,
-        channel: Channel,
+        *,
+        K: int = 1,
+        channel: Channel = "real",
         through: Through = "awgn",
-        information: Information | None = None,
+        prior: Prior | str | None = None,
+        outer: Any = None,
+        snr: ArrayLike | None = None,
     ) -> Self:
-        """From a caller's arguments; ``information`` spares its table, if that is at hand."""
-        W, model = checks.base_matrix(W), channel_model(through)
-        nats = checks.scalar("rate", rate, W.dtype) * LN2 / dimensions(channel)
-        noise_var = checks.scalar("noise_var", model.noise(noise_var), W.dtype, zero=True)
-        if type(model) is AWGN:
-            return cls(W, nats, noise_var)
-        if information is None and (seen := checks.concrete(W)) is not None:
-            warn_of_mismatch(model, seen.mean(), noise_var, dimensions(channel))
-        recursion = cls(W, nats, noise_var, checks.owned(model), dimensions=dimensions(channel))
-        return recursion.at_noise(noise_var, information)
+        """From a caller's arguments. Of an outer code it takes only the share of parity."""
+        W, model, parts = checks.base_matrix(W), channel_model(through), dimensions(channel)
+        nats = checks.scalar("rate", rate, W.dtype) * LN2 / parts
+        nats *= 1 if outer is None else outer.L / (outer.L - outer.checks)
+        section = optional_prior(M, K, channel, prior)
+        curves = section and section.curves(W.dtype)
+        if isinstance(section, Sections) and curves is not None:
+            W *= curves.energy
+            if not (model.quadratic and len(W) == 1) and type(model) is not AWGN:
+                section.warn_unless_bayes(f"state evolution through {model.name}")
+        noise_var = model.noise(noise_var) if snr is None else W.mean() / checks.scalar("snr", snr)
+        noise_var = checks.scalar("noise_var", noise_var, W.dtype, zero=True)
+        warn_of_mismatch(model, W.mean(), noise_var, parts)
+        return cls(W, nats, noise_var, checks.owned(model), None, curves, parts).at_noise(noise_var)
 
-    def at_noise(self, noise_var: Array, information: Information | None = None) -> Self:
+    def at_noise(self, noise_var: Array) -> Self:
         """The same, with another noise variance."""
-        if self.through is None:
-            return replace(self, noise_var=noise_var)
-        if information is None:
-            information = Information.of(self.through, self.W.mean(), noise_var, self.dimensions)
-        cubics = information.for_rows(self.W.mean(axis=1))
-        return replace(self, noise_var=noise_var, information=information, cubics=cubics)
+        found = fisher_information(self.through, self.W.mean(), noise_var, self.dimensions)
+        return replace(self, noise_var=noise_var, information=found).with_matrix(self.W)
+
+    def with_matrix(self, W: Array) -> Self:
+        """The same, with another matrix of the same power."""
+        return replace(self, W=W, information=self.information.for_rows(W.mean(axis=1)))
 
     def at_snr(self, snr: Array) -> Self:
         """The same, with the noise that gives this snr."""
         return self.at_noise(self.W.mean() / snr)
+
+    def with_an_snr(self) -> Self:
+        """Refuses a channel that has none."""
+        if not self.through.noisy:
+            raise ValueError(f"the channel {self.through.name} has no snr, and so no lowest one")
+        return self
 
     def faster(self, factor: ArrayLike) -> Self:
         """The same, at so many times the rate."""
@@ -108,53 +132,51 @@ class Recursion:
         """False after bad input."""
         return jnp.isfinite(self.phi(0 * self.W[0]).sum() + self.nats)
 
+    @property
+    def decoded(self) -> Any:
+        """The largest ψ that counts as that. A prior's may fall only with the noise."""
+        if self.curves is None or isinstance(self.curves, SectionPrior):
+            return DECODED
+        return jnp.sqrt(jnp.clip(self.noise_var / self.W.mean(), 1e-12, DECODED**2))
+
     def interference(self, psi: Array) -> Array:
         """V_r = (1/Lc)·Σ_c W_rc·ψ_c."""
         return jnp.matmul(self.W, psi, precision=PRECISION) / self.W.shape[1]
 
     def phi(self, psi: Array) -> Array:
-        """φ_r = σ² + V_r, kept above zero where there is no noise; on another channel, 1/F(V_r)."""
-        V = self.interference(psi)
-        if self.information is None or self.cubics is None:
-            return jnp.maximum(self.noise_var + V, 1e-12 * self.W.mean())
-        return self.information.variance(self.cubics, V, self.W.mean(axis=1))
-
-    def unevenness(self, V: Array) -> Array:
-        """How unlike the samples are in what they teach: the spread of d, as a share of F."""
-        return jnp.zeros_like(V) if self.information is None else self.information.spread(V)
+        """φ_r = σ² + V_r; on another channel, 1/F(V_r)."""
+        return self.information.variance(self.interference(psi))
 
     def nu(self, phi: Array) -> Array:
         """ν_c = (1/(R·Lr))·Σ_r W_rc/φ_r."""
         return jnp.matmul(1 / phi, self.W, precision=PRECISION) / (self.nats * self.W.shape[0])
 
-    def run(
-        self, update: Callable[[Array], Array], iterations: int, like: Any = ()
-    ) -> tuple[Array, Array, Array]:
-        """ψ, φ and ν at every iteration, where ψ^(t+1) = update(ν^t).
+    def psi(self, nu: Array, temperature: ArrayLike = 0.0) -> Array:
+        """The NMSE of sections with this ν."""
+        if self.curves is None:
+            return asymptotic_update(nu, temperature)
+        return finite_update(nu, self.curves)
 
-        ``like`` holds any arrays that ``update`` closes over.
-        """
+    def run(self, iterations: int, temperature: ArrayLike = 0.0) -> tuple[Array, Array, Array]:
+        """ψ, φ and ν at every iteration."""
 
         def step(psi: Array, _: None) -> tuple[Array, tuple[Array, Array, Array]]:
-            phi = self.phi(psi)
-            nu = self.nu(phi)
-            psi = update(nu)
-            return psi, (psi, phi, nu)
+            nu = self.nu(phi := self.phi(psi))
+            return (psi := self.psi(nu, temperature)), (psi, phi, nu)
 
-        start = varying_with(jnp.ones(self.W.shape[1], self.W.dtype), self, like)
+        start = varying_with(jnp.ones(self.W.shape[1], self.W.dtype), self, temperature)
         _, (psi, phi, nu) = lax.scan(step, start, length=iterations)
         return jnp.concatenate([start[None], psi]), phi, nu
 
 
-def finite_update(nu: Array, prior: SectionPrior) -> Array:
+def finite_update(nu: Array, curves: Any) -> Array:
     """ψ = 1 − E(τ), where 1/τ = ν·ln(K·M)."""
-    return section.evaluate(quadrature.mmse, nu * math.log(prior.symbols), prior.M, prior.K)
+    return curves.mmse(nu * curves.nats)
 
 
-def finite_error_rate(nu: Array, prior: SectionPrior) -> Array:
+def finite_error_rate(nu: Array, curves: Any) -> Array:
     """The chance that a section with this ν is decided wrongly."""
-    precision = nu * math.log(prior.symbols)
-    return section.evaluate(quadrature.section_error, precision, prior.M, prior.K)
+    return curves.error_rate(nu * curves.nats)
 
 
 def asymptotic_update(nu: Array, temperature: ArrayLike) -> Array:
@@ -163,64 +185,59 @@ def asymptotic_update(nu: Array, temperature: ArrayLike) -> Array:
     return jnp.where((temperature == 0) & ~jnp.isnan(nu), (nu <= 2).astype(nu.dtype), soft)
 
 
+@flexible(Recursion.checked)
 def state_evolution(
     W: ArrayLike,
     rate: ArrayLike,
     M: int,
-    noise_var: ArrayLike,
-    iterations: int,
-    *,
-    K: int = 1,
-    channel: Channel = "real",
-    through: Through = "awgn",
+    noise_var: ArrayLike | None = None,
+    iterations: int = MAX_ITERATIONS,
+    **family: Any,
 ) -> Evolution:
     """The paper's recursion for φ, τ and ψ at a finite M. Deterministic and differentiable.
 
     On another channel, which ``through`` names, φ_r is 1/F(V_r), with F its Fisher information.
-    Under a transformation, bad input gives NaN.
+    With a ``prior``, ψ is the MSE over a section's energy. Under a transformation, bad input gives
+    NaN.
 
     >>> from scjax import band_matrix
     >>> se = state_evolution(band_matrix(6, 32, 15.0), 1.5, M=512, noise_var=1.0, iterations=40)
     >>> print(f"{se.psi[10].mean():.2f} {se.psi[40].mean():.2f}")
     0.59 0.00
     """
-    recursion = Recursion.checked(W, rate, noise_var, channel, through)
-    return _finite(recursion, SectionPrior(M, K, channel), _length(iterations, recursion))
+    recursion = Recursion.checked(W, rate, checks.integer("M", M), noise_var, **family)
+    return _finite(recursion, _length(iterations, recursion))
 
 
-@partial(jax.jit, static_argnames=("prior", "iterations"))
-def _finite(recursion: Recursion, prior: SectionPrior, iterations: int) -> Evolution:
-    psi, phi, nu = recursion.run(partial(finite_update, prior=prior), iterations)
-    guess = jnp.full(1, 1 - 1 / prior.symbols, nu.dtype)
-    ser = jnp.concatenate([guess, finite_error_rate(nu, prior).mean(axis=1)])
-    return Evolution(psi, phi, 1 / (nu * math.log(prior.symbols)), ser)
+@partial(jax.jit, static_argnames="iterations")
+def _finite(recursion: Recursion, iterations: int) -> Evolution:
+    (psi, phi, nu), curves = recursion.run(iterations), recursion.curves
+    ser = finite_error_rate(jnp.concatenate([0 * nu[:1], nu]), curves).mean(axis=1)
+    return Evolution(psi, phi, curves.energy / (nu * curves.nats), ser)
 
 
+@flexible(Recursion.checked, without="K prior")
 def asymptotic_state_evolution(
     W: ArrayLike,
     rate: ArrayLike,
-    noise_var: ArrayLike,
-    iterations: int,
+    noise_var: ArrayLike | None = None,
+    iterations: int = MAX_ITERATIONS,
     temperature: ArrayLike = 0.0,
-    *,
-    channel: Channel = "real",
-    through: Through = "awgn",
+    **family: Any,
 ) -> AsymptoticEvolution:
     """State evolution as M → ∞ (Lemma 1), which is the same for every fixed K.
 
     At ``temperature`` 0 a column decodes exactly when ν > 2. Above 0 the step becomes a sigmoid of
     that width, which has useful gradients.
     """
-    recursion = Recursion.checked(W, rate, noise_var, channel, through)
+    recursion = Recursion.checked(W, rate, None, noise_var, **family)
     temperature = checks.scalar("temperature", temperature, recursion.W.dtype, zero=True)
     return _asymptotic(recursion, temperature, _length(iterations, recursion))
 
 
 @partial(jax.jit, static_argnames="iterations")
 def _asymptotic(recursion: Recursion, temperature: Array, iterations: int) -> AsymptoticEvolution:
-    psi, phi, nu = recursion.run(
-        partial(asymptotic_update, temperature=temperature), iterations, temperature
-    )
+    psi, phi, nu = recursion.run(iterations, temperature)
     return AsymptoticEvolution(psi, phi, nu, decoding_times(psi))
 
 
@@ -230,12 +247,12 @@ def decoding_times(psi: Array) -> Array:
     return nan_unless(~jnp.isnan(psi[-1]), jnp.where(psi < 0.5, t, jnp.inf).min(axis=0))
 
 
-def optional_prior(M: float | None, K: int, channel: Channel) -> SectionPrior | None:
-    """The prior of a finite M; None for the limit, which is M=None or M=inf."""
-    if M is None or (isinstance(M, float) and math.inf == M):
-        check_modulation(checks.power_of_two("K", K, 1, section.MAX_K), channel)
+def optional_prior(M: Any, K: int, channel: Channel, prior: Any = None) -> Section | None:
+    """The sections of a finite M; None for the limit, which is M=None or M=inf."""
+    if prior is None and (M is None or (isinstance(M, float) and math.inf == M)):
+        check_modulation(checks.power_of_two("K", K, 1, MAX_K), channel)
         return None
-    return SectionPrior(cast(int, M), K, channel)
+    return section_of(M, K, channel, prior)
 
 
 def _length(iterations: int, recursion: Recursion) -> int:

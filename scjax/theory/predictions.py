@@ -11,18 +11,18 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.calling import flexible
 from scjax._support.numerics import nan_unless
 from scjax._support.roots import bisect, implicit
 from scjax._support.transforms import bounded_jit
-from scjax._support.units import dimensions
-from scjax.channels import Through, channel_model
-from scjax.codes import Code
+from scjax.channels import Through
+from scjax.codes import Code, Options
 from scjax.theory import law
 from scjax.theory.evolution import Recursion
 
 _JUDGED_ON = ("awgn", "rayleigh", "erasure", "adc", "clip")
 _HALVINGS = 20
-SNR_WALK = 45  # steps of 2 dB up from the least snr: a band's predicted FER can rise again
+SNR_RANGE = (1e6, 1e-3), 45  # walked up in steps of 2 dB, since a band's prediction can rise again
 
 
 class Prediction(NamedTuple):
@@ -30,9 +30,9 @@ class Prediction(NamedTuple):
 
     Attributes:
         fer: the frame error rate.
-        stalls: the chance that the decoding wave stops, or is too slow for the cap.
-        slips: the chance that a few sections are wrong, beyond mending, once it has passed.
-        psi: the mean NMSE in each of 40 stretches of the decoding path, falling, ``(40,)``.
+        stalls: also ``waterfall``: the chance that the wave stops, or is too slow for the cap.
+        slips: also ``error_floor``: the chance that a few sections stay wrong once it has passed.
+        psi: the mean NMSE in each of 40 segments of the decoding path, falling, ``(40,)``.
         margin: ``ln(R*/R)`` there, with ``R*`` the highest rate that a typical frame gets past.
         spread: the standard deviation of each margin among frames, ``(40,)``.
     """
@@ -43,43 +43,41 @@ class Prediction(NamedTuple):
     psi: Array
     margin: Array
     spread: Array
+    waterfall = property(lambda self: self.stalls, doc="The chance of a stall.")  # type: ignore[misc]
+    error_floor = property(lambda self: self.slips, doc="That of a few wrong sections.")  # type: ignore[misc]
 
 
+@flexible(Options)
 def predict(
-    code: Code,
-    noise_var: ArrayLike | None,
-    *,
-    through: Through = "awgn",
-    schedule: str = "parallel",
-    max_iterations: int | None = 200,
-    retries: int = 0,
+    code: Code, noise_var: ArrayLike | None = None, *, through: Through = "awgn", **options: Any
 ) -> Prediction:
-    """The frame error rate by the law of finite length, without decoding.
+    """The frame error rate by the scaling law, without decoding.
 
     It is differentiable in W and the noise variance. It warns outside the range in which the law
     was judged, and is rough for a band; see ``docs/law.md``. Traced bad input gives NaN.
 
     Args:
         code, noise_var, through: as in `simulate`.
-        schedule, max_iterations, retries: as in `decode`; None means no cap.
+        options: as in `decode`. The law heeds the schedule, the retries and the cap, or its None.
 
     >>> from scjax import band_matrix
     >>> code = Code.at_rate(band_matrix(6, 32, 15.0), L=1024, M=512, rate=1.6)
     >>> print(f"{predict(code, 1.0).fer:.2f}")
     0.05
     """
-    return predict_for(*_checked(code, noise_var, through, schedule, max_iterations, retries))
+    return predict_for(*_checked(code, noise_var, through, options))
 
 
-def predict_for(recursion: Recursion, frame: law.Frame) -> Prediction:
+def predict_for(recursion: Recursion, setup: law.Setup) -> Prediction:
     """`predict`, from the law's own terms."""
-    _warn_outside_the_range(recursion, frame)
-    return _predict(recursion, frame)
+    _warn_outside_the_range(recursion, setup)
+    return _predict(recursion, setup)
 
 
+@flexible()
 def predicted_fer(
     code: Code,
-    noise_var: ArrayLike,
+    noise_var: ArrayLike | None = None,
     *,
     through: Through = "awgn",
     iterations: int | None = None,
@@ -96,45 +94,44 @@ def predicted_fer(
     return predict(code, noise_var, through=through, max_iterations=iterations).fer
 
 
+@flexible(predict)
 def highest_rate(
     code: Code,
     noise_var: ArrayLike | None,
     fer: ArrayLike,
     *,
     through: Through = "awgn",
-    schedule: str = "parallel",
-    max_iterations: int | None = 200,
-    retries: int = 0,
+    otherwise: float = math.nan,
+    **options: Any,
 ) -> Any:
-    """The rate, in information bits, at which the law gives this FER; NaN if there is none.
+    """The rate, in information bits, at which the law gives this FER; ``otherwise`` if none.
 
     Only the code's n changes. The other arguments are those of `predict`. The result is a float;
     or, under ``jit``, ``vmap`` and ``grad``, an array.
     """
-    recursion, frame = _checked(code, noise_var, through, schedule, max_iterations, retries)
-    _warn_outside_the_range(recursion, frame)
-    return _solved(fer, recursion.faster(1 / code.rate), frame, Recursion.faster, (1e-3, 40.0), 1)
+    recursion, setup = _checked(code, noise_var, through, options)
+    _warn_outside_the_range(recursion, setup)
+    at_one_bit = recursion.faster(1 / code.rate)
+    return _solved(fer, at_one_bit, otherwise, setup, Recursion.faster, (1e-3, 40.0), 1)
 
 
+@flexible(predict)
 def lowest_snr(
     code: Code,
     fer: ArrayLike,
     *,
     through: Through = "awgn",
-    schedule: str = "parallel",
-    max_iterations: int | None = 200,
-    retries: int = 0,
+    otherwise: float = math.nan,
+    **options: Any,
 ) -> Any:
-    """The snr (not in dB) at which the law gives this FER; NaN if there is none up to 60 dB.
+    """The snr (not in dB) at which the law gives this FER; ``otherwise`` if none up to 60 dB.
 
-    It does not depend on the scale of W. Otherwise see `highest_rate`.
+    It does not depend on the scale of W. See `highest_rate`.
     """
-    if not (model := channel_model(through)).noisy:
-        raise ValueError(f"the channel {model.name} has no snr, and so no lowest one")
-    recursion, frame = _checked(code, 1.0, through, schedule, max_iterations, retries)
-    snr = _solved(fer, recursion, frame, Recursion.at_snr, (1e6, 1e-3), SNR_WALK)
-    if not (isinstance(snr, float) and math.isnan(snr)):
-        _warn_outside_the_range(replace(recursion, noise_var=code.power / snr), frame)
+    recursion, setup = _checked(code, 1.0, through, options)
+    snr = _solved(fer, recursion.with_an_snr(), otherwise, setup, Recursion.at_snr, *SNR_RANGE)
+    if not isinstance(snr, float) or 0 < snr < math.inf:
+        _warn_outside_the_range(replace(recursion, noise_var=code.power / snr), setup)
     return snr
 
 
@@ -146,67 +143,60 @@ def _solved(fer: ArrayLike, recursion: Recursion, *rest: Any) -> Any:
     return found if checks.concrete(found) is None else float(found)
 
 
-@partial(bounded_jit, static_argnames=("frame", "at", "ends", "walk"))
+@partial(bounded_jit, static_argnames=("setup", "at", "ends", "walk"))
 def _last_within(
     fer: Array,
     recursion: Recursion,
-    frame: law.Frame,
+    otherwise: float,
+    setup: law.Setup,
     at: Any,
-    ends: tuple[float, float],
+    ends: Any,
     walk: int,
 ) -> Array:
     """The x nearest to the second end at which ``at(recursion, x)`` has at most this FER."""
 
     def excess(given: tuple[Array, Recursion], x: Array) -> Array:
-        return _predict(at(given[1], x), frame).fer / given[0]
+        return _predict(at(given[1], x), setup).fer / given[0]
 
     fixed = lax.stop_gradient((fer, recursion))
     x = bisect(lambda x: excess(fixed, x) <= 1, ends, _HALVINGS, fixed, walk=walk)[0]
-    return nan_unless(x != ends[0], implicit(excess, (fer, recursion), x, 0))
+    x = jnp.where(x == ends[0], otherwise, implicit(excess, (fer, recursion), x, 0))
+    return nan_unless(recursion.valid & (fer > 0), x)
 
 
 def _checked(
-    code: Code,
-    noise_var: ArrayLike | None,
-    through: Through,
-    schedule: str,
-    cap: int | None,
-    retries: int,
-) -> tuple[Recursion, law.Frame]:
-    checks.one_of("schedule", schedule, ("parallel", "sweep"))
-    cap = None if cap is None else checks.integer("max_iterations", cap)
-    if checks.integer("retries", retries, 0, 3) and code.outer is None:
-        raise ValueError("retries need an outer code, to tell that a frame has failed")
-    frame = law.Frame.of(code.L, code.prior, code.outer, schedule == "sweep" or retries > 0, cap)
-    checks.memory("this prediction", 64 * frame.steps * sum(code.W.shape))
-    inner = code.L * code.prior.bits / code.n
-    return Recursion.checked(code.W, inner, noise_var, code.channel, through), frame
+    code: Code, noise_var: Any, through: Through, options: dict[str, Any]
+) -> tuple[Recursion, law.Setup]:
+    setup = law.Setup.of(code.L, code.alphabet("the scaling law"), code.outer, Options(**options))
+    checks.memory("this prediction", 64 * setup.steps * sum(code.W.shape))
+    family = {"K": code.K, "channel": code.channel, "through": through}
+    inner = code.L * code.section.bits / code.n
+    return Recursion.checked(code.W, inner, code.M, noise_var, **family), setup  # type: ignore[arg-type]
 
 
-@partial(bounded_jit, static_argnames="frame")
-def _predict(recursion: Recursion, frame: law.Frame) -> Prediction:
-    margins = law.margins(recursion, frame)
-    stalls, slips = jnp.exp(law.log_stalls(margins)), jnp.exp(law.log_slips(recursion, frame))
-    chances = (-jnp.expm1(-hazard) for hazard in (stalls + slips, stalls, slips))
-    along = margins.psi, margins.mean[: law.STRETCHES], margins.spread[: law.STRETCHES]
+@partial(bounded_jit, static_argnames="setup")
+def _predict(recursion: Recursion, setup: law.Setup) -> Prediction:
+    margins = law.margins(recursion, setup)
+    waterfall, floor = jnp.exp(law.log_waterfall(margins)), jnp.exp(law.log_floor(recursion, setup))
+    chances = (-jnp.expm1(-hazard) for hazard in (waterfall + floor, waterfall, floor))
+    along = margins.psi, margins.mean[: law.SEGMENTS], margins.spread[: law.SEGMENTS]
     return Prediction(*(nan_unless(recursion.valid, x) for x in (*chances, *along)))
 
 
-def _warn_outside_the_range(recursion: Recursion, frame: law.Frame) -> None:
+def _warn_outside_the_range(recursion: Recursion, setup: law.Setup) -> None:
     model, seen = recursion.through, checks.concrete(recursion.W.mean() / recursion.noise_var)
-    shared = checks.concrete(model.shared(dimensions(frame.prior.channel))) if model else None
+    shared = checks.concrete(model.shared(recursion.dimensions))
     limits = {
-        "fewer than 256 sections": frame.L < 256,
-        "fewer than 64 symbols a section": frame.prior.symbols < 64,
-        "an snr below 5": seen is not None and seen < 5 and (model is None or model.noisy),
-        "more than one check for 50 sections": 50 * frame.checks > frame.L,
+        "fewer than 256 sections": setup.L < 256,
+        "fewer than 64 symbols a section": setup.prior.symbols < 64,
+        "an snr below 5": seen is not None and seen < 5 and model.noisy,
+        "more than one check for 50 sections": 50 * setup.checks > setup.L,
         "blocks of fading": shared is not None and shared > 2,
+        f"the channel {model.name}": model.name not in _JUDGED_ON,
     }
-    if model is not None:
-        limits[f"the channel {model.name}"] = model.name not in _JUDGED_ON
     if outside := [name for name, passed in limits.items() if passed]:
         warnings.warn(
-            f"the law of finite length is outside its range with {' and '.join(outside)}: "
+            f"the scaling law is outside its range with {' and '.join(outside)}: "
             "its prediction may be far off",
-            stacklevel=3,
+            stacklevel=5,
         )

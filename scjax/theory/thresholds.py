@@ -1,7 +1,9 @@
 """The highest rate and the lowest snr at which state evolution decodes."""
 
+import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,38 +11,37 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.calling import flexible
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.roots import bisect, implicit
 from scjax._support.transforms import varying_with
-from scjax._support.units import Channel
-from scjax.channels import Through, capacity, channel_model
-from scjax.codes import SectionPrior
-from scjax.theory.evolution import Recursion, asymptotic_update, finite_update, optional_prior
+from scjax.channels import capacity
+from scjax.theory.evolution import Recursion
 
-Family = Callable[[Recursion, Array], Recursion]
+Move = Callable[[Recursion, Array], Recursion]
 
-DECODED = 0.01  # the largest ψ that counts as decoded
 _MOST_ITERATIONS = 50_000
 _BISECTIONS = 26
 RATES = (1e-9, 1e3)  # bits, from easy to hard
 _SNRS = (1e9, 1e-9)
 
 
+@flexible(Recursion.checked)
 def threshold(
     W: ArrayLike,
     M: float | None,
-    noise_var: ArrayLike,
+    noise_var: ArrayLike | None = None,
     *,
-    K: int = 1,
-    channel: Channel = "real",
-    through: Through = "awgn",
     iterations: int | None = None,
+    otherwise: float = 0.0,
+    **family: Any,
 ) -> Array:
     """The highest rate, in bits, at which state evolution ends with every ψ_c ≤ 0.01.
 
     ``M=math.inf`` (or None) gives the asymptotic threshold. The recursion runs to its fixed point,
     or for at most ``iterations``. The result is differentiable in W, ``noise_var`` and the
-    parameters of the channel that ``through`` names.
+    parameters of the channel and the prior. A prior must reach 1/sqrt(snr), if that is below 0.01.
+    If no rate decodes, the result is ``otherwise``.
 
     >>> import math
     >>> from scjax import band_matrix
@@ -48,134 +49,96 @@ def threshold(
     >>> print(f"{threshold(W, 512, 1.0):.3f} {threshold(W, math.inf, 1.0):.3f}")
     1.801 1.274
     """
-    at_one_bit = Recursion.checked(W, 1.0, noise_var, channel, through)
-    return rate_threshold(at_one_bit, optional_prior(M, K, channel), _budget(iterations))
+    at_one_bit = Recursion.checked(W, 1.0, M, noise_var, **family)
+    return rate_threshold(at_one_bit, _budget(iterations), otherwise)
 
 
+@flexible(Recursion.checked, without="snr")
 def snr_threshold(
     W: ArrayLike,
     M: float | None,
     rate: ArrayLike,
     *,
-    K: int = 1,
-    channel: Channel = "real",
-    through: Through = "awgn",
     iterations: int | None = None,
+    otherwise: float = math.inf,
+    **family: Any,
 ) -> Array:
-    """The lowest snr (not in dB) at which this rate decodes; inf if there is none below 90 dB.
+    """The lowest snr (not in dB) at which this rate decodes; ``otherwise`` if none up to 90 dB.
 
-    It does not depend on the scale of W. Otherwise see `threshold`.
+    It does not depend on the scale of W. See `threshold`.
     """
-    if not (model := channel_model(through)).noisy:
-        raise ValueError(f"the channel {model.name} has no snr, and so no lowest one")
-    recursion = Recursion.checked(W, rate, 1.0, channel, model)
-    return _snr_threshold(recursion, optional_prior(M, K, channel), _budget(iterations))
+    recursion = Recursion.checked(W, rate, M, 1.0, **family).with_an_snr()
+    return _edge(Recursion.at_snr, _SNRS, _budget(iterations), recursion, otherwise)
 
 
 def matched_threshold(
-    design: Callable[[float], ArrayLike],
-    M: float | None,
-    snr: float,
-    *,
-    K: int,
-    channel: Channel,
-    through: Through = "awgn",
+    design: Callable[[float], ArrayLike], M: float | None, snr: float, **family: Any
 ) -> float:
-    """The highest rate R at which ``design(R)``, a W of power ``snr``, decodes when σ² = 1."""
+    """The highest rate R at which ``design(R)``, a W of power ``snr``, decodes."""
 
     def decodes(rate: float) -> bool:
-        return bool(threshold(design(rate), M, 1.0, K=K, channel=channel, through=through) >= rate)
+        return bool(threshold(design(rate), M, snr=snr, **family) >= rate)
 
-    # Decoding need not be monotonic in the rate here, so walk down from above the capacity first.
-    step = float(capacity(snr, channel=channel, through=through)) / 32
-    low = next((k * step for k in range(36, 0, -1) if step and decodes(k * step)), 0.0)
-    if not (low or (step and decodes(step / 4096))):
-        return 0.0
-    return bisect(decodes, (low or step / 4096, low + step), 12)[0]
+    most = 1.125 * float(capacity(snr, channel=family["channel"], through=family["through"]))
+    rate = most and bisect(decodes, (most / 256, most), 12, walk=180)[0]
+    return rate * (rate > most / 256)
 
 
 def _budget(iterations: int | None) -> int | None:
     return None if iterations is None else checks.integer("iterations", iterations, most=10**6)
 
 
-@partial(jax.jit, static_argnames=("prior", "budget"))
-def rate_threshold(at_one_bit: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
+def rate_threshold(at_one_bit: Recursion, budget: int | None, otherwise: float = 0.0) -> Array:
     """`threshold`, for the recursion at a rate of one bit."""
-    return _edge(Recursion.faster, RATES, 0.0, prior, budget, at_one_bit)
+    return _edge(Recursion.faster, RATES, budget, at_one_bit, otherwise)
 
 
-@partial(jax.jit, static_argnames=("prior", "budget"))
-def _snr_threshold(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
-    return _edge(Recursion.at_snr, _SNRS, jnp.inf, prior, budget, recursion)
-
-
-def _edge(
-    at: Family,
-    bracket: tuple[float, float],
-    otherwise: float,
-    prior: SectionPrior | None,
-    budget: int | None,
-    recursion: Recursion,
-) -> Array:
+@partial(jax.jit, static_argnums=range(3))
+def _edge(at: Move, bracket: Any, budget: Any, recursion: Recursion, otherwise: float) -> Array:
     """The last x in an (easy, hard) bracket at which ``at(recursion, x)`` decodes, if any does."""
 
-    def shortfall(recursion: Recursion, x: Array) -> Array:
-        return _shortfall(lax.stop_gradient(past := at(recursion, x)), prior, budget)(past)
+    def decodes(x: Array) -> Array:
+        return ~(_end(tried := at(fixed, x), budget).max() > tried.decoded)
 
-    fixed = lax.stop_gradient(recursion)
-    easy, hard = bisect(
-        lambda x: ~(_end(at(fixed, x), prior, budget).max() > DECODED), bracket, _BISECTIONS, fixed
-    )
+    def shortfall(recursion: Recursion, x: Array) -> Array:
+        return _shortfall(lax.stop_gradient(past := at(recursion, x)), budget, past)
+
+    easy, hard = bisect(decodes, bracket, _BISECTIONS, fixed := lax.stop_gradient(recursion))
     edge = easy + (implicit(shortfall, recursion, hard, 0) - hard)
     return nan_unless(recursion.valid, jnp.where(easy == bracket[0], otherwise, edge))
 
 
-def _step(recursion: Recursion, prior: SectionPrior | None, psi: Array) -> Array:
-    nu = recursion.nu(recursion.phi(psi))
-    return asymptotic_update(nu, 0.0) if prior is None else finite_update(nu, prior)
+def _step(recursion: Recursion, psi: Array) -> Array:
+    return recursion.psi(recursion.nu(recursion.phi(psi)))
 
 
-def _end(recursion: Recursion, prior: SectionPrior | None, budget: int | None) -> Array:
+def _end(recursion: Recursion, budget: int | None) -> Array:
     """ψ once it has decoded, stopped falling, or used its budget."""
 
     def running(carry: tuple[Array, Array, Array]) -> Array:
         t, before, psi = carry
-        return (t < (budget or _MOST_ITERATIONS)) & (psi.max() > DECODED) & jnp.any(psi < before)
+        in_time = t < (budget or _MOST_ITERATIONS)
+        return in_time & (psi.max() > recursion.decoded) & jnp.any(psi < before)
 
     def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         t, _, psi = carry
-        return t + 1, psi, jnp.minimum(psi, _step(recursion, prior, psi))  # rounding cannot cycle
+        return t + 1, psi, jnp.minimum(psi, _step(recursion, psi))  # rounding cannot cycle
 
     ones = jnp.ones(recursion.W.shape[1], recursion.W.dtype)
-    return lax.while_loop(
-        running, advance, varying_with((jnp.int32(0), 2 * ones, ones), recursion)
-    )[2]
+    start = varying_with((jnp.int32(0), 2 * ones, ones), recursion)
+    return lax.while_loop(running, advance, start)[2]
 
 
-def _shortfall(
-    stuck: Recursion, prior: SectionPrior | None, budget: int | None
-) -> Callable[[Recursion], Array]:
+def _shortfall(stuck: Recursion, budget: int | None, near: Recursion) -> Array:
     """A smooth function that is constant along the threshold, near a recursion just past it."""
-    if prior is None:  # the ν of the column that comes nearest to decoding without doing so
-        if budget is None:
-            path = _end(stuck, None, None)[None]
-        else:
-            path = stuck.run(partial(asymptotic_update, temperature=0.0), budget)[0][:-1]
-
-        def nearest(recursion: Recursion) -> Array:
-            nu = jax.vmap(lambda p: recursion.nu(recursion.phi(p)))(path)
-            return jnp.where(jax.vmap(partial(_step, stuck, None))(path) > 0, nu, 0).max()
-
-        return nearest
-
-    def excess(psi: Array) -> Array:
-        return jnp.maximum(psi - DECODED, 0).sum()
-
+    if stuck.curves is None:  # the ν of the column that comes nearest to decoding without doing so
+        path = _end(stuck, None)[None] if budget is None else stuck.run(budget)[0][:-1]
+        nu = jax.vmap(lambda p: near.nu(near.phi(p)))(path)
+        return jnp.where(jax.vmap(partial(_step, stuck))(path) > 0, nu, 0).max()
     if budget is not None:
-        return lambda r: excess(r.run(partial(finite_update, prior=prior), budget)[0][-1])
+        return jnp.maximum(near.run(budget)[0][-1] - near.decoded, 0).sum()
     # The excess at the fixed point ψ = step(ψ), differentiated through (I − J)^(−1).
-    psi = _end(stuck, prior, None)
-    jacobian = jax.jacfwd(partial(_step, stuck, prior))(psi)
-    identity = jnp.eye(len(psi), dtype=psi.dtype)
-    weights = jnp.linalg.solve((identity - jacobian).T, jax.grad(excess)(psi))
-    return lambda r: jnp.dot(weights, _step(r, prior, psi), precision=PRECISION)
+    over = ((psi := _end(stuck, None)) > stuck.decoded).astype(psi.dtype)
+    jacobian = jax.jacfwd(partial(_step, stuck))(psi)
+    weights = jnp.linalg.solve((jnp.eye(len(psi), dtype=psi.dtype) - jacobian).T, over)
+    return jnp.dot(weights, _step(near, psi), precision=PRECISION) - over.sum() * near.decoded

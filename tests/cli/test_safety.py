@@ -17,7 +17,7 @@ from scjax.simulation import runner
 SEARCH = "search --base band:2,4 -L 32 -M 16 --snr 15 --rate 1 --steps 2 --restarts 1 --quiet"
 POINT = "-L 32 -M 16 --snr 15 --rate 1"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links and signals")
-pytestmark = [posix, pytest.mark.filterwarnings("ignore:the law of finite length")]
+pytestmark = [posix, pytest.mark.filterwarnings("ignore:the scaling law")]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_an_unfinished_search_replaces_no_file(run, monkeypatch):
         )
 
     scale = iter([2, 3, 4])
-    monkeypatch.setattr(scjax, "search", interrupted)
+    monkeypatch.setattr(scjax.recipes.searching, "search", interrupted)
     names = "W.npy", "W-unfinished.npy", "W-unfinished1.npy"
     for name in names:
         run(f"{SEARCH} --out W.npy", status=143)
@@ -84,7 +84,7 @@ def test_a_signal_ends_the_decoding_of_a_search_and_keeps_its_counts(run, monkey
     monkeypatch.setattr(runner.Runner, "run", signalling)
     run(f"{SEARCH} {option} 1e9 --out c.json", status=143)
     if option == "--measure":
-        assert f"the counts of {scjax.load_code('c.json').trials} of 1000000000" in run.errors
+        assert f"with counts of {scjax.load_code('c.json').trials} of 1000000000" in run.errors
     assert (scjax.load_code("c.json").trials > 0) == (option == "--measure")
 
 

@@ -10,7 +10,8 @@ from reference import IRREGULAR, small_code, transmit
 from running import ROOT
 
 import scjax
-from scjax.codec import Options, stopping
+from scjax.codec import skipping
+from scjax.codes import Options
 from scjax.simulation.trials import Task, draw_trial
 
 
@@ -197,7 +198,7 @@ def test_skipping_keeps_the_frames_that_decode_without_it(n, index):
 
 def test_an_iteration_that_skips_does_not_end_decoding(monkeypatch):
     """With every panel skipped nothing moves; only the complete iterations decode."""
-    monkeypatch.setattr(stopping, "_worth_updating", lambda *_: jnp.zeros(4, bool))
+    monkeypatch.setattr(skipping, "_worth_updating", lambda *_: jnp.zeros(4, bool))
     A, message, y = transmit(small_code(167))  # a length that no other test has compiled
     out = scjax.decode(A, y, 1.0)
     assert np.array_equal(out.message, message)

@@ -14,7 +14,8 @@ from scipy import integrate, linalg, stats
 
 import scjax
 from scjax.channels import AWGN
-from scjax.codec import Inputs, Options, rival_odds
+from scjax.codec import Inputs, rival_odds
+from scjax.codes import Options
 from scjax.estimation import frames, levels
 from scjax.estimation.scores import Verdicts
 from scjax.results import Run, estimates
@@ -30,7 +31,7 @@ def estimate(noise_var=1.0, seed=1, **options):
 
 
 def task(code=LIGHT, through="awgn", seed=0):
-    return Task.checked(code, 1.0, seed, through, "hadamard", False, Options())
+    return Task.checked(code, 1.0, seed, through=through)
 
 
 @pytest.mark.slow
@@ -217,7 +218,7 @@ def test_the_genies_odds_are_those_of_a_dense_matrix():
     logits = (np.asarray(A.dense()).T @ w).reshape(8, 4) / 0.5
     expected = logits - logits[range(8), message][:, None] - 50 * 4.0 / 8 / 0.5
     expected[range(8), message] = -np.inf
-    odds = rival_odds(Inputs(A, x + w, jnp.float32(0.5)).problem(), message, x)
+    odds = rival_odds(Inputs(A, x + w, jnp.float32(0.5)).problem(Options()), message, x)
     assert_allclose(odds, expected, atol=1e-3)
 
 

@@ -65,7 +65,7 @@ void run(Index M, Index K, bool sweep) {
   const scjax::Graph graph{kL, M, K, kSections, 2, 1, 0x43, 1e-3F, members.data(), weights.data(),
                            members.data()};
   Floats messages(kL * q, 1), log_prior(kL * q), room(scratch_size(graph));
-  scjax::baseline.advise(graph, posterior.data(), scale.data(), messages.data(), log_prior.data(),
+  scjax::baseline.extrinsic(graph, posterior.data(), scale.data(), messages.data(), log_prior.data(),
                          room.data());
   print(log_prior);
 

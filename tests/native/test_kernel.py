@@ -19,6 +19,7 @@ from running import simulate
 
 import scjax
 from scjax.codec import Compiled, InJax, Inputs, compiled_argsort
+from scjax.codes.options import VARIANCES, Options
 from scjax.designs import draw_fresh, draw_hadamard
 from scjax.native import kernel, library, loading
 from scjax.outer import propagation
@@ -51,7 +52,7 @@ def by_every_engine(code, prior, measured, active, schedule):
     """What JAX, and then each instruction set, makes of JAX's second iterate; and a codeword."""
     A, message, y = transmit(code)
     problem, definition = (
-        Inputs(A, y, None if measured else jnp.float32(1), prior).problem(),
+        Inputs(A, y, jnp.float32(1), prior).problem(Options(variance=VARIANCES[measured])),
         InJax(False),
     )
 
@@ -138,11 +139,13 @@ def test_a_round_of_belief_propagation_agrees(outer, K):
     scale = np.where(certain, 0, 1 / np.exp(logits).sum(axis=(2, 3)))
     for name in SETS:
         engine = Compiled(A, name)
-        state = engine.start(Inputs(A, np.zeros(99, np.float32), None).problem())
+        state = engine.start(problem := Inputs(A, np.zeros(99, np.float32), 1.0).problem(Options()))
         beliefs = state.beliefs._replace(posterior=jnp.array(kept))
-        state = replace(state, beliefs=beliefs, scale=jnp.array(scale), advice=jnp.array(messages))
+        state = replace(
+            state, beliefs=beliefs, scale=jnp.array(scale), messages=jnp.array(messages)
+        )
         expected = propagation.propagate(outer, state.posterior, messages)
-        found, prior = engine.advise(code, state)
+        found, prior = engine.extrinsic(problem, state)
         used = np.asarray(outer.weights) > 0
         assert_allclose(found[used], expected[used], atol=1e-6)
         by_symbol = prior[0].swapaxes(1, 2).reshape(outer.L, -1)
@@ -156,10 +159,10 @@ def test_checks_of_known_terms_name_the_sent_symbols(outer):
     A, message, y = transmit(code)
     sent = np.arange(64) == np.asarray(message)[:, None]
     for engine in (Compiled(A, name) for name in SETS):
-        state = engine.start(Inputs(A, y, None).problem())
+        state = engine.start(problem := Inputs(A, y, 1.0).problem(Options()))
         beliefs = state.beliefs._replace(posterior=jnp.float32(sent)[None, :, None])
-        state = replace(state, beliefs=beliefs, advice=propagation.silence(outer, np.float32))
-        used, found = np.asarray(outer.weights) > 0, engine.advise(code, state)[0]
+        state = replace(state, beliefs=beliefs, messages=outer.init(state.posterior))
+        used, found = np.asarray(outer.weights) > 0, engine.extrinsic(problem, state)[0]
         assert_allclose(found[used], sent[np.asarray(outer.members)][used], atol=1e-6)
 
 

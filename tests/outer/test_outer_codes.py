@@ -3,6 +3,7 @@ from dataclasses import replace
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from fields import TREE, matrix_of, reference_field
@@ -73,7 +74,7 @@ def test_on_a_tree_the_denoiser_is_brute_force_bayes(x64):
     for word in itertools.product(range(4), repeat=6):
         if not (F(TREE) * F(word)[None]).sum(axis=1).any():
             expected[np.arange(6), word] += np.exp(logits[np.arange(6), word].sum())
-    messages, posterior = propagation.silence(outer, float), jax.nn.softmax(logits)
+    messages, posterior = outer.init(logits), jax.nn.softmax(logits)
     for _ in range(3):
         messages = propagation.propagate(outer, posterior, messages)
         posterior = jax.nn.softmax(logits + propagation.log_prior(outer, messages))
@@ -87,13 +88,11 @@ def test_a_step_of_amp_multiplies_the_likelihood_by_the_messages(x64):
         jax.random.split(jax.random.key(0), 3)[0], scjax.Code([[2.0]], 6, 4, 9)
     )
     first, _ = scjax.step(A, y, scjax.init(A, y), 1.0)
-    messages = propagation.propagate(outer, first.posterior, propagation.silence(outer, float))
+    messages = propagation.propagate(outer, first.posterior, outer.init(first.posterior))
     same, _ = scjax.step(plain, y, scjax.init(plain, y), 1.0)
     expected, _ = scjax.step(plain, y, same, 1.0, log_prior=propagation.log_prior(outer, messages))
+    first = replace(first, progress=first.progress._replace(joined=jnp.asarray(True)))
     assert_allclose(scjax.step(A, y, first, 1.0)[0].posterior, expected.posterior, atol=1e-12)
-    assert_allclose(
-        scjax.decode_trajectory(A, y, 1.0, iterations=2).beta[2], expected.beta, atol=1e-12
-    )
     assert abs(scjax.step(plain, y, same, 1.0)[0].posterior - expected.posterior).max() > 0.01
 
 

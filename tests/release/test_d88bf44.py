@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from record import DATA
 
 import scjax
-from scjax.codec import Options
+from scjax.codes import Options
 from scjax.simulation.trials import Task, draw_trial
 
 THEN = json.loads((DATA / "interface.json").read_text())

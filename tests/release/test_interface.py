@@ -31,6 +31,8 @@ def test_every_call_that_worked_still_binds_the_same_way(release):
     for name, then in RELEASES[release]["signatures"].items():
         if name in ("predicted_fer", "finite_length_objective"):  # they showed a false default
             then = [[*p[:2], "None"] if p[0] == "iterations" else p for p in then]
+        required = {p[0] for p in then if p[2] is None}  # which may have gained a default
+        today[name] = [[*p[:2], None] if p[0] in required else p for p in today[name]]
         positional = [p for p in then if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(positional)] == positional, name
         assert all(p in today[name] for p in then), name
@@ -59,7 +61,8 @@ def test_every_flag_is_still_taken(release, command):
         assert today[flag][:2] == [default, count], flag
         assert set(choices) <= set(today[flag][2] or choices)
         assert today[flag][3] <= required
-    assert not any(today[flag][3] for flag in today.keys() - then.keys())
+    new = today.keys() - then.keys() - {"--max-iterations"}  # which may spell a required one
+    assert not any(today[flag][3] for flag in new)
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -226,7 +226,7 @@ def test_saved_again_by_a_spreadsheet(path, delimiter, encoding):
     [
         (",1.28,", ",1.3,", "line 2: the record does not match its check"),
         (",100,", ",lots,", "line 2: n must be a whole number"),
-        ("scjax-1", "scjax-4", "its format is 'scjax-4'"),
+        ("scjax-1", "scjax-9", "its format is 'scjax-9'"),
         (",seed,", ",Seed,", "'seed' is missing"),
     ],
 )

@@ -18,7 +18,7 @@ from running import CHILD, simulate
 
 import scjax
 from scjax._support import progress
-from scjax.codec import Options
+from scjax.codes import Options
 from scjax.simulation import programs, trials
 
 

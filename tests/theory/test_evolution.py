@@ -79,6 +79,7 @@ def test_lemma_2_is_lemma_1(band, snr, share):
 @settings(max_examples=150)
 @given(bands, snrs, shares)
 def test_proposition_1_holds(band, snr, share):
+    assume(abs(share - 1) > 1e-9)  # at the capacity itself, rounding decides
     with jax.enable_x64():
         rate = share * float(scjax.capacity(snr))
         bounds = scjax.band_bounds(*band, rate=rate, snr=snr)

@@ -13,12 +13,12 @@ from scjax.theory import law
 
 KEY = jax.random.key(0)
 BAND = scjax.Code.at_rate(scjax.band_matrix(3, 8, 15.0), 512, 128, 1.5)
-pytestmark = pytest.mark.filterwarnings("ignore:the law of finite length")
+pytestmark = pytest.mark.filterwarnings("ignore:the scaling law")
 
 
 def chance(mean, covariance):
     margins = law.Margins(jnp.array(mean), jnp.array(covariance), None)
-    return -math.expm1(-math.exp(law.log_stalls(margins)))
+    return -math.expm1(-math.exp(law.log_waterfall(margins)))
 
 
 def test_the_chance_of_a_negative_margin_is_near_that_of_the_normal_vector():

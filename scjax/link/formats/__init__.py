@@ -3,15 +3,3 @@
 from scjax.link.formats.names import FOREIGN, FORMATS, format_of, suffix_of, written_files
 from scjax.link.formats.reading import opened, read_files
 from scjax.link.formats.writing import has_preamble, write
-
-__all__ = [
-    "FOREIGN",
-    "FORMATS",
-    "format_of",
-    "has_preamble",
-    "opened",
-    "read_files",
-    "suffix_of",
-    "write",
-    "written_files",
-]

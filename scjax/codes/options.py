@@ -1,4 +1,4 @@
-"""The decoder's options. The simulation, its records and the command line all follow `Options`."""
+"""The decoder's options. Every function and command that takes them follows `Options`."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Self, get_args
@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from scjax._support import checks
-from scjax.codes import Code
+from scjax.channels import AWGN, ChannelModel
+from scjax.codes.geometry import Code
 
 Schedule = Literal["parallel", "sweep"]
 Variance = Literal["predicted", "measured"]
 SCHEDULES, VARIANCES = get_args(Schedule), get_args(Variance)
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-6
-RETRY_NOISE = (1.0, 0.75, 1.25)  # each retry has the other schedule, and assumes this times σ²
 
 
 def _about(summary: str, *, static: bool, choices: Any = None) -> dict[str, Any]:
@@ -51,23 +51,37 @@ class Options:
         ),
     )
 
-    def checked(self, code: Code) -> Self:
-        """With the numbers as arrays. Raises for a bad value that can be seen."""
-        for option in fields(self):
-            if choices := option.metadata["choices"]:
-                checks.one_of(option.name, getattr(self, option.name), choices)
+    def checked(
+        self, code: Code, model: ChannelModel | None = None, *, coupled: bool = False
+    ) -> Self:
+        """With the numbers as arrays. Raises for a bad value that can be seen.
+
+        Only one-hot sections are skipped, or have their error predicted.
+        """
+        gaussian = model is None or type(model) is AWGN
+        if model is not None and self.variance == "measured" and not gaussian:
+            raise ValueError(
+                f"variance='measured' is for the Gaussian channel, not for {model.name}"
+            )
+        self.check_choices(coupled or code.outer is not None)
         if checks.concrete(self.max_iterations) is not None:
             checks.integer("max_iterations", self.max_iterations)
-        retries = checks.integer("retries", self.retries, 0, len(RETRY_NOISE))
-        if retries and code.outer is None:
-            raise ValueError("retries need an outer code, to tell that a frame has failed")
         return replace(
             self,
             max_iterations=checks.array(self.max_iterations).astype(jnp.int32),
             tolerance=checks.scalar("tolerance", self.tolerance, code.W.dtype, zero=True),
-            skip=bool(self.skip),
-            retries=retries,
+            skip=bool(self.skip) and code.section.prior is None,
+            variance="measured" if gaussian and not code.section.predictable else self.variance,
+            retries=int(self.retries),
         )
+
+    def check_choices(self, coupled: bool) -> None:
+        """Refuse a bad value of a static option."""
+        for option in fields(self):
+            if choices := option.metadata["choices"]:
+                checks.one_of(option.name, getattr(self, option.name), choices)
+        if checks.integer("retries", self.retries, 0, 3) and not coupled:
+            raise ValueError("retries need an outer code, to tell that a frame has failed")
 
     def as_dict(self) -> dict[str, Any]:
         """As Python strings and numbers; a switch is 0 or 1."""

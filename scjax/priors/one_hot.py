@@ -1,22 +1,28 @@
-"""The section prior: one non-zero entry among M, whose value is one of K PSK points.
+"""The paper's prior: one non-zero entry among M, whose value is one of K PSK points.
 
 A *symbol* in [0, K·M) is ``location·K + label``, where the label is the Gray code of the point's
 position on the circle. The methods here take the entries of a section along the first axis.
 """
 
+import math
 from dataclasses import dataclass
+from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from scjax._support import checks
-from scjax._support.numerics import unfused
+from scjax._support.numerics import first_axis_argmax, squared, unfused
 from scjax._support.units import Channel, dimensions
+from scjax.priors import quadrature
+from scjax.priors.tables import MAX_K, evaluate
 
 MAX_SYMBOLS = 2**30
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True)
 class SectionPrior:
     """The alphabet of one section, and the channel that it is sent on."""
@@ -24,9 +30,10 @@ class SectionPrior:
     M: int
     K: int = 1
     channel: Channel = "real"
+    energy, predictable, prior = 1, True, None
 
     def __post_init__(self) -> None:
-        for name, least in (("M", 2), ("K", 1)):
+        for name, least in (("K", 1), ("M", 1 + (self.K == 1))):
             size = checks.power_of_two(name, getattr(self, name), least, MAX_SYMBOLS)
             object.__setattr__(self, name, size)
         if self.symbols > MAX_SYMBOLS:
@@ -70,6 +77,42 @@ class SectionPrior:
         points = self._points(posterior)
         real = (points.real * by_value).sum(axis=1)
         return real if self.K == 2 else lax.complex(real, (points.imag * by_value).sum(axis=1))
+
+    def denoised(self, evidence: Array, log_prior: Array | None, *_: Array) -> tuple[Array, Array]:
+        """The posterior, from s/ς; and ψ = 1 − ‖β‖², both its error and ς times its divergence."""
+        logits = self.log_likelihood(evidence)
+        posterior = softmax(logits if log_prior is None else logits + log_prior)
+        return posterior, jnp.maximum(1 - squared(self.mean(posterior)).sum(axis=0), 0)
+
+    def decide(self, posterior: Array) -> Array:
+        """The likeliest symbols, from ``(K·M, sections)``."""
+        return first_axis_argmax(posterior)
+
+    def curves(self, dtype: Any) -> Self:
+        """What has `nats`, `mmse` and `error_rate`."""
+        checks.power_of_two("K", self.K, 1, MAX_K)
+        return self
+
+    def valid(self) -> bool:
+        """It has no traced parameter."""
+        return True
+
+    def program_digest(self) -> str:
+        """There is no user's code in it."""
+        return ""
+
+    @property
+    def nats(self) -> float:
+        """ln(K·M)."""
+        return math.log(self.symbols)
+
+    def mmse(self, precision: Array) -> Array:
+        """1 − E(τ), at 1/τ."""
+        return evaluate(quadrature.mmse, precision, self.M, self.K)
+
+    def error_rate(self, precision: Array) -> Array:
+        """The chance that the likeliest symbol is wrong, at 1/τ."""
+        return evaluate(quadrature.section_error, precision, self.M, self.K)
 
     def _points(self, like: Array) -> np.ndarray:
         """The constellation in the precision of ``like``, laid out for ``(M, K, ...)``."""

@@ -1,0 +1,144 @@
+"""The channel as AMP sees it: for some row blocks, g and the sum of d.
+
+On the paper's channel g = z/φ and d = 1/φ. Any other model gives g₀ and d₀ at the present (p₀, V₀).
+Its ℓ is then taken as quadratic in p, so that g = (g₀ − d₀·(p − p₀))·k and d = d₀·k, with
+k = 1/(1 + d₀·(V − V₀)). That is exact at (p₀, V₀), and so for the parallel schedule; for a
+`quadratic` model it is exact everywhere.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from scjax._support.numerics import energy, unfused
+from scjax._support.units import dimensions
+from scjax.channels import ChannelModel, from_parts
+from scjax.codec.state import AMPState
+from scjax.codes import layout
+from scjax.designs import Design
+
+Rows = Array | slice
+_ALL = slice(None)
+
+
+def least_variance(A: Design) -> Array:
+    """ψ is known to one rounding error, so no smaller φ means anything; and without noise φ → 0."""
+    return (
+        jnp.finfo(A.code.W.dtype).eps * (A.section_power.sum() / A.code.Lr) * A.code.section.energy
+    )
+
+
+def weighted(z: Array, phi: Array) -> Array:
+    """g_r = z_r/φ_r."""
+    return z * (1 / phi)[:, None].astype(z.dtype)
+
+
+def _sizes(A: Design, rows: Rows) -> Array:
+    return jnp.asarray(A.code.block_rows, A.code.W.dtype)[rows]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """The paper's channel, with every sample and one variance."""
+
+    noise_var: Array
+    measured: bool = field(metadata={"static": True})
+    noisy, samples = True, None
+
+    def variance(self, A: Design, state: AMPState, rows: Rows = _ALL) -> Array:
+        """φ_r: measured as ‖z_r‖²/Mr, or predicted as σ² + V_r, where V_r = Σ_c W_rc·ψ_c/Lc."""
+        if self.measured:
+            return jnp.maximum(energy(state.z[rows]) / _sizes(A, rows), least_variance(A))
+        return jnp.maximum(self.noise_var + state.gamma[rows], least_variance(A))
+
+    def response(self, A: Design, state: AMPState, rows: Rows = _ALL, weights: Any = 1) -> Any:
+        """g_r, and each weight times Σ d, which is Mr/φ_r."""
+        phi = self.variance(A, state, rows)
+        return weighted(state.z[rows], phi), _sizes(A, rows) * weights / phi
+
+    def interference(self, A: Design, state: AMPState) -> Array:
+        """V_r, as well as it can be told for any denoiser."""
+        return jnp.maximum(energy(state.z) / _sizes(A, _ALL) - self.noise_var, 0)
+
+    def assuming(self, A: Design, factor: Any) -> Self:
+        """With so many times the noise variance."""
+        return replace(self, noise_var=self.noise_var * factor)
+
+    def near(self, A: Design, state: AMPState) -> Self:
+        """Ready for one iteration from this state."""
+        return self
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """Any other, with the methods of `Residual`. Arrays are ``(Lr, rows·parts)``."""
+
+    model: ChannelModel
+    y: Any
+    present: Array  # 1, or 0 for an erased sample
+    noise_var: Array
+    measured: bool = field(metadata={"static": True})
+    samples: Any = None  # g = (offset + gain·z)·k and d = gain·k, where k = 1/(rest + gain·V)
+
+    @property
+    def noisy(self) -> bool:
+        return self.model.noisy
+
+    def variance(self, A: Design, state: AMPState) -> Array:
+        return _sizes(A, _ALL) / self.response(A, state)[1]
+
+    def response(self, A: Design, state: AMPState, rows: Rows = _ALL, weights: Any = 1) -> Any:
+        def total(x: Array) -> Array:
+            return unfused(x).sum(axis=1) / dimensions(A.code.channel)
+
+        gain, offset, rest = (x[rows] for x in self.samples)
+        pull, least = offset + gain * layout.side_by_side(state.z[rows]), least_variance(A)
+        if self.measured:  # the gain is then 1, or 0 for an erased sample
+            k = 1 / jnp.maximum(energy(pull) / jnp.maximum(total(gain), 1), least)[:, None]
+        else:  # a negative gain could bring the sum to zero, if V rose
+            V = jnp.maximum(state.gamma[rows], least)[:, None]
+            k = 1 / jnp.maximum(rest + gain * V, jnp.minimum(rest, 1) / 2)
+        return from_parts((pull * k).reshape(*state.z[rows].shape, -1)), weights * total(gain * k)
+
+    def interference(self, A: Design, state: AMPState) -> Array:
+        """Where V is too low by so much, E g² exceeds E d by that times E d²."""
+        g, d = self.near(A, state).response(A, state)
+        return jnp.maximum(
+            state.gamma + _sizes(A, _ALL) * (energy(g) - d) / jnp.maximum(d, 1e-15) ** 2, 0
+        )
+
+    def assuming(self, A: Design, factor: Any) -> Self:
+        """A quadratic model's samples then hold for every iteration."""
+        new = self if self.measured else replace(self, noise_var=self.noise_var * factor)
+        if not self.model.quadratic:
+            return new
+        g, d = new._score(A, jnp.zeros_like(self.present), jnp.zeros_like(self.present[:, 0]))
+        return replace(new, samples=(d, g, jnp.ones_like(d)))
+
+    def near(self, A: Design, state: AMPState) -> Self:
+        if self.model.quadratic:
+            return self
+        code, present, z = A.code, self.present, layout.side_by_side(state.z)
+        V = jnp.maximum(state.gamma, least_variance(A))
+        noise = self.noise_var if self.noisy else 0
+        if jnp.ndim(noise):  # the padding and erased samples have 0
+            noise = jnp.min(jnp.where(present > 0, noise, jnp.max(noise)))
+        # GAMP expands ℓ in one section's part of p. A wrong section moves p by a variance of 2·W/L,
+        # so ℓ must be at least that blurred, or a sign would tell nothing of the last few sections.
+        g, d = self._score(A, z, jnp.maximum(V, 2 * code.W.max(axis=1) / code.L - noise))
+        # A sample's own d₀ holds only near p₀, and a sweep moves p further. Its block's mean holds.
+        d = (unfused(d).sum(axis=1) / jnp.maximum(present.sum(axis=1), 1))[:, None] * present
+        return replace(self, samples=(d, g - d * z, jnp.maximum(1 - d * V[:, None], 0)))
+
+    def _score(self, A: Design, z: Array, V: Array) -> tuple[Array, Array]:
+        """g and d, in the units in which the paper's channel has z/φ and 1/φ, real or complex."""
+        parts = dimensions(A.code.channel)
+        noise_var = jnp.maximum(self.noise_var, least_variance(A))
+        V = jnp.broadcast_to(V[:, None], self.present.shape)
+        _, g, d = self.model.score(self.y, -z, V / parts, noise_var / parts)
+        return jnp.where(self.present > 0, g / parts, 0), jnp.where(self.present > 0, d / parts, 0)

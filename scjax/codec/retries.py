@@ -1,0 +1,52 @@
+"""A frame that fails its checks is decoded again, in other ways."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from scjax._support.transforms import varying_with
+from scjax.codec.iteration import Ending, loop
+from scjax.codec.schedules import Engine
+from scjax.codec.state import Problem
+from scjax.codec.stopping import Status
+from scjax.codes import Options
+
+_NOISE = (1.0, 1.0, 0.75, 1.25)  # times σ², in each attempt. A retry has the other schedule.
+_FAILED = Status.CHECKS_FAILED.value
+
+
+def run(problem: Problem, options: Options, engine: Engine, *observer: Any) -> Ending:
+    """`loop`, with any retries."""
+    if not options.retries:
+        return loop(problem, options, engine, *observer)
+    other: Any = "sweep" if options.schedule == "parallel" else "parallel"
+    factors, output = jnp.asarray(_NOISE, options.tolerance.dtype), problem.output
+    most = options.retries if output.noisy and not output.measured else 1
+
+    def attempt(carry: Any) -> Any:
+        turn, before = carry
+        schedule = (turn > 0) == (other == "sweep") if engine.traces_schedule else other
+        assumed = replace(problem, output=output.assuming(problem.A, factors[turn]))
+        again = loop(assumed, replace(options, schedule=schedule), engine, *observer)
+        # The first attempt had the true σ², so one that fails too has nothing better to offer.
+        kept = (turn == 0) | (again.status <= Status.MAX_ITERATIONS.value)
+        return turn + 1, Ending(
+            jax.tree.map(partial(jnp.where, kept), again.state, before.state),
+            before.iterations + again.iterations,
+            jnp.where(kept, again.status, _FAILED),
+            before.observed + again.observed,
+        )
+
+    def failed(carry: Any) -> Array:
+        return (carry[0] <= most) & (carry[1].status == _FAILED)
+
+    if engine.traces_schedule:  # one loop serves every attempt, which halves what is compiled
+        zero = jnp.int32(0)
+        first = zero, Ending(engine.start(problem), zero, jnp.int32(_FAILED), 0 * factors[0])
+    else:
+        first = jnp.int32(1), loop(problem, options, engine, *observer)
+    return lax.while_loop(failed, attempt, varying_with(first, problem))[1]

@@ -1,0 +1,29 @@
+"""What one section holds: the paper's one non-zero entry, a shipped prior, or a user's.
+
+`model` says what a prior is, and `shipped` has some. AMP and its theory see a `Section`: `one_hot`,
+or `sections` for any prior. Nothing here knows of a code.
+"""
+
+from scjax.priors.model import PRIORS, WRONG, Prior
+from scjax.priors.one_hot import SectionPrior, check_modulation, softmax
+from scjax.priors.sections import Section, Sections, Softened, section_of
+from scjax.priors.shipped import BernoulliGaussian, Silent, SoftThreshold, Sparse
+from scjax.priors.tables import MAX_K
+
+__all__ = [
+    "MAX_K",
+    "PRIORS",
+    "WRONG",
+    "BernoulliGaussian",
+    "Prior",
+    "Section",
+    "SectionPrior",
+    "Sections",
+    "Silent",
+    "SoftThreshold",
+    "Softened",
+    "Sparse",
+    "check_modulation",
+    "section_of",
+    "softmax",
+]

@@ -1,0 +1,157 @@
+"""The package's own priors. A ``log_prior`` adds to each entry's log-odds of being used."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from scjax._support.numerics import legendre, safe_log
+from scjax._support.parametric import in_range
+from scjax.priors.model import Prior
+
+_NEVER = -1e30  # a logarithm of 0 that keeps derivatives finite
+
+
+class _OnesAndZeros(Prior):
+    """Each entry's posterior variance is then β·(1 − β)."""
+
+    _entries = 2**17
+
+    def divergence(self, s: Array, tau: Array, *log_prior: Array) -> Array:
+        beta = self.denoise(s, tau, *log_prior)
+        return jnp.sum(beta * (1 - beta)) / tau
+
+
+class Sparse(_OnesAndZeros):
+    """``sparse:COUNT``: so many entries are 1, in any places alike, and the others 0."""
+
+    count: int
+
+    def valid(self) -> Array:
+        return in_range("sparse's count", self.count, 1, 64, whole=True)
+
+    def sample(self, key: Array, M: int) -> Array:
+        return self.decide(jax.random.uniform(key, (M,), jnp.float32))
+
+    def denoise(self, s: Array, tau: Array, log_prior: Any = 0) -> Array:
+        """The derivative of the logarithm of the sum, over all choices, of their likelihoods."""
+
+        def log_sum(logits: Array) -> Array:
+            # Row i is a polynomial in the number of entries used; halves are multiplied in turn.
+            rows = jnp.stack([0 * logits, logits], axis=1)
+            while len(rows) > 1:
+                first, second = jnp.split(rows, 2)
+                size = min(2 * rows.shape[1] - 1, self.count + 1)
+                lag = np.arange(size)[:, None] - np.arange(rows.shape[1])[None]
+                fits = (lag >= 0) & (lag < rows.shape[1])
+                terms = first[:, None] + second[:, np.where(fits, lag, 0)]
+                rows = jax.nn.logsumexp(jnp.where(fits[None], terms, _NEVER), axis=2)
+            return rows[0, self.count]
+
+        logits = jnp.maximum(s / tau + log_prior, _NEVER)
+        edge = lax.stop_gradient(lax.top_k(logits, self.count)[0][-1])
+        return jax.grad(log_sum)(jnp.clip(logits - edge, -80, 80))
+
+    def decide(self, beta: Array) -> Array:
+        return jnp.zeros_like(beta).at[lax.top_k(beta, self.count)[1]].set(1)
+
+    def bits(self, M: int) -> float:
+        return math.log2(math.comb(M, self.count))
+
+    def energy(self, M: int) -> Array:
+        if self.count >= M:
+            raise ValueError(f"sparse's count must be below M={M}, got {self.count}")
+        return jnp.asarray(self.count, float)
+
+
+class Silent(_OnesAndZeros):
+    """``silent:P``: one entry is 1, as in the paper; or, with chance ``p``, none is."""
+
+    p: float
+
+    def valid(self) -> Array:
+        return in_range("silent's p", self.p, 0, 0.999)
+
+    def sample(self, key: Array, M: int) -> Array:
+        u, place = jax.random.uniform(key, (2,), jnp.float32)
+        return (jnp.arange(M, dtype=u.dtype) == jnp.floor(place * M)) * (u >= self.p).astype(
+            u.dtype
+        )
+
+    def denoise(self, s: Array, tau: Array, log_prior: Any = 0) -> Array:
+        logits = (s - 0.5) / tau + log_prior + jnp.log((1 - self.p) / len(s))
+        return jax.nn.softmax(jnp.append(logits, safe_log(self.p)))[:-1]
+
+    def decide(self, beta: Array) -> Array:
+        best = jnp.argmax(jnp.append(beta, 1 - beta.sum()))
+        return (jnp.arange(len(beta)) == best).astype(beta.dtype)
+
+    def bits(self, M: int) -> float:
+        return math.log2(M + 1)
+
+    def energy(self, M: int) -> Array:
+        return jnp.asarray(1 - self.p)
+
+
+class _Spikes(Prior):
+    """Each entry is N(0, 1) with chance ``rho``, and else 0; and is denoised alone."""
+
+    rho: float
+
+    def valid(self) -> Array:
+        return in_range(f"{self.name}'s rho", self.rho, 1e-4, 1)
+
+    def sample(self, key: Array, M: int) -> Array:
+        used_key, value_key = jax.random.split(key)
+        used = jax.random.uniform(used_key, (M,), jnp.float32) < self.rho
+        return jnp.where(used, jax.random.normal(value_key, (M,), jnp.float32), 0)
+
+    def energy(self, M: int) -> Array:
+        return jnp.asarray(self.rho * M)
+
+    def divergence(self, s: Array, tau: Array, *log_prior: Array) -> Array:
+        return jax.jvp(lambda s: self.denoise(s, tau, *log_prior), (s,), (jnp.ones_like(s),))[
+            1
+        ].sum()
+
+    def mse(self, tau: Array, M: int) -> Array:
+        """By quadrature over s ≥ 0, for a denoiser that is odd."""
+
+        def one(tau: Array) -> Array:
+            ends = jnp.outer(
+                jnp.sqrt(jnp.stack([tau, 1 + tau])), jnp.linspace(0, 9, 37, dtype=tau.dtype)
+            )
+            s, weights = legendre(jnp.sort(ends.ravel()), 6)
+            eta, density = self.denoise(s, tau), jax.scipy.stats.norm.pdf
+            empty = (1 - self.rho) * density(s, 0, jnp.sqrt(tau)) * eta**2
+            error = (eta - s + s * tau / (1 + tau)) ** 2 + tau / (1 + tau)  # if it is not 0
+            used = self.rho * density(s, 0, jnp.sqrt(1 + tau)) * error
+            return 2 * M * jnp.sum(weights * (empty + used))
+
+        return jax.vmap(one)(tau)
+
+
+class BernoulliGaussian(_Spikes):
+    """``bernoulli-gaussian:RHO``: each entry is N(0, 1) with chance ``rho``, and else 0."""
+
+    name = "bernoulli-gaussian"
+
+    def denoise(self, s: Array, tau: Array, log_prior: Any = 0) -> Array:
+        odds = jnp.log(self.rho) - safe_log(1 - self.rho) + log_prior - jnp.log1p(1 / tau) / 2
+        return jax.nn.sigmoid(odds + s**2 / (2 * tau * (1 + tau))) * s / (1 + tau)
+
+
+class SoftThreshold(_Spikes):
+    """``soft-threshold:RHO,ALPHA``: the same signal, shrunk by ``alpha``·sqrt(τ), as by a LASSO."""
+
+    alpha: float
+    name = "soft-threshold"
+
+    def valid(self) -> Array:
+        return super().valid() & in_range("its alpha", self.alpha, 0, 9)
+
+    def denoise(self, s: Array, tau: Array) -> Array:
+        return jnp.sign(s) * jnp.maximum(abs(s) - self.alpha * jnp.sqrt(tau), 0)
