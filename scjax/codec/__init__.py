@@ -4,6 +4,7 @@ Read `amp` beside the paper. `outputs` fits any channel to it, and `coupling` an
 sections. `schedules` orders its updates, `iteration` repeats them, and `decoder` is their face.
 """
 
+from scjax.codec import amp
 from scjax.codec.compiled import Compiled, compiled_argsort, kernel_applies, kernel_for
 from scjax.codec.coupling import Coupling
 from scjax.codec.decoder import (
@@ -18,7 +19,9 @@ from scjax.codec.decoder import (
 )
 from scjax.codec.genie import rival_odds
 from scjax.codec.inputs import Inputs
+from scjax.codec.iteration import loop
 from scjax.codec.metrics import Errors, count_errors, nmse
+from scjax.codec.outputs import Residual, least_variance
 from scjax.codec.retries import run as run_decoder
 from scjax.codec.schedules import InJax
 from scjax.codec.state import AMPState, Problem

@@ -44,11 +44,17 @@ def evidence(
 
 def update(problem: Problem, state: AMPState, panel: Array, posterior: Array) -> Belief:
     """A panel's new belief, given its old posterior and the residual in ``state``."""
+    log_prior = None if problem.log_prior is None else problem.log_prior[panel]
+    return believed(problem, panel, log_prior, *evidence(problem, state, panel, posterior))
+
+
+def believed(
+    problem: Problem, panel: Array, log_prior: Array | None, s: Array, precision: Array, g: Array
+) -> Belief:
+    """A panel's new belief, given its prior and its `evidence`."""
     A, section = problem.A, problem.A.code.section
     row_power, section_power = A.row_power[panel], A.section_power[panel]  # their product is W/L
-    s, precision, g = evidence(problem, state, panel, posterior)
     spread = section_power * jnp.sum(row_power * energy(g))  # the variance that s/ς is seen to have
-    log_prior = None if problem.log_prior is None else problem.log_prior[panel]
     posterior, psi = problem.section.denoised(s, log_prior, precision, spread)
     gamma = row_power * jnp.sum(section_power * psi) * section.energy
     u = products.forward(A, panel, section.mean(posterior)) - gamma[:, None].astype(g.dtype) * g

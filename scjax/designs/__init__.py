@@ -13,6 +13,8 @@ from scjax.designs.hadamard import (
     draw_hadamard,
     hadamard_bytes,
     hadamard_design,
+    random_signs,
+    transform,
 )
 from scjax.designs.kinds import DESIGNS, Kind
 from scjax.designs.subsampled import SubsampledDesign, subsampled_bytes, subsampled_design

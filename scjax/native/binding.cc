@@ -263,6 +263,39 @@ ffi::Error distances(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::
   });
 }
 
+ffi::Error walk(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
+                Index step, bool walking) {
+  Arguments in(arguments);
+  Ring ring{};
+  const Index panels = in.axis(0, 0);
+  ring.blocks = in.axis(0, 1), ring.width = in.axis(0, 2), ring.M = in.axis(8, 1);
+  ring.sections = in.axis(12, 0), ring.groups = in.axis(12, 1);
+  ring.ways = Index{1} << std::clamp<Index>(step, 0, 30);
+  in.require(step > 0 && ring.ways <= kMostWays, "step");
+  in.require(power_of_two(ring.M) && ring.M / ring.ways >= ring.ways * kTileLanes, "M");
+  in.require(panels > 0 && panels == ring.sections * ring.groups, "fugacity");
+  const Shape entries = {panels, ring.blocks, ring.width};
+  const Shape rows = {ring.sections * ring.blocks, ring.width};
+  ring.picks = in.indices("picks", entries, ring.M);
+  ring.gains = in.floats("gains", entries);
+  ring.power = in.floats("power", {panels, ring.blocks});
+  ring.block_rows = in.floats("block_rows", {ring.sections * ring.blocks});
+  ring.y = in.floats("y", rows);
+  ring.padding = in.indices("padding", {ring.sections}, ring.M);
+  ring.plain_fugacity = in.floats("plain_fugacity", {ring.sections});
+  const float* numbers = in.floats("numbers", {5});
+  ring.beta = in.state<float>("beta", ffi::F32, {panels, ring.M, 1}, out);
+  ring.z = in.state<float>("z", ffi::F32, rows, out);
+  ring.sent = in.state<float>("sent", ffi::F32, {ring.sections, ring.groups, 2, ring.M}, out);
+  ring.ends = in.state<float>("ends", ffi::F32, {2, ring.groups, 2, ring.M / ring.ways}, out);
+  ring.fugacity = in.state<float>("fugacity", ffi::F32, {ring.sections, ring.groups}, out);
+  return run(in, scratch_size(ring), set, [&](const Kernel& kernel, float* scratch) {
+    ring.users = numbers[0], ring.least_phi = numbers[1], ring.slack = numbers[2];
+    ring.largest = numbers[3], ring.sharpest = numbers[4];
+    kernel.walk(ring, walking, scratch);
+  });
+}
+
 // A stable argsort, by bytes. XLA's own takes as long as three iterations.
 ffi::Error argsort(ffi::BufferR1<ffi::U32> keys, ffi::ResultBufferR1<ffi::S32> result) {
   const std::size_t size = keys.element_count();
@@ -325,6 +358,17 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_distances(XLA_FFI_CallFrame* frame) {
                                   .Attr<std::string_view>("instruction_set")
                                   .Attr<Index>("dimensions")
                                   .To(distances);
+  return handler->Call(frame);
+}
+
+SCJAX_EXPORT XLA_FFI_Error* scjax_walk(XLA_FFI_CallFrame* frame) {
+  static const auto handler = ffi::Ffi::Bind()
+                                  .RemainingArgs()
+                                  .RemainingRets()
+                                  .Attr<std::string_view>("instruction_set")
+                                  .Attr<Index>("step")
+                                  .Attr<bool>("walking")
+                                  .To(walk);
   return handler->Call(frame);
 }
 

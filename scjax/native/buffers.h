@@ -61,6 +61,27 @@ struct Graph {
   const std::int32_t* edges;    // (L, most): places in `members`; its size pads
 };
 
+// A ring code and its decoder's state; `access/walks.py` lays them out.
+struct Ring {
+  Index sections, groups, M, ways;  // `ways` edges leave a state
+  Index blocks, width;              // row blocks of a section; floats in a row block
+  float users, least_phi, slack, largest, sharpest;
+  const std::int32_t* picks;    // (sections, groups, blocks, width)
+  const float* gains;           // the same, with each row's sign
+  const float* power;           // (sections, groups, blocks)
+  const float* block_rows;      // (sections, blocks)
+  const float* y;               // (sections, blocks, width)
+  const std::int32_t* padding;  // (sections)
+  const float* plain_fugacity;  // (sections)
+  float* beta;                  // (sections, groups, M)
+  float* z;                     // as y
+  float* sent;                  // (sections, groups, 2, M)
+  float* ends;                  // (2, groups, 2, M/ways)
+  float* fugacity;              // (sections, groups)
+};
+
+constexpr Index kTileLanes = 16, kMostWays = 32;  // see `ring.h`
+
 constexpr Index kBlock = 8;     // strips that share one pass over the signed sums
 constexpr Index kPadding = 16;  // after each strip, so that strips fall in different cache sets
 
@@ -79,6 +100,10 @@ static constexpr Index scratch_size(const Graph& graph) {
   return (graph.degree + 3) * graph.K * graph.M + graph.degree;
 }
 
+static constexpr Index scratch_size(const Ring& ring) {
+  return ring.M + 4 * (ring.M / (ring.ways > 0 ? ring.ways : 1)) + ring.blocks * (ring.width + 1);
+}
+
 // `iteration.cc` is compiled once for each instruction set.
 struct Kernel {
   void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
@@ -87,6 +112,7 @@ struct Kernel {
   void (*extrinsic)(const Graph&, const float* posterior, const float* scale, float* messages,
                  float* log_prior, float* scratch);
   float (*distance)(const float* a, const float* b, Index size);  // ‖a − b‖²
+  void (*walk)(const Ring&, bool walking, float* scratch);  // or only find the evidence
 };
 extern const Kernel baseline, avx2, avx512;
 

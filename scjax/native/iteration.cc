@@ -7,6 +7,7 @@
 #include "lanes.h"
 #include "products.h"
 #include "propagation.h"
+#include "ring.h"
 
 namespace scjax::SCJAX_NAMESPACE {
 namespace {
@@ -318,8 +319,15 @@ float distance(const float* a, const float* b, Index size) {
                                    [=](auto at) { return (at(a) - at(b)) * (at(a) - at(b)); });
 }
 
+void walk(const Ring& ring, bool walking, float* scratch) {
+  const Walk<SCJAX_LANES> walker(ring, scratch);
+  if (!walking) return walker.evidence();
+  walker.pass(true), walker.pass(false);
+}
+
 }  // namespace
 }  // namespace scjax::SCJAX_NAMESPACE
 
 const scjax::Kernel scjax::SCJAX_SET = {SCJAX_NAMESPACE::iterate, SCJAX_NAMESPACE::encode,
-                                        SCJAX_NAMESPACE::extrinsic, SCJAX_NAMESPACE::distance};
+                                        SCJAX_NAMESPACE::extrinsic, SCJAX_NAMESPACE::distance,
+                                        SCJAX_NAMESPACE::walk};

@@ -17,7 +17,7 @@ from scjax._support import checks
 
 INSTRUCTION_SETS = ("avx512", "avx2", "baseline")  # the fastest first
 _FILE = "scjax-kernel.so"
-_CALLS = ("iterate", "encode", "extrinsic", "distances", "argsort")
+_CALLS = ("iterate", "encode", "extrinsic", "distances", "walk", "argsort")
 
 
 class Library(NamedTuple):

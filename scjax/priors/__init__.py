@@ -7,7 +7,7 @@ or `sections` for any prior. Nothing here knows of a code.
 from scjax.priors.model import PRIORS, WRONG, Prior
 from scjax.priors.one_hot import SectionPrior, check_modulation, softmax
 from scjax.priors.sections import Section, Sections, Softened, section_of
-from scjax.priors.shipped import BernoulliGaussian, Silent, SoftThreshold, Sparse
+from scjax.priors.shipped import BernoulliGaussian, Occupancy, Silent, SoftThreshold, Sparse
 from scjax.priors.tables import MAX_K
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "PRIORS",
     "WRONG",
     "BernoulliGaussian",
+    "Occupancy",
     "Prior",
     "Section",
     "SectionPrior",

@@ -155,3 +155,56 @@ class SoftThreshold(_Spikes):
 
     def denoise(self, s: Array, tau: Array) -> Array:
         return jnp.sign(s) * jnp.maximum(abs(s) - self.alpha * jnp.sqrt(tau), 0)
+
+
+class Occupancy(Prior):
+    """``occupancy:USERS``: an entry counts those of about so many users who chose it, up to 2.
+
+    A ``log_prior`` replaces Poisson's odds: those of one user against none, then those of two.
+    """
+
+    users: float
+    SHARPEST = 24.0  # a larger 1/τ counts as this, so that float32 holds the odds of two users
+
+    def valid(self) -> Array:
+        return in_range("occupancy's users", self.users, 1e-6, 1e9)
+
+    def sample(self, key: Array, M: int) -> Array:
+        odds = jnp.append(0, self._log_odds(M))
+        return jax.random.categorical(key, odds, shape=(M,)).astype(odds.dtype)
+
+    def log_ratios(self, s: Array, tau: Array) -> Array:
+        """The logarithms of the likelihoods of one user and of two, against none, ``(2, M)``."""
+        precision = jnp.minimum(1 / tau, self.SHARPEST)
+        one = jnp.minimum((s - 0.5) * precision, 40)
+        return jnp.stack([one, 2 * one - precision])
+
+    def denoise(self, s: Array, tau: Array, log_prior: Array | None = None) -> Array:
+        return self.moments(self._logits(s, tau, log_prior))[0]
+
+    def divergence(self, s: Array, tau: Array, *log_prior: Array) -> Array:
+        variance = self.moments(self._logits(s, tau, *log_prior))[1]
+        return jnp.sum(variance) * jnp.minimum(1 / tau, self.SHARPEST)
+
+    @staticmethod
+    def moments(logits: Array) -> tuple[Array, Array]:
+        """The mean and the variance of counts, from the log-odds of 1 and of 2."""
+        top = lax.stop_gradient(jnp.maximum(jnp.maximum(logits[0], logits[1]), 0))
+        none, one, two = jnp.exp(-top), jnp.exp(logits[0] - top), jnp.exp(logits[1] - top)
+        scale = 1 / (none + one + two)
+        return (one + 2 * two) * scale, (one * (none + two) + 4 * none * two) * scale**2
+
+    def decide(self, beta: Array) -> Array:
+        return jnp.round(beta)
+
+    def energy(self, M: int) -> Array:
+        one, two = jnp.exp(self._log_odds(M))
+        return M * (one + 4 * two) / (1 + one + two)
+
+    def _log_odds(self, M: int) -> Array:
+        one = jnp.log(self.users / M)
+        return jnp.stack([one, 2 * one - math.log(2)])
+
+    def _logits(self, s: Array, tau: Array, log_prior: Array | None = None) -> Array:
+        odds = self._log_odds(len(s))[:, None] if log_prior is None else log_prior.reshape(2, -1)
+        return self.log_ratios(s, tau) + odds.astype(s.dtype)

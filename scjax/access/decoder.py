@@ -1,0 +1,118 @@
+"""The receiver of unsourced access: from the sum of the users' codewords to a list of messages."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax._support.numerics import energy, nan_unless
+from scjax._support.transforms import batched_by_device, bounded_jit
+from scjax._support.units import LN2
+from scjax.access import paths
+from scjax.access.codebook import RingDesign, checked
+from scjax.access.ring import RingCode
+from scjax.access.walks import CompiledWalk, Walk, kernel_for
+from scjax.codec import AMPState, Problem, Residual, Status, loop
+from scjax.codes import Options
+from scjax.designs import products
+
+MAX_ITERATIONS, TOLERANCE = 100, 3e-4
+_FEWEST = 0.01  # users that are expected, even in silence
+
+
+class Listed(NamedTuple):
+    """What `decode` returns. The list is ``messages[found]``, the likeliest first.
+
+    A message that two users sent is listed twice.
+
+    Attributes:
+        messages: zeros and ones, ``(room, bits)``.
+        found: which of them are on the list, ``(room,)``.
+        log_odds: of each having been sent, given the others. They are too high for a message that
+            has a close rival.
+        users: their number as the energy of y tells it, a float.
+        iterations: walks round the ring and back.
+        status: a `Status`. ``CHECKS_FAILED`` says that the list leaves much of y unexplained, as
+            after a stall, or with more users than the code can carry or the list can hold.
+    """
+
+    messages: Array
+    found: Array
+    log_odds: Array
+    users: Array
+    iterations: Array
+    status: Array
+
+
+def decode(
+    A: RingDesign,
+    y: ArrayLike,
+    noise_var: ArrayLike,
+    users: int | None = None,
+    *,
+    max_iterations: ArrayLike = MAX_ITERATIONS,
+    tolerance: ArrayLike = TOLERANCE,
+) -> Listed:
+    """List the messages in y = Σ x + noise. Under a transformation, bad input lists none.
+
+    Args:
+        A: the codebook, from `design`.
+        y: ``(n,)``, real.
+        noise_var: σ²; `RingCode.noise_var` gives it for an Eb/N0.
+        users: how many sent, a static number and the list's room. With None they are estimated,
+            and there is room for one and a half times the code's own, and 8 more.
+        max_iterations, tolerance: as in `scjax.decode`.
+    """
+    A, y = checked(A), checks.array(y)
+    products.received(A.code, "y", y)  # which checks it
+    checks.every("y", y, lambda y: abs(y) < jnp.inf, "finite")
+    noise_var = checks.scalar("noise_var", noise_var, A.code.W.dtype, zero=True)
+    users = None if users is None else checks.integer("users", users, 0, 10**5)
+    options = Options(max_iterations=max_iterations, tolerance=tolerance).checked(A.code)
+    return _decode(A, y, noise_var, options, users, kernel_for(A.ring))
+
+
+@partial(bounded_jit, static_argnums=(4, 5))
+def _decode(A: Any, y: Array, noise_var: Array, options: Any, users: Any, engine: str) -> Listed:
+    forms = (lambda *given, e=e: decoded(*given, users, e)[0] for e in (engine, "jax"))
+    return batched_by_device(*forms)(A, y, noise_var, options)
+
+
+def room_for(ring: RingCode, users: int | None) -> int:
+    """The length of the list."""
+    return ring.users + ring.users // 2 + 8 if users is None else users
+
+
+def decoded(
+    A: RingDesign, y: Array, noise_var: Array, options: Options, users: int | None, engine: str
+) -> tuple[Listed, Array, Array]:
+    """`decode` of checked input; with AMP's last β, ``(panels, M)``, and 1/ς, ``(panels,)``."""
+    ring, blocks = A.ring, products.received(A.code, "y", y)
+    blocks = nan_unless(noise_var >= 0, blocks)
+    problem = Problem(A, blocks, Residual(noise_var, measured=True), A.code.section)
+    total = energy(blocks).sum()
+    heard, spread = jnp.maximum(total - ring.n * noise_var, 0), total * (2 / ring.n) ** 0.5
+    # A number that the energy rules out would have the decoder look for users in the noise.
+    most = (heard + 4 * spread) / ring.energies.min()
+    expected = jnp.maximum(heard if users is None else jnp.minimum(users, most), _FEWEST)
+    arguments = ring, expected / ring.groups
+    walk: Any = Walk(*arguments) if engine == "jax" else CompiledWalk(*arguments, engine)
+    end = loop(problem, options, walk)
+
+    means, (s, precision) = walk.means(end.state), walk.evidence(problem, end.state)
+    least, room = ring.bits * LN2 - jnp.log(expected), room_for(ring, users)
+    messages, ratios = paths.listed(ring, means, s, precision, max(room, 1), least)
+    messages, log_odds = messages[:room], ratios[:room] - least
+    found = (log_odds > 0) & (end.status != Status.BAD_INPUT.value)
+    unexplained = _unexplained(ring, end.state, noise_var, heard - ring.energy(messages, found))
+    failed = unexplained > 0.2 * heard + 4 * spread
+    status = jnp.where(failed & end.state.finite, Status.CHECKS_FAILED.value, end.status)
+    return Listed(messages, found, log_odds, heard, end.iterations, status), means, precision
+
+
+def _unexplained(ring: RingCode, state: AMPState, noise_var: Array, unlisted: Array) -> Array:
+    """In users: the energy that AMP could not remove, or that the list does not hold."""
+    return jnp.maximum(energy(state.z).sum() - ring.n * noise_var, unlisted)

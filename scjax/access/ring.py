@@ -1,0 +1,142 @@
+"""The ring code: which columns a message chooses. """
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax.codes import Code, Panels
+from scjax.priors import Occupancy
+
+_STATIC = {"static": True}
+LONGEST_WINDOW = 22
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class RingCode:
+    """One code for all users. `ring_code` makes one. A pytree.
+
+    A message's first bits choose a group. The others are written on a ring, and filled up with
+    zeros. Section t's index is the ``window`` of bits that starts at bit t·``step``. So a message
+    is a closed path: its edges are indices, and its states are the bits that neighbours share.
+
+    Attributes:
+        W: ``(blocks, groups)``: each group's power in each block of a section's rows.
+        sparc: all that as a `Code`, with one section for each step of each group's ring. Its β
+            counts the users on each edge.
+        users: that it is made for.
+        bits: in a message.
+    """
+
+    W: Array
+    sparc: Code
+    users: int = field(metadata=_STATIC)
+    bits: int = field(metadata=_STATIC)
+    step: int = field(metadata=_STATIC)
+
+    @classmethod
+    def of(cls, users: int, bits: int, n: int, window: int, step: int, W: ArrayLike) -> Self:
+        """From a caller's arguments. The scale of W does not count."""
+        users, bits = checks.integer("users", users, most=10**5), checks.integer("bits", bits, 8, 512)
+        step, n = checks.integer("step", step, 1, 5), checks.integer("n", n)
+        matrix = checks.base_matrix(W)
+        blocks, groups = matrix.shape
+        checks.power_of_two("the columns of W, one for each group,", groups, 1, 16)
+        sections = -(-(bits - groups.bit_length() + 1) // step)
+        window = checks.integer("window", window, 2 * step, min(sections * step, LONGEST_WINDOW))
+        if n < sections * blocks:
+            raise ValueError(f"n={n} is too short for {sections} sections of {blocks} row blocks")
+        big = np.kron(np.eye(sections), checks.numpy("W", matrix).astype(float))
+        rows = np.diff(np.arange(len(big) + 1) * n // len(big))
+        big *= sections * groups**2 / (rows @ big).sum()  # so that the mean energy is 1
+        sparc = Code(big.astype(matrix.dtype), len(big.T), 2**window, n, prior=Occupancy(users / groups))
+        support = [tuple(range(t * blocks, (t + 1) * blocks)) for t in range(sections)]
+        panels = Panels(1, tuple(rows for rows in support for _ in range(groups)))
+        return cls(matrix, sparc.with_panels(panels), users, bits, step)
+
+    @property
+    def n(self) -> int:
+        """Real channel uses."""
+        return self.sparc.n
+
+    @property
+    def window(self) -> int:
+        """The bits of an index, log2 M."""
+        return self.sparc.M.bit_length() - 1
+
+    @property
+    def groups(self) -> int:
+        """Each has a ring and a codebook of its own."""
+        return self.W.shape[-1]
+
+    @property
+    def sections(self) -> int:
+        """Of one ring."""
+        return self.sparc.L // self.groups
+
+    @property
+    def energies(self) -> Array:
+        """‖x‖² for any message of each group. Their mean is 1."""
+        sparc = self.sparc
+        sections = (sparc.W * jnp.asarray(sparc.block_rows, sparc.W.dtype)[:, None]).sum(axis=0)
+        return sections.reshape(-1, self.groups).sum(axis=0) / sparc.L
+
+    def energy(self, messages: Array, chosen: Array) -> Array:
+        """The sum of ‖x‖² over the chosen rows."""
+        return jnp.where(chosen, self.energies[_number(messages[:, : self._group_bits])], 0).sum()
+
+    def noise_var(self, ebn0_db: ArrayLike) -> Array:
+        """The σ² that gives an Eb/N0, which is 1/(2·bits·σ²)."""
+        return 10 ** (-checks.floating("ebn0_db", ebn0_db) / 10) / (2 * self.bits)
+
+    @property
+    def padding(self) -> np.ndarray:
+        """For each section, the bits of its index that are always zero."""
+        filled = self._windows >= self.bits - self._group_bits
+        return (filled @ _weights(self.window)).astype(np.int32)
+
+    def path(self, message: Array) -> tuple[Array, Array]:
+        """The group of a message, and its index in each section."""
+        first = self._group_bits
+        ring = jnp.pad(message[first:], (0, self.sections * self.step - self.bits + first))
+        return _number(message[:first]), _number(ring[self._windows])
+
+    def message(self, group: Array, indices: Array) -> Array:
+        """The inverse of `path`."""
+        ring = _digits(indices >> (self.window - self.step), self.step).reshape(-1)
+        return jnp.concatenate([_digits(group, self._group_bits), ring])[: self.bits]
+
+    @property
+    def _group_bits(self) -> int:
+        return self.groups.bit_length() - 1
+
+    @property
+    def _windows(self) -> np.ndarray:
+        starts = self.step * np.arange(self.sections)[:, None]
+        return (starts + np.arange(self.window)[None]) % (self.sections * self.step)
+
+    def __repr__(self) -> str:
+        return (
+            f"RingCode(users={self.users}, bits={self.bits}, n={self.n}, window={self.window}, "
+            f"step={self.step}, W of shape {np.shape(self.W)})"
+        )
+
+
+def _weights(count: int) -> np.ndarray:
+    return 1 << np.arange(count, dtype=np.int32)[::-1]
+
+
+def _number(digits: Array) -> Array:
+    weights = jnp.broadcast_to(_weights(digits.shape[-1]), digits.shape)
+    return (digits * weights).sum(axis=-1, dtype=jnp.int32)
+
+
+def _digits(number: Array, count: int) -> Array:
+    weights = jnp.broadcast_to(_weights(count), (*number.shape, count))
+    return (number[..., None] & weights > 0).astype(jnp.int32)
