@@ -5,13 +5,14 @@ or `sections` for any prior. Nothing here knows of a code.
 """
 
 from scjax.priors.model import PRIORS, WRONG, Prior
-from scjax.priors.one_hot import SectionPrior, check_modulation, softmax
+from scjax.priors.one_hot import MAX_UNBUILT, SectionPrior, Unbuilt, check_modulation, softmax
 from scjax.priors.sections import Section, Sections, Softened, section_of
 from scjax.priors.shipped import BernoulliGaussian, Occupancy, Silent, SoftThreshold, Sparse
 from scjax.priors.tables import MAX_K
 
 __all__ = [
     "MAX_K",
+    "MAX_UNBUILT",
     "PRIORS",
     "WRONG",
     "BernoulliGaussian",
@@ -24,6 +25,7 @@ __all__ = [
     "SoftThreshold",
     "Softened",
     "Sparse",
+    "Unbuilt",
     "check_modulation",
     "section_of",
     "softmax",

@@ -19,7 +19,7 @@ from scjax._support.units import Channel, dimensions
 from scjax.priors import quadrature
 from scjax.priors.tables import MAX_K, evaluate
 
-MAX_SYMBOLS = 2**30
+MAX_SYMBOLS, MAX_UNBUILT = 2**30, 2**256
 
 
 @jax.tree_util.register_static
@@ -30,14 +30,15 @@ class SectionPrior:
     M: int
     K: int = 1
     channel: Channel = "real"
-    energy, predictable, prior = 1, True, None
+    energy, predictable, prior, _most = 1, True, None, MAX_SYMBOLS
 
     def __post_init__(self) -> None:
         for name, least in (("K", 1), ("M", 1 + (self.K == 1))):
-            size = checks.power_of_two(name, getattr(self, name), least, MAX_SYMBOLS)
+            size = checks.power_of_two(name, getattr(self, name), least, self._most)
             object.__setattr__(self, name, size)
-        if self.symbols > MAX_SYMBOLS:
-            raise ValueError(f"K*M must be at most 2^30, got K={self.K} and M={self.M}")
+        if self.symbols > self._most:
+            most = f"2^{self._most.bit_length() - 1}"
+            raise ValueError(f"K*M must be at most {most}, got K={self.K} and M={self.M}")
         check_modulation(self.K, self.channel)
 
     @property
@@ -118,6 +119,13 @@ class SectionPrior:
         """The constellation in the precision of ``like``, laid out for ``(M, K, ...)``."""
         dtype = np.result_type(like.dtype, np.complex64)
         return self.constellation.astype(dtype).reshape(1, self.K, *[1] * (like.ndim - 1))
+
+
+@jax.tree_util.register_static
+class Unbuilt(SectionPrior):
+    """For state evolution, which needs only a section's curves, and so takes far more columns."""
+
+    _most = MAX_UNBUILT
 
 
 def check_modulation(K: int, channel: Channel) -> None:

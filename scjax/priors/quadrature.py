@@ -4,6 +4,7 @@ Everything is a function of a = τ^(−1/2), the amplitude of the non-zero entry
 1 in each real dimension. ``docs/equations.md`` derives the integrals.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -26,7 +27,7 @@ def mmse(amplitudes: np.ndarray, M: int, K: int) -> np.ndarray:
     where g is the Gumbel density, the means are at the true location, and F is the distribution of
     λ plus Gumbel noise at an empty one.
     """
-    x = np.arange(-_REACH, _REACH + np.log(M), _STEP)
+    x = np.arange(-_REACH, _REACH + math.log(M), _STEP)
     lag = np.exp(np.minimum(x[None, :] - x[:, None], 100))  # e^(λ − x)
     gumbel_density, gumbel_survival = lag * np.exp(-lag), -np.expm1(-lag)
     true, empty, value_error = [], [], []
@@ -102,7 +103,7 @@ def _onto_grid(x: np.ndarray, position: np.ndarray, weight: np.ndarray) -> np.nd
 
 def _any_of(count: int, chance: np.ndarray) -> np.ndarray:
     """1 − (1 − chance)^count, accurate for a small chance."""
-    return -np.expm1(count * np.log1p(-np.clip(chance, 0, 1 - 1e-16)))
+    return -np.expm1(float(count) * np.log1p(-np.clip(chance, 0, 1 - 1e-16)))
 
 
 def _gauss(low: float, high: float, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 They are tabulated once for each (M, K), and their logarithms joined by a cubic spline.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -35,7 +36,7 @@ def _spline(integral: Integral, M: int, K: int) -> tuple[np.ndarray, float, floa
     from scipy.interpolate import CubicSpline  # slow to import, and decoding does not need it
 
     exponent = 1 / 4 if K <= 4 else float(np.sin(np.pi / K) ** 2 / 2)  # the nearest symbol's d²/8
-    knots = np.arange(np.arcsinh(np.sqrt((48 + np.log(M)) / exponent) / _SCALE) // _KNOT_STEP + 2)
+    knots = np.arange(np.arcsinh(np.sqrt((48 + math.log(M)) / exponent) / _SCALE) // _KNOT_STEP + 2)
     amplitudes = _SCALE * np.sinh(knots * _KNOT_STEP)
     spline = CubicSpline(knots, np.log(integral(amplitudes, M, K)))
     return spline.c.T, float(amplitudes[-1] ** 2), exponent

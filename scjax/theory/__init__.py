@@ -11,10 +11,11 @@ from scjax.theory.evolution import (
     Evolution,
     Recursion,
     asymptotic_state_evolution,
+    finite_error_rate,
     optional_prior,
     state_evolution,
 )
-from scjax.theory.potentials import Potential, potential, potential_threshold
+from scjax.theory.potentials import Potential, lowest_point, potential, potential_threshold
 from scjax.theory.predictions import (
     SNR_RANGE,
     Prediction,
@@ -25,4 +26,4 @@ from scjax.theory.predictions import (
     predicted_fer,
 )
 from scjax.theory.section import section_error_rate, section_mmse
-from scjax.theory.thresholds import matched_threshold, rate_threshold, snr_threshold, threshold
+from scjax.theory.thresholds import fixed_point, matched_threshold, rate_threshold, snr_threshold, threshold

@@ -24,7 +24,7 @@ from scjax.channels import (
     warn_of_mismatch,
 )
 from scjax.codes import MAX_ITERATIONS
-from scjax.priors import MAX_K, Prior, Section, SectionPrior, Sections, check_modulation, section_of
+from scjax.priors import MAX_K, MAX_UNBUILT, Prior, Section, SectionPrior, Sections, Unbuilt, check_modulation, section_of
 
 DECODED = 0.01  # the largest ψ that counts as decoded
 
@@ -205,7 +205,7 @@ def state_evolution(
     >>> print(f"{se.psi[10].mean():.2f} {se.psi[40].mean():.2f}")
     0.59 0.00
     """
-    recursion = Recursion.checked(W, rate, checks.integer("M", M), noise_var, **family)
+    recursion = Recursion.checked(W, rate, checks.integer("M", M, most=MAX_UNBUILT), noise_var, **family)
     return _finite(recursion, _length(iterations, recursion))
 
 
@@ -252,7 +252,8 @@ def optional_prior(M: Any, K: int, channel: Channel, prior: Any = None) -> Secti
     if prior is None and (M is None or (isinstance(M, float) and math.inf == M)):
         check_modulation(checks.power_of_two("K", K, 1, MAX_K), channel)
         return None
-    return section_of(M, K, channel, prior)
+    one_hot = prior is None or isinstance(prior, SectionPrior)
+    return Unbuilt(M, K, channel) if one_hot else section_of(M, K, channel, prior)
 
 
 def _length(iterations: int, recursion: Recursion) -> int:

@@ -17,7 +17,7 @@ from scjax._support.calling import flexible
 from scjax._support.numerics import nan_unless
 from scjax._support.roots import bisect, implicit
 from scjax.channels import capacity
-from scjax.priors import section_of
+from scjax.priors import MAX_UNBUILT, section_of
 from scjax.theory.evolution import Recursion
 from scjax.theory.thresholds import RATES
 
@@ -39,7 +39,7 @@ class Potential(NamedTuple):
 @flexible(Recursion.checked)
 def potential(rate: ArrayLike, M: int, snr: ArrayLike, **family: Any) -> Potential:
     """The potential function of a flat code at a rate in bits; AMP stops in a minimum."""
-    return _potential(_flat(rate, checks.integer("M", M), snr, family))
+    return _potential(_flat(rate, checks.integer("M", M, most=MAX_UNBUILT), snr, family))
 
 
 @flexible(Recursion.checked)
@@ -76,6 +76,12 @@ def _potential(flat: Recursion) -> Potential:
     excess = flat.psi(nu) - psi
     areas = (excess[1:] + excess[:-1]) * jnp.diff(nu) * flat.curves.nats / 4
     return Potential(psi, jnp.cumsum(jnp.append(0, areas)))
+
+
+def lowest_point(flat: Recursion) -> Array:
+    """The ψ, ``(1,)``, that coupling brings a flat code to."""
+    psi, energy = _potential(flat)
+    return psi[jnp.argmin(energy)][None]
 
 
 @jax.jit

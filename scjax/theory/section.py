@@ -5,7 +5,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax.priors import SectionPrior
+from scjax.priors import Unbuilt
 
 
 def section_mmse(tau: ArrayLike, *, M: int, K: int = 1) -> Array:
@@ -18,12 +18,12 @@ def section_mmse(tau: ArrayLike, *, M: int, K: int = 1) -> Array:
     >>> print(f"{section_mmse(1 / (2 * math.log(512)), M=512):.4f}")
     0.4328
     """
-    return SectionPrior(M, K, "complex").curves(float).mmse(_precision(tau))
+    return Unbuilt(M, K, "complex").curves(float).mmse(_precision(tau))
 
 
 def section_error_rate(tau: ArrayLike, *, M: int, K: int = 1) -> Array:
     """The chance of deciding a section wrongly in noise of variance τ; see `section_mmse`."""
-    return SectionPrior(M, K, "complex").curves(float).error_rate(_precision(tau))
+    return Unbuilt(M, K, "complex").curves(float).error_rate(_precision(tau))
 
 
 def _precision(tau: ArrayLike) -> Array:

@@ -112,13 +112,19 @@ def _step(recursion: Recursion, psi: Array) -> Array:
     return recursion.psi(recursion.nu(recursion.phi(psi)))
 
 
-def _end(recursion: Recursion, budget: int | None) -> Array:
-    """ψ once it has decoded, stopped falling, or used its budget."""
+def fixed_point(recursion: Recursion) -> Array:
+    """ψ once it has stopped falling."""
+    return _end(recursion, None, 0.0)
+
+
+def _end(recursion: Recursion, budget: int | None, enough: float | None = None) -> Array:
+    """ψ once it has decoded or is low enough, has stopped falling, or has used its budget."""
+    goal = recursion.decoded if enough is None else enough
 
     def running(carry: tuple[Array, Array, Array]) -> Array:
         t, before, psi = carry
         in_time = t < (budget or _MOST_ITERATIONS)
-        return in_time & (psi.max() > recursion.decoded) & jnp.any(psi < before)
+        return in_time & (psi.max() > goal) & jnp.any(psi < before)
 
     def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         t, _, psi = carry
