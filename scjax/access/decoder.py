@@ -15,12 +15,13 @@ from scjax.access import paths
 from scjax.access.codebook import RingDesign, checked
 from scjax.access.ring import RingCode
 from scjax.access.walks import CompiledWalk, Walk, kernel_for
-from scjax.codec import AMPState, Problem, Residual, Status, loop
+from scjax.codec import Problem, Residual, Status, loop
 from scjax.codes import Options
 from scjax.designs import products
 
 MAX_ITERATIONS, TOLERANCE = 100, 3e-4
 _FEWEST = 0.01  # users that are expected, even in silence
+_UNEXPLAINED, _LOST = 0.03, 0.2  # shares of the users' energy that is left, beyond its chance spread
 
 
 class Listed(NamedTuple):
@@ -31,17 +32,19 @@ class Listed(NamedTuple):
     Attributes:
         messages: zeros and ones, ``(room, bits)``.
         found: which of them are on the list, ``(room,)``.
-        log_odds: of each having been sent, given the others. They are too high for a message that
-            has a close rival.
+        log_odds: of each having been sent, given the others but not its own close rivals.
+        support: the least of its edges' means, which does reckon with those. Most false alarms have
+            less than 0.01.
         users: their number as the energy of y tells it, a float.
         iterations: walks round the ring and back.
-        status: a `Status`. ``CHECKS_FAILED`` says that the list leaves much of y unexplained, as
+        status: a `Status`. ``CHECKS_FAILED`` says that the list leaves some of y unexplained, as
             after a stall, or with more users than the code can carry or the list can hold.
     """
 
     messages: Array
     found: Array
     log_odds: Array
+    support: Array
     users: Array
     iterations: Array
     status: Array
@@ -104,15 +107,13 @@ def decoded(
 
     means, (s, precision) = walk.means(end.state), walk.evidence(problem, end.state)
     least, room = ring.bits * LN2 - jnp.log(expected), room_for(ring, users)
-    messages, ratios = paths.listed(ring, means, s, precision, max(room, 1), least)
-    messages, log_odds = messages[:room], ratios[:room] - least
-    found = (log_odds > 0) & (end.status != Status.BAD_INPUT.value)
-    unexplained = _unexplained(ring, end.state, noise_var, heard - ring.energy(messages, found))
-    failed = unexplained > 0.2 * heard + 4 * spread
-    status = jnp.where(failed & end.state.finite, Status.CHECKS_FAILED.value, end.status)
-    return Listed(messages, found, log_odds, heard, end.iterations, status), means, precision
-
-
-def _unexplained(ring: RingCode, state: AMPState, noise_var: Array, unlisted: Array) -> Array:
-    """In users: the energy that AMP could not remove, or that the list does not hold."""
-    return jnp.maximum(energy(state.z).sum() - ring.n * noise_var, unlisted)
+    messages, ratios, support = (
+        x[:room] for x in paths.listed(ring, means, s, precision, max(room, 1), least)
+    )
+    log_odds, left = ratios - least, energy(end.state.z).sum() - ring.n * noise_var - 4 * spread
+    # Where AMP has made little headway, only a path that it is sure of is more than a guess.
+    found = (log_odds > 0) & ((left < _LOST * heard) | (support > 0.5)) & end.state.finite
+    left = jnp.maximum(left, heard - ring.energy(messages, found) - 4 * spread)
+    failed = (left > _UNEXPLAINED * heard) & end.state.finite
+    status = jnp.where(failed, Status.CHECKS_FAILED.value, end.status)
+    return Listed(messages, found, log_odds, support, heard, end.iterations, status), means, precision

@@ -78,7 +78,7 @@ def _frame(engine: str, ring: RingCode, key: Array, number: Array, noise_var: Ar
         design_key, *others = jax.random.split(jax.random.fold_in(key, number), 3)
     A = design(design_key, ring)
     messages, y, _ = frames.draw(A, others[0], others[1], ring.users, noise_var)
-    options = Options(max_iterations=12, tolerance=1e-3).checked(A.code)
+    options = Options(max_iterations=16, tolerance=1e-3).checked(A.code)
     out, means, precision = decoded(A, y, noise_var, options, ring.users, engine)
     indices = jax.vmap(ring.path)(messages)[1]
     error = jnp.sum(means.at[jnp.arange(ring.sections)[None], indices].add(-1) ** 2) / indices.size

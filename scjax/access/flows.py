@@ -15,7 +15,7 @@ from scjax.access.ring import RingCode
 from scjax.priors import Occupancy
 
 LARGEST = 1e8  # of u; its square is that of v. The products of four then fit in float32
-SLACK = 0.5  # ln(fugacity) falls by 1/SLACK times ln(a section's total over the expected one)
+SLACK = 5.0  # ln(fugacity) falls by 1/SLACK times ln(a section's total over the expected one)
 
 
 class Flows(NamedTuple):

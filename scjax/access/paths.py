@@ -16,8 +16,8 @@ _UNLIKELY = 1e-9
 
 def listed(
     ring: RingCode, means: Array, s: Array, precision: Array, room: int, least: Array
-) -> tuple[Array, Array]:
-    """``room`` messages, the likeliest first, and the log-likelihood ratio of each given the rest.
+) -> tuple[Array, Array, Array]:
+    """``room`` messages, likeliest first; each one's log-likelihood ratio, and its least mean.
 
     The means, ``(panels, M)``, give a first list: take the best path, remove one user from its
     edges, and repeat. Each entry is then chosen again by AMP's evidence s/ς and 1/ς, or dropped if
@@ -49,12 +49,13 @@ def listed(
         used = ratios[best := jnp.argmax(ratios)] > least
         return ratios - jnp.where(used, overlap(best), 0), (best, ratios[best])
 
-    chosen = lax.scan(take, means[panels, indices].T, length=room)[1]
+    chosen = lax.scan(take, own := means[panels, indices].T, length=room)[1]
     ratios = jnp.where(closed, (s[panels, indices].T - precisions / 2).sum(axis=0), -jnp.inf)
     ratios = lax.scan(lambda ratios, path: (ratios - overlap(path), None), ratios, chosen)[0]
     chosen, gains = lax.scan(review, ratios, chosen, reverse=True)[1]
     chosen = chosen[order := jnp.argsort(-gains)]
-    return jax.vmap(ring.message)(groups[chosen], indices[chosen]), gains[order]
+    messages = jax.vmap(ring.message)(groups[chosen], indices[chosen])
+    return messages, gains[order], own.min(axis=0)[chosen]
 
 
 def _closed(ring: RingCode, means: Array, edges: int, start: Array) -> tuple[Array, Array, Array]:
