@@ -5,6 +5,7 @@ Rates are bits per channel use, and the mean of a base matrix W is the power P. 
 """
 
 from scjax import _old_paths
+from scjax import access as access
 from scjax._support.interrupts import Interrupted
 from scjax._support.units import db_to_snr, ebn0_db_to_snr, inner_rate, snr_to_db, snr_to_ebn0_db
 from scjax.catalogue import NamedCode, base_matrix, code_names, load_code, save_code

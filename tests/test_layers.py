@@ -26,7 +26,8 @@ def _imports(folder):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 assert node.level == 0, f"{path} has a relative import"
-                found = [(node.module, [alias.name for alias in node.names])]
+                offers = path.name == "__init__.py"
+                found = [(node.module, [(offers and a.asname) or a.name for a in node.names])]
             else:
                 found = [(a.name, []) for a in node.names] if isinstance(node, ast.Import) else []
             for module, names in found:

@@ -31,7 +31,9 @@ def _checked_users(users: int, bits: int, n: int, error: float) -> tuple[int, in
 
 def _checked_error(error: float, guessing: float) -> float:
     if not 1e-12 <= checks.scalar("error", error) < guessing:
-        raise ValueError(f"error must be from 1e-12 to below that of guessing, {guessing:.3g}, got {error}")
+        raise ValueError(
+            f"error must be from 1e-12 to below that of guessing, {guessing:.3g}, got {error}"
+        )
     return float(error)
 
 

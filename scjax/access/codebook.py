@@ -30,7 +30,9 @@ class RingDesign(Design):
 
     def multiply_transposed(self, panel: Array, v: Array) -> Array:
         signed = v * self.signs[panel].astype(v.dtype)
-        return _transform(jnp.zeros(self.code.M, v.dtype).at[self.picks[panel]].add(signed))[:, None]
+        return _transform(jnp.zeros(self.code.M, v.dtype).at[self.picks[panel]].add(signed))[
+            :, None
+        ]
 
 
 def _transform(x: Array) -> Array:

@@ -13,7 +13,7 @@ from scjax._support.transforms import batched_by_device, bounded_jit
 from scjax._support.units import LN2
 from scjax.access import paths
 from scjax.access.codebook import RingDesign, checked
-from scjax.access.ring import RingCode
+from scjax.access.ring import MOST_USERS, RingCode
 from scjax.access.walks import CompiledWalk, Walk, kernel_for
 from scjax.codec import Problem, Residual, Status, loop
 from scjax.codes import Options
@@ -21,7 +21,10 @@ from scjax.designs import products
 
 MAX_ITERATIONS, TOLERANCE = 100, 3e-4
 _FEWEST = 0.01  # users that are expected, even in silence
-_UNEXPLAINED, _LOST = 0.03, 0.2  # shares of the users' energy that is left, beyond its chance spread
+_UNEXPLAINED, _LOST = (
+    0.03,
+    0.2,
+)  # shares of the users' energy that is left, beyond its chance spread
 
 
 class Listed(NamedTuple):
@@ -73,8 +76,11 @@ def decode(
     products.received(A.code, "y", y)  # which checks it
     checks.every("y", y, lambda y: abs(y) < jnp.inf, "finite")
     noise_var = checks.scalar("noise_var", noise_var, A.code.W.dtype, zero=True)
-    users = None if users is None else checks.integer("users", users, 0, 10**5)
-    options = Options(max_iterations=max_iterations, tolerance=tolerance).checked(A.code)
+    users = None if users is None else checks.integer("users", users, 0, MOST_USERS)
+    options = options_for(A.ring, max_iterations, tolerance)
+    checks.memory(
+        f"decoding {users or A.ring.users} users of this code", working_bytes(A.ring, users)
+    )
     return _decode(A, y, noise_var, options, users, kernel_for(A.ring))
 
 
@@ -82,6 +88,22 @@ def decode(
 def _decode(A: Any, y: Array, noise_var: Array, options: Any, users: Any, engine: str) -> Listed:
     forms = (lambda *given, e=e: decoded(*given, users, e)[0] for e in (engine, "jax"))
     return batched_by_device(*forms)(A, y, noise_var, options)
+
+
+def options_for(
+    ring: RingCode, max_iterations: ArrayLike = MAX_ITERATIONS, tolerance: ArrayLike = TOLERANCE
+) -> Options:
+    """From a caller's arguments."""
+    return Options("sweep", max_iterations=max_iterations, tolerance=tolerance).checked(ring.sparc)
+
+
+def working_bytes(ring: RingCode, users: int | None = None) -> int:
+    """A generous estimate of the memory that one frame needs."""
+    sparc, listed = ring.sparc, room_for(ring, users)
+    numbers = 12 * (sparc.L * sparc.M + ring.groups * ring.n) + listed * (
+        200 * ring.sections + listed
+    )
+    return numbers * ring.W.dtype.itemsize
 
 
 def room_for(ring: RingCode, users: int | None) -> int:
@@ -116,4 +138,8 @@ def decoded(
     left = jnp.maximum(left, heard - ring.energy(messages, found) - 4 * spread)
     failed = (left > _UNEXPLAINED * heard) & end.state.finite
     status = jnp.where(failed, Status.CHECKS_FAILED.value, end.status)
-    return Listed(messages, found, log_odds, support, heard, end.iterations, status), means, precision
+    return (
+        Listed(messages, found, log_odds, support, heard, end.iterations, status),
+        means,
+        precision,
+    )

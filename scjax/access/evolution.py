@@ -20,10 +20,9 @@ from scjax._support.roots import bisect, implicit
 from scjax._support.units import LN2
 from scjax.access import frames
 from scjax.access.codebook import design
-from scjax.access.decoder import decoded
+from scjax.access.decoder import decoded, options_for
 from scjax.access.ring import RingCode
 from scjax.access.walks import kernel_for
-from scjax.codes import Options
 from scjax.optimisation import Objective
 from scjax.theory import Recursion
 
@@ -52,7 +51,9 @@ class RingCurves:
         return jnp.exp(jnp.interp(precision, self.precisions, jnp.log(jnp.maximum(values, 1e-4))))
 
 
-def measure_curves(code: RingCode, seed: int, *, users: int = 2000, progress: bool = True) -> RingCurves:
+def measure_curves(
+    code: RingCode, seed: int, *, users: int = 2000, progress: bool = True
+) -> RingCurves:
     """Decode about so many users at each of 15 levels, on one of the code's rings, lightly loaded.
 
     The curves serve any W with as many groups, and any n.
@@ -78,7 +79,7 @@ def _frame(engine: str, ring: RingCode, key: Array, number: Array, noise_var: Ar
         design_key, *others = jax.random.split(jax.random.fold_in(key, number), 3)
     A = design(design_key, ring)
     messages, y, _ = frames.draw(A, others[0], others[1], ring.users, noise_var)
-    options = Options(max_iterations=16, tolerance=1e-3).checked(A.code)
+    options = options_for(ring, max_iterations=16, tolerance=1e-3)
     out, means, precision = decoded(A, y, noise_var, options, ring.users, engine)
     indices = jax.vmap(ring.path)(messages)[1]
     error = jnp.sum(means.at[jnp.arange(ring.sections)[None], indices].add(-1) ** 2) / indices.size

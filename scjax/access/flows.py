@@ -65,7 +65,11 @@ def through(
 
     def by_state(x: Array, tail: bool) -> Array:
         """``(ways, 2, states)``: an index is its tail state and new bits, or old bits and head."""
-        return jnp.moveaxis(x.reshape(2, -1, ways), 2, 0) if tail else x.reshape(2, ways, -1).swapaxes(0, 1)
+        return (
+            jnp.moveaxis(x.reshape(2, -1, ways), 2, 0)
+            if tail
+            else x.reshape(2, ways, -1).swapaxes(0, 1)
+        )
 
     answers = _answers(entering, by_state(_clipped(weights * opposed), forward))
     sent = (jnp.moveaxis(answers, 0, 2) if forward else answers.swapaxes(0, 1)).reshape(2, -1)
@@ -73,7 +77,9 @@ def through(
     log_prior = own + jnp.log(sent * opposed)
 
     def newton(_: int, change: Array) -> Array:
-        mean, variance = (x.sum() for x in Occupancy.moments(log_ratios + log_prior + counts * change))
+        mean, variance = (
+            x.sum() for x in Occupancy.moments(log_ratios + log_prior + counts * change)
+        )
         mean, lead = jnp.maximum(mean, 1e-20), fugacity + change - plain
         step = (jnp.log(mean / users) + SLACK * lead) / (variance / mean + SLACK)
         return change - jnp.clip(step, -1, 1)

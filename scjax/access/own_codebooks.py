@@ -4,7 +4,6 @@ L users of k bits share n real uses, so their density is μ = L/n, the rate is �
 error rate is the section error rate. Eb/N0 is E/(2·k·σ²), for an energy E of each user.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,10 +11,8 @@ from typing import Any
 import jax
 from jax import Array
 
-from scjax._support.roots import bisect
 from scjax.access.bounds import checked_density, least_db
 from scjax.theory import Recursion, finite_error_rate, fixed_point, lowest_point
-
 
 
 def least_ebn0_db(W: Any, bits: int, density: float, error: float = 1e-3) -> float:
@@ -40,7 +37,9 @@ def potential_ebn0_db(bits: int, density: float, error: float = 1e-3) -> float:
 def _least(end: Callable[..., Array], W: Any, bits: int, density: float, error: float) -> float:
     def holds(ratio: float) -> bool:
         snr = 2 * bits * density * ratio
-        recursion = Recursion.checked(W(snr) if callable(W) else W, bits * density, 2**bits, None, snr=snr)
+        recursion = Recursion.checked(
+            W(snr) if callable(W) else W, bits * density, 2**bits, None, snr=snr
+        )
         return bool(_error_rate(end, recursion) <= error)
 
     return least_db(holds, 1e6)

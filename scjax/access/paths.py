@@ -85,7 +85,9 @@ def _closed(ring: RingCode, means: Array, edges: int, start: Array) -> tuple[Arr
         alive = (jnp.arange(_BEAM) == 0) & (first & padding[start] == 0)
         beam = jnp.where(alive, 0, -jnp.inf).astype(means.dtype), jnp.full(_BEAM, first)
         (score, _), steps = lax.scan(extend, beam, jnp.arange(1, sections, dtype=jnp.int32))
-        later = lax.scan(trace, jnp.arange(_KEPT, dtype=jnp.int32) + 0 * first, steps, reverse=True)[1]
+        later = lax.scan(
+            trace, jnp.arange(_KEPT, dtype=jnp.int32) + 0 * first, steps, reverse=True
+        )[1]
         indices = jnp.roll(jnp.concatenate([jnp.full((1, _KEPT), first), later]), start, axis=0).T
         return jnp.full(_KEPT, group), indices, score[:_KEPT] > -jnp.inf
 

@@ -1,6 +1,6 @@
-"""The ring code: which columns a message chooses. """
+"""The ring code: which columns a message chooses."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import jax
@@ -14,7 +14,7 @@ from scjax.codes import Code, Panels
 from scjax.priors import Occupancy
 
 _STATIC = {"static": True}
-LONGEST_WINDOW = 22
+LONGEST_WINDOW, MOST_USERS = 22, 10**4
 
 
 @jax.tree_util.register_dataclass
@@ -43,7 +43,10 @@ class RingCode:
     @classmethod
     def of(cls, users: int, bits: int, n: int, window: int, step: int, W: ArrayLike) -> Self:
         """From a caller's arguments. The scale of W does not count."""
-        users, bits = checks.integer("users", users, most=10**5), checks.integer("bits", bits, 8, 512)
+        users, bits = (
+            checks.integer("users", users, most=MOST_USERS),
+            checks.integer("bits", bits, 8, 512),
+        )
         step, n = checks.integer("step", step, 1, 5), checks.integer("n", n)
         matrix = checks.base_matrix(W)
         blocks, groups = matrix.shape
@@ -55,7 +58,9 @@ class RingCode:
         big = np.kron(np.eye(sections), checks.numpy("W", matrix).astype(float))
         rows = np.diff(np.arange(len(big) + 1) * n // len(big))
         big *= sections * groups**2 / (rows @ big).sum()  # so that the mean energy is 1
-        sparc = Code(big.astype(matrix.dtype), len(big.T), 2**window, n, prior=Occupancy(users / groups))
+        sparc = Code(
+            big.astype(matrix.dtype), len(big.T), 2**window, n, prior=Occupancy(users / groups)
+        )
         support = [tuple(range(t * blocks, (t + 1) * blocks)) for t in range(sections)]
         panels = Panels(1, tuple(rows for rows in support for _ in range(groups)))
         return cls(matrix, sparc.with_panels(panels), users, bits, step)
@@ -86,6 +91,15 @@ class RingCode:
         sparc = self.sparc
         sections = (sparc.W * jnp.asarray(sparc.block_rows, sparc.W.dtype)[:, None]).sum(axis=0)
         return sections.reshape(-1, self.groups).sum(axis=0) / sparc.L
+
+    @property
+    def power(self) -> float:
+        """Of all its users together, in a channel use. The snr is this over σ²."""
+        return self.users / self.n
+
+    def with_users(self, users: int) -> Self:
+        """The same codebook, for another number of users."""
+        return replace(self, users=checks.integer("users", users, most=MOST_USERS))
 
     def energy(self, messages: Array, chosen: Array) -> Array:
         """The sum of ‖x‖² over the chosen rows."""

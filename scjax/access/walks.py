@@ -86,10 +86,14 @@ def _with(state: AMPState, carried: Flows) -> _State:
     return _State(state.beliefs, state.z, state.gamma, state.prior, carried)
 
 
+def kernel_applies(ring: RingCode) -> bool:
+    """Whether the kernel is written for this code."""
+    return ring.W.dtype == np.float32 and ring.window >= 2 * ring.step + _LANE_BITS
+
+
 def kernel_for(ring: RingCode) -> str:
-    """The instruction set that serves this code on a CPU, or ``"jax"``."""
-    applies = ring.W.dtype == np.float32 and ring.window >= 2 * ring.step + _LANE_BITS
-    return kernel() if applies else "jax"
+    """The instruction set that serves it on a CPU, or ``"jax"``."""
+    return kernel() if kernel_applies(ring) else "jax"
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,7 @@ class CompiledWalk(Walk):
         return call(*fixed, *carried, instruction_set=self.instruction_set, **attributes)
 
     def _tiled(self, index: Array) -> Array:
-        """From (old bits, middle, new bits) to (top of the middle, old, new, rest of the middle)."""
+        """From (old bits, middle, new bits) to (top of the middle, old, new, its rest)."""
         step, window, digit = self.ring.step, self.ring.window, partial(_field, index)
         top = digit(step + _LANE_BITS, window - 2 * step - _LANE_BITS)
         ends = digit(window - step, step) << step | digit(0, step)

@@ -8,6 +8,7 @@ from importlib import resources
 from pathlib import Path
 
 from scjax._support.text import PathLike
+from scjax.access import catalogue
 from scjax.catalogue import code_file
 from scjax.catalogue.named import NamedCode
 
@@ -29,6 +30,8 @@ def load_code(name: PathLike) -> NamedCode:
     if name in code_names():
         kept = _shipped(name)  # of which all but these two is immutable
         return replace(kept, options=deepcopy(kept.options), estimated=deepcopy(kept.estimated))
+    if catalogue.is_ring_code(name):
+        raise ValueError(f"{name} is a ring code, for many users: see scjax.access.load_code")
     if not isinstance(name, str | os.PathLike) or not Path(name).exists():
         known = " or ".join(map(repr, code_names()))
         raise ValueError(f"a code must be {known}, or a code file; there is no {str(name)!r:.200}")

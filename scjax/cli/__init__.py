@@ -29,6 +29,7 @@ from scjax.cli import (
     search,
     simulate,
     threshold,
+    users,
     wave,
 )
 from scjax.cli.cache import kept_programs
@@ -39,7 +40,7 @@ from scjax.simulation import hosts
 COMMANDS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
-        *(simulate, estimate, predict, evolve, threshold, search, merge, plot, wave, matrix),
+        *(simulate, estimate, predict, evolve, threshold, users, search, merge, plot, wave, matrix),
         *(codes, encode, decode, info),
     )
 }

@@ -35,6 +35,16 @@ _COUNTED = {
     "mean_iterations": ("iter.", "6.1f"),
     "speed": ("trials/s", "9.1f"),
 }
+_LISTED = {
+    "users": ("users", "6d"),
+    "trials": ("frames", "7d"),
+    "pupe": ("PUPE", "9.2e"),
+    "pupe_interval": ("95% interval", "8.2e"),
+    "false_alarm_rate": ("false alarms", "12.2e"),
+    "mean_energy": ("energy", "7.4f"),
+    "mean_iterations": ("iter.", "6.1f"),
+    "speed": ("frames/s", "9.2f"),
+}
 _ESTIMATED = {
     "fer": ("estimated FER", "13.2e"),
     "fer_interval": ("95% interval", "8.2e"),
@@ -115,7 +125,7 @@ class Table(Rows):
                 del values["through"]
         place = {"n": ("n", "7d"), "rate": ("rate", "7.4f")}
         place["level"] = _LEVELS.get(r.unit, "snr"), "8.4g"
-        found = _COUNTED if isinstance(r, Result) else _ESTIMATED
+        found = _LISTED if r.users else _COUNTED if isinstance(r, Result) else _ESTIMATED
         self.add(values, place | found | {"through": ("through", "<16"), "label": ("label", "")})
 
 

@@ -6,6 +6,7 @@ import scjax
 from scjax.cli.options import COUNT
 from scjax.cli.output import Table
 from scjax.cli.sweeps import Sweep, add_stopping, add_sweep, add_trials
+from scjax.cli.unsourced import RingSweep, add_users, asked_for
 from scjax.simulation import MAX_TRIALS
 
 EXAMPLE = "--base band:6,32 -M 512 --snr 15 -L 1024 --rate 1.6 1.5 --trials 200 --out band.csv"
@@ -13,6 +14,7 @@ EXAMPLE = "--base band:6,32 -M 512 --snr 15 -L 1024 --rate 1.6 1.5 --trials 200 
 
 def configure(parser: ArgumentParser) -> None:
     add_sweep(parser)
+    add_users(parser)
     add = add_stopping(parser)
     add(
         "--trials",
@@ -31,7 +33,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    sweep = Sweep(args)
+    sweep = RingSweep(args) if asked_for(args) else Sweep(args)
     if not (args.trials or args.frame_errors or args.seconds):
         raise ValueError("say when to stop, with --trials, --frame-errors or --seconds")
     if args.stop_when_error_free:

@@ -26,6 +26,7 @@ ABSCISSAS = {
 _CURVE_SETTINGS = (
     *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
     *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries", "prior"),
+    *("users", "unknown_users"),
 )
 
 
@@ -34,6 +35,8 @@ def natural_axis(results: list[Finding]) -> Abscissa:
     x: Abscissa = "ebn0" if all(r.unit == "ebn0_db" for r in results) else "snr"
     levels = {round(position(r, x), 3) for r in results if np.isfinite(r.snr)}
     counts: dict[Abscissa, int] = {"rate": len({r.rate for r in results}), x: len(levels)}
+    if any(r.users for r in results):  # each load is a code, and so a curve, of its own
+        return x
     counts["through"] = max(_variety(results), default=0)
     return max(counts, key=counts.__getitem__)
 
@@ -93,7 +96,7 @@ def places_along(curve: list[Finding], x: str, count: int, ends: Any = None) -> 
 def at_capacity(curve: list[Finding], x: str) -> list[float]:
     """Where a curve meets the capacity of its channel, if it does and the model is known here."""
     r = curve[0]
-    if r.through.partition(":")[0] not in MODELS or r.prior or not np.isfinite(r.snr):
+    if r.through.partition(":")[0] not in MODELS or r.prior or r.users or not np.isfinite(r.snr):
         return []
 
     def spare(point: Finding) -> float:
@@ -148,7 +151,8 @@ def curves(results: list[Finding], x: str) -> list[tuple[str, list[Finding]]]:
         held["through"] = r.through
         if x.startswith("through"):
             held |= {"snr": r.snr, "through": _with_parameter(r, x, "*")}
-        return {name: getattr(r, name) for name in _CURVE_SETTINGS} | held
+        sizes = ("L", "M", "Lr", "Lc") if r.users else ()  # which follow from the users
+        return {name: getattr(r, name) for name in _CURVE_SETTINGS if name not in sizes} | held
 
     groups: dict[str, list[Finding]] = {}
     for label in dict.fromkeys(r.label for r in results):

@@ -57,8 +57,14 @@ def plot_error_rates(
         results = list(counted)
     if x in ("snr", "ebn0") and not all(np.isfinite(r.snr) for r in results):
         raise ValueError("a point with no noise has no place on an axis in dB; plot against rate")
-    ax = axes(ax)
-    ax.set(yscale="log", xlabel=axis_label(results, x), ylabel=METRICS[y])
+    if y == "ber" and any(r.users for r in results):
+        raise ValueError("a list of messages has no bit error rate; its per-user error is y='ser'")
+    ax, listed = axes(ax), y == "ser" and all(r.users for r in results)
+    ax.set(
+        yscale="log",
+        xlabel=axis_label(results, x),
+        ylabel="Per-user error" if listed else METRICS[y],
+    )
     styles = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
     drops: list[tuple[float, float, str]] = []
     drawn = curves(results, x)

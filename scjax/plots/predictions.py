@@ -102,8 +102,7 @@ def _along_curves(
     style: Any,
     title: str,
 ) -> "Axes":
-    results = list(results)
-    x = axis_of(results, x)
+    x = axis_of(results := _of_one_user(results, title), x)
     for (name, curve), colour in zip(curves(results, x), itertools.cycle(COLOURS)):
         if label not in (None, curve[0].label):
             continue
@@ -121,8 +120,7 @@ def plot_normal_approximation(
     results: Iterable[Finding], ax: "Axes", *, x: str | None = None
 ) -> "Axes":
     """Add about the lowest FER of any code with as many bits, to a plot of the FER."""
-    results = list(results)
-    x = axis_of(results, x)
+    x = axis_of(results := _of_one_user(results, "the normal approximation"), x)
     drawn = set()
     for _, curve in curves(results, x):
         places = places_along(curve, x, _POINTS, ax.get_xlim())
@@ -139,6 +137,13 @@ def plot_normal_approximation(
             ]
             _overlay(ax, x, places, np.array(fer), "-.", "0.3", "normal approximation")
     return ax
+
+
+def _of_one_user(results: Iterable[Finding], what: str) -> list[Finding]:
+    results = list(results)
+    if any(r.users for r in results):
+        raise ValueError(f"{what} is not drawn for a ring code; see scjax.access for its bounds")
+    return results
 
 
 def _overlay(

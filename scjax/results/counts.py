@@ -28,6 +28,8 @@ class Counts:
     seconds: float = 0.0
     undetected_errors: int = field(default=0, kw_only=True)
     squared_error: float = field(default=0.0, kw_only=True)  # with a prior: the sum of the NMSEs
+    false_alarms: int = field(default=0, kw_only=True)  # of unsourced access, as is the next
+    energy: float = field(default=0.0, kw_only=True)  # the sum of the frames' mean ‖x‖² of a user
 
 
 def combine(first: Counts, second: Counts, sign: int = 1) -> Counts:
@@ -64,11 +66,15 @@ class Setting:
     retries: int = field(default=0, kw_only=True)
     through: str = field(default="awgn", kw_only=True)
     prior: str = field(default="", kw_only=True)
+    users: int = field(
+        default=0, kw_only=True
+    )  # of unsourced access, each of whom counts as a section
+    unknown_users: int = field(default=0, kw_only=True)  # 1 if the decoder was not told how many
 
     @property
     def bits(self) -> int:
         """Information bits in a frame."""
-        if self.prior:
+        if self.prior or self.users:
             return round(self.rate * self.n)
         return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
 
@@ -122,8 +128,25 @@ class Result(Counts, Setting):
 
     @property
     def ber(self) -> float:
-        """The bit error rate; NaN with a prior, which has no bits."""
-        return math.nan if self.prior else self.bit_errors / (self.trials * self.bits)
+        """The bit error rate; NaN with a prior or a list, which have no bits to compare."""
+        return math.nan if self._bitless else self.bit_errors / (self.trials * self.bits)
+
+    @property
+    def _bitless(self) -> bool:
+        return bool(self.prior or self.users)
+
+    pupe = property(lambda self: self.ser, doc="The per-user probability of error: `ser`.")
+    pupe_interval = property(lambda self: self.ser_interval, doc="Its interval.")
+
+    @property
+    def false_alarm_rate(self) -> float:
+        """Listed messages that nobody sent, for each user."""
+        return self.false_alarms / (self.trials * self.L)
+
+    @property
+    def mean_energy(self) -> float:
+        """In unsourced access, the ‖x‖² that a user really sent. Eb/N0 takes it as 1."""
+        return self.energy / self.trials if self.users else math.nan
 
     @property
     def nmse(self) -> float:
@@ -154,7 +177,7 @@ class Result(Counts, Setting):
     def ber_interval(self) -> tuple[float, float]:
         """See `burst_interval`."""
         counts = self.bit_errors, self.bit_errors_squared, self.trials, self.bits
-        return (math.nan, math.nan) if self.prior else burst_interval(*counts)
+        return (math.nan, math.nan) if self._bitless else burst_interval(*counts)
 
     @property
     def ser_upper_bound(self) -> float:
@@ -164,7 +187,7 @@ class Result(Counts, Setting):
     @property
     def ber_upper_bound(self) -> float:
         """The same for the bit error rate."""
-        return math.nan if self.prior else mean_upper_bound(self.ber, self.trials)
+        return math.nan if self._bitless else mean_upper_bound(self.ber, self.trials)
 
     def as_dict(self) -> dict[str, Any]:
         """Every field, rate and interval."""
@@ -174,6 +197,7 @@ class Result(Counts, Setting):
             "ber_upper_bound",
             "mean_iterations",
             *["nmse"] * bool(self.prior),
+            *["pupe", "pupe_interval", "false_alarm_rate", "mean_energy"] * bool(self.users),
         ]
         names = ("label", *(column.name for column in fields(self)), *derived)
         return {name: getattr(self, name) for name in names}
@@ -181,7 +205,8 @@ class Result(Counts, Setting):
     def __repr__(self) -> str:
         rates = (
             f"{name}={getattr(self, name):.3g} [{low:.3g}, {high:.3g}]"
-            for name, (low, high) in (("ser", self.ser_interval), ("fer", self.fer_interval))
+            for name in ("pupe" if self.users else "ser", "fer")
+            for low, high in [getattr(self, f"{name}_interval")]
         )
         return (
             f"Result({self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}, "

@@ -15,7 +15,7 @@ from scjax._support.text import lines_of
 from scjax.results.counts import Counts, Origin, Setting
 from scjax.results.ledger import Record, Run, possible
 
-FORMAT, PRIOR_FORMAT, RUN_FORMAT = "scjax-3", "scjax-4", "scjax-run-1"
+FORMAT, WIDE_FORMAT, RUN_FORMAT = "scjax-3", "scjax-4", "scjax-run-1"
 LONGEST_LABEL = 200
 _TYPES: dict[str, Any] = {
     "format": str,
@@ -28,14 +28,14 @@ _TYPES: dict[str, Any] = {
 }
 _OF_RUNS = {name for name in _TYPES if name.startswith("run_")}
 _OF_COUNTS = vars(Counts()).keys() - {"seconds"}
-_SINCE_4 = {"prior", "squared_error"}
+_SINCE_4 = {"prior", "squared_error", "users", "unknown_users", "false_alarms", "energy"}
 _SINCE_3 = {"through", *_OF_RUNS, *_SINCE_4}
 _SINCE_2 = {"outer", "checks", "retries", "undetected_errors", *vars(Origin()), *_SINCE_3}
 _VALUES = {  # the columns of each format, but for the check
     "scjax-1": [name for name in _TYPES if name not in _SINCE_2],
     "scjax-2": [name for name in _TYPES if name not in _SINCE_3],
     FORMAT: [name for name in _TYPES if name not in _OF_RUNS | _SINCE_4],
-    PRIOR_FORMAT: [name for name in _TYPES if name not in _OF_RUNS],
+    WIDE_FORMAT: [name for name in _TYPES if name not in _OF_RUNS],
     RUN_FORMAT: [name for name in _TYPES if name not in _OF_COUNTS | _SINCE_4],
 }
 COLUMNS = (*_TYPES, "check")
@@ -77,14 +77,14 @@ def to_line(record: Record) -> bytes:
     """One record, with its check and its line ending."""
     label = record.label.strip()
     values = {
-        "format": PRIOR_FORMAT if record.setting.prior else FORMAT,
+        "format": WIDE_FORMAT if record.setting.prior or record.setting.users else FORMAT,
         "label": "'" + label if _NOT_TEXT.match(label) else label,
         **vars(record.setting),
         "seed": record.seed,
         "first_trial": record.first_trial,
         **vars(record.counts),
         "seconds": round(float(record.counts.seconds), 4),
-        "squared_error": float(f"{record.counts.squared_error:.7g}"),
+        **{x: float(f"{getattr(record.counts, x):.7g}") for x in ("squared_error", "energy")},
         **vars(record.origin),
     }
     if record.run is not None:  # its cells for counts stay empty, so that no tool adds them up

@@ -1,7 +1,7 @@
 """Monte Carlo error rates.
 
-`trials` defines one trial, `runner` and `hosts` spread many over the hardware, and `campaign` says
-when to stop and what to store.
+`trials` defines one trial, and `unsourced` one of many users. `runner` and `hosts` spread them over
+the hardware, and `campaign` says when to stop and what to store.
 """
 
 from scjax.designs import DESIGNS

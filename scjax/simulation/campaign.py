@@ -12,6 +12,7 @@ from scjax._support import checks, interrupts
 from scjax._support.calling import flexible
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
+from scjax.access import RingCode
 from scjax.channels import Through
 from scjax.codes import Code, Options
 from scjax.results import Result, result
@@ -19,13 +20,14 @@ from scjax.simulation import hosts
 from scjax.simulation.point import Point
 from scjax.simulation.runner import Runner, plan, take
 from scjax.simulation.trials import Outcome, Task
+from scjax.simulation.unsourced import RingTask
 
 MAX_TRIALS = 2**32  # of one seed: the trial's number is folded into a key as 32 bits
 
 
 @flexible(Task.checked, Options)
 def simulate(
-    code: Code,
+    code: Code | RingCode,
     noise_var: ArrayLike | None,
     trials: int,
     seed: int,
@@ -38,6 +40,7 @@ def simulate(
     label: str | None = None,
     progress: bool = True,
     unit: str = "snr",
+    unknown_users: bool = False,
     **options: Any,
 ) -> Result:
     """Measure the error rates of a code, on every core, device and host.
@@ -49,6 +52,8 @@ def simulate(
     Args:
         code, noise_var: what to simulate. A binary channel needs no noise variance, and a
             `NamedCode` brings its own, with its channel, design and options.
+            A `RingCode` is sent by all its users in each trial, and of the decoder's options
+            takes only the cap and the tolerance.
         trials: the most trials to run.
         seed: from 0 to 2^32 − 1. Different seeds share no trial.
         through: the channel: a `ChannelModel`, or its spelling, such as ``"erasure:0.2"``.
@@ -67,8 +72,14 @@ def simulate(
         label: the name of the curve in the file and in plots.
         progress: show progress on standard error: a bar, or in a log an occasional line.
         unit: ``"snr"``, ``"snr_db"`` or ``"ebn0_db"``: how tables and plots should give the noise.
+        unknown_users: with a `RingCode`, let the decoder estimate how many users there are.
     """
-    task = Task.checked(code, noise_var, seed, **options)
+    if isinstance(code, RingCode):
+        task: Task = RingTask.of(code, noise_var, seed, unknown_users, **options)
+    elif unknown_users:
+        raise ValueError("unknown_users is for a ring code; see scjax.access")
+    else:
+        task = Task.checked(code, noise_var, seed, **options)
     trials = checks.integer("trials", trials, most=MAX_TRIALS)
     plan(task, batch, trials, threads)  # refuses a bad batch before a file is made
     most_errors = 2**62 if frame_errors is None else frame_errors
@@ -95,7 +106,7 @@ def simulate(
 
 
 def simulate_curve(
-    points: Iterable[tuple[Code, ArrayLike] | tuple[Code, ArrayLike, Through]],
+    points: Iterable[tuple[Code | RingCode, ArrayLike] | tuple[Code, ArrayLike, Through]],
     trials: int,
     seed: int,
     *,

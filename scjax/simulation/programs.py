@@ -13,10 +13,12 @@ from jax import Array, lax
 from scjax._support import tracing
 from scjax._support.transforms import PROGRAMS
 from scjax.codec import Errors
-from scjax.simulation.trials import LOCKSTEP, Outcome, Task, run_trial
+from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 
 LARGEST_BATCH = 256  # by default. A CPU's program has room for so many, and so serves any batch
-_OUTCOME: Any = jax.tree.structure(Outcome._make([Errors._make(Errors._fields), 0, 0, 0]))
+_OUTCOME: Any = jax.tree.structure(
+    Outcome._make([Errors._make(Errors._fields), *Outcome._fields[1:]])
+)
 # With these a band decodes about a quarter faster than with XLA's defaults, and compiles sooner.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
@@ -41,7 +43,7 @@ def run_batch(task: Task, first: Array, count: Array, *, room: int, engine: str)
     """A row for each trial."""
 
     def row(i: Array) -> Array:
-        return jnp.stack(jax.tree.leaves(run_trial(task, first + i, engine)))
+        return jnp.stack(jax.tree.leaves(task.run(first + i, engine)))
 
     return rows_of(row, count, jnp.zeros((room, _OUTCOME.num_leaves), jnp.int32), engine)
 

@@ -21,7 +21,10 @@ from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 def count(outcomes: Outcome, seconds: float) -> Counts:
     """Add up a batch of outcomes."""
     sections, bits, frame, locations, values = (x.astype(object) for x in outcomes.errors)
-    nmse = np.nan_to_num(outcomes.nmse.astype(np.int32).view(np.float32), nan=np.inf)
+    nmse, energy = (
+        np.nan_to_num(x.astype(np.int32).view(np.float32), nan=np.inf)
+        for x in (outcomes.nmse, outcomes.energy)
+    )
     return Counts(
         trials=len(frame),
         frame_errors=sum(frame),
@@ -36,6 +39,8 @@ def count(outcomes: Outcome, seconds: float) -> Counts:
         seconds=round(seconds, 4),
         undetected_errors=sum(frame[outcomes.status != Status.CHECKS_FAILED]),
         squared_error=float(f"{nmse.sum(dtype=float):.7g}"),
+        false_alarms=sum(outcomes.false_alarms.astype(object)),
+        energy=float(f"{energy.sum(dtype=float):.7g}"),
     )
 
 
@@ -73,15 +78,19 @@ def describe(task: Task, *, as_in_0_3: bool = False) -> Setting:
         exact["through"] = spelling
     if code.section.prior is not None:
         exact["prior"] = code.prior.spelling
+    exact |= task.described()
     behaviour: list[Any] = [] if task.through.is_shipped() else [_behaviour(task.through)]
     behaviour += [own_code] * bool(own_code and not as_in_0_3)
     # The panels decide how the design is drawn, and `with_values` can inherit them.
     key = digest("t", repr((exact, astuple(code.panels), *behaviour)).encode())
     power = math.fsum(W.flat) / W.size * float(code.section.energy)
+    power = exact["users"] / code.n if "users" in exact else power
     snr = power / noise_var if noise_var else math.inf
     readable = {"snr": snr, "noise_var": noise_var, "tolerance": exact["tolerance"]}
     readable = {name: float(f"{value:.6g}") for name, value in readable.items()}
-    return Setting(task=key, rate=float(f"{code.rate:.8g}"), **exact | readable)
+    return Setting(
+        task=key, **exact | readable | {"rate": float(f"{exact.get('rate', code.rate):.8g}")}
+    )
 
 
 def _behaviour(model: ChannelModel) -> list[str]:

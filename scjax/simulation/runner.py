@@ -13,7 +13,6 @@ import numpy as np
 from scjax._support import checks
 from scjax._support.interrupts import Request
 from scjax._support.workers import check_room, fitting, in_order, worker_devices
-from scjax.codec import kernel_applies
 from scjax.native import library, requested
 from scjax.simulation import hosts
 from scjax.simulation.programs import LARGEST_BATCH, program
@@ -66,11 +65,7 @@ class Runner:
     ) -> None:
         devices, self.batch = plan(task, batch, trials, threads)
         self.engine = task.engine(devices[0].platform)
-        if (
-            self.engine == "jax"
-            and kernel_applies(task.kind.type, task.code)
-            and requested() == "auto"
-        ):
+        if self.engine == "jax" and task.has_kernel and requested() == "auto":
             _say_once(f"trials run more slowly without the compiled kernel: {library().problem}")
         programs = {device: program(task, device, self.batch) for device in set(devices)}
         self._workers = [programs[device] for device in devices]

@@ -34,6 +34,7 @@ from scjax.codec import (
     decode_trajectory,
     decode_with,
     encode,
+    kernel_applies,
     kernel_for,
     nmse,
     transmit,
@@ -77,6 +78,8 @@ class Task:
         **options: Any,
     ) -> Self:
         """From the arguments of `simulate`. It refuses a trial that does not fit in memory."""
+        if not isinstance(code, Code):
+            raise ValueError(f"code must be a Code, got a {type(code).__name__}")
         dtype, given, model = code.W.dtype, None, channel_model(through)
         noise_var = model.noise(noise_var)
         if not (isinstance(design, str) or callable(design)):
@@ -141,9 +144,22 @@ class Task:
         """The last version that changed its answers. Version 3 changed those of failed retries."""
         return STREAM_VERSION if self.options.retries else 2
 
+    @property
+    def has_kernel(self) -> bool:
+        """Whether the compiled kernel is written for it."""
+        return kernel_applies(self.kind.type, self.code)
+
     def engine(self, platform: str) -> str:
         """What computes its iterations on this kind of device."""
         return kernel_for(self.kind.type, self.code) if platform == "cpu" else LOCKSTEP
+
+    def run(self, index: Array, engine: str) -> "Outcome":
+        """One trial."""
+        return run_trial(self, index, engine)
+
+    def described(self) -> dict[str, Any]:
+        """The fields of its `Setting` that its ``code`` does not tell."""
+        return {}
 
 
 class Outcome(NamedTuple):
@@ -153,6 +169,8 @@ class Outcome(NamedTuple):
     iterations: Array
     status: Array
     nmse: Array  # the bits of a float32; 0 without a prior
+    false_alarms: Array
+    energy: Array  # the bits of a float32; these two are 0 but for unsourced access
 
 
 def trial_keys(task: Task, index: Array) -> tuple[Array, Array, Array]:
@@ -195,7 +213,9 @@ def run_trial(task: Task, index: Array, engine: str = "jax") -> Outcome:
     out = decode_with(form, problem, task.options)
     error = jnp.float32(nmse(task.code, out.beta, message).mean() if task.code.section.prior else 0)
     errors = count_errors(task.code, message, out.message)
-    return Outcome(errors, out.iterations, out.status, error.view(jnp.int32))
+    return Outcome(
+        errors, out.iterations, out.status, error.view(jnp.int32), *jnp.zeros(2, jnp.int32)
+    )
 
 
 def measured_wave(code: Code, seed: int, iterations: int, through: Through) -> Array:

@@ -26,4 +26,10 @@ from scjax.theory.predictions import (
     predicted_fer,
 )
 from scjax.theory.section import section_error_rate, section_mmse
-from scjax.theory.thresholds import fixed_point, matched_threshold, rate_threshold, snr_threshold, threshold
+from scjax.theory.thresholds import (
+    fixed_point,
+    matched_threshold,
+    rate_threshold,
+    snr_threshold,
+    threshold,
+)

@@ -24,7 +24,17 @@ from scjax.channels import (
     warn_of_mismatch,
 )
 from scjax.codes import MAX_ITERATIONS
-from scjax.priors import MAX_K, MAX_UNBUILT, Prior, Section, SectionPrior, Sections, Unbuilt, check_modulation, section_of
+from scjax.priors import (
+    MAX_K,
+    MAX_UNBUILT,
+    Prior,
+    Section,
+    SectionPrior,
+    Sections,
+    Unbuilt,
+    check_modulation,
+    section_of,
+)
 
 DECODED = 0.01  # the largest ψ that counts as decoded
 
@@ -205,7 +215,9 @@ def state_evolution(
     >>> print(f"{se.psi[10].mean():.2f} {se.psi[40].mean():.2f}")
     0.59 0.00
     """
-    recursion = Recursion.checked(W, rate, checks.integer("M", M, most=MAX_UNBUILT), noise_var, **family)
+    recursion = Recursion.checked(
+        W, rate, checks.integer("M", M, most=MAX_UNBUILT), noise_var, **family
+    )
     return _finite(recursion, _length(iterations, recursion))
 
 

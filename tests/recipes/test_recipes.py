@@ -56,7 +56,10 @@ def test_one_keyword_for_each_idea():
         if inspect.isfunction(function := getattr(scjax, name)):
             taken = inspect.signature(function).parameters
             assert "noise_var" not in taken or "snr" in taken, name
-            assert "iterations" not in taken or "max_iterations" in taken, name
+            capped = (
+                "iterations" in taken and name != "decode_trajectory"
+            )  # which never stops early
+            assert not capped or "max_iterations" in taken, name
     A, _, y = transmit(CODE)
     assert np.array_equal(scjax.decode(A, y, snr=15.0).posterior, scjax.decode(A, y, 2.0).posterior)
     assert math.isnan(scjax.snr_threshold(CODE.W, 16, 9.0, otherwise=math.nan))

@@ -1,0 +1,93 @@
+"""A ring code for a number of users, a payload and a length."""
+
+import math
+
+import numpy as np
+from jax.typing import ArrayLike
+
+from scjax._support import checks
+from scjax.access.catalogue import code_names, contents, load_code
+from scjax.access.ring import MOST_USERS, RingCode
+
+# A load is in bits for each channel use, of the list and not of the messages in their order.
+_ONE_GROUP, _MOST_ALONE, _MOST_LOAD = 0.5, 0.65, 2.0
+_SMALLEST_GROUP = 12  # users; with fewer, the groups' sizes vary too much to plan for
+_EDGES, _LONGEST = 2**23, 20  # the edges of all rings, which time and memory follow; a window
+
+
+def ring_code(
+    users: int,
+    bits: int,
+    n: int,
+    *,
+    window: int | None = None,
+    step: int | None = None,
+    W: ArrayLike | None = None,
+) -> RingCode:
+    """A code with which so many users send ``bits`` each in n real channel uses.
+
+    Where the catalogue has one for these numbers, it is that. Otherwise rules of thumb choose what
+    is not given, and a later release may choose better: keep a code with `save_code`.
+
+    Args:
+        users: up to 10,000.
+        bits: from 16 to 256.
+        window: the bits of an index. A longer one loses fewer single users, and each bit doubles
+            the decoder's work.
+        step: the bits by which neighbouring windows differ, from 1 to 5.
+        W: ``(blocks, groups)``, with a power of two of groups; see `RingCode`.
+
+    >>> ring_code(users=100, bits=100, n=30000)
+    RingCode(users=100, bits=100, n=30000, window=18, step=4, W of shape (1, 1))
+    """
+    users, bits = (
+        checks.integer("users", users, most=MOST_USERS),
+        checks.integer("bits", bits, 16, 256),
+    )
+    n = checks.integer("n", n)
+    if window is None and step is None and W is None:
+        for name in code_names():
+            if [contents(name)[size] for size in ("users", "bits", "n")] == [users, bits, n]:
+                return load_code(name)
+    W = _allocation(users, bits, n) if W is None else checks.base_matrix(W)
+    groups = np.shape(W)[1]
+    step = (4 if bits >= 32 else 2) if step is None else checks.integer("step", step, 1, 5)
+    sections = -(-(bits - groups.bit_length() + 1) // step)
+    if window is None:
+        window = _window(users / groups, groups, sections, step)
+    return RingCode.of(users, bits, n, window, step, W)
+
+
+def _allocation(users: int, bits: int, n: int) -> np.ndarray:
+    """Powers with which each group can be decoded while all weaker ones interfere."""
+    load = (users * bits - math.lgamma(users + 1) / math.log(2)) / n
+    groups = 2 ** max(math.ceil(math.log2(load / _ONE_GROUP)), 0)
+    groups *= 1 + (load > 1)
+    if groups > 1 and load <= _MOST_LOAD and users >= _SMALLEST_GROUP * groups:
+        powers = (1 - 1.08 * load / groups) ** -np.arange(groups, dtype=float)
+        return (powers / powers.mean()).astype(np.float32)[None]
+    if load <= _MOST_ALONE:
+        return np.ones((1, 1), np.float32)
+    most = (
+        _MOST_LOAD
+        if users >= 8 * _SMALLEST_GROUP
+        else 1
+        if users >= 2 * _SMALLEST_GROUP
+        else _MOST_ALONE
+    )
+    raise ValueError(
+        f"{users} users of {bits} bits load n={n} with {load:.3g} bits a channel use, and for so "
+        f"many a ring code carries {most:g}: n must be {math.ceil(n * load / most)} or more"
+    )
+
+
+def _window(users: float, groups: int, sections: int, step: int) -> int:
+    """Two users whose paths meet twice cannot be told from two that swap there."""
+    longest = min(_LONGEST, sections * step)
+    apart = step + math.ceil(math.log2(sections * math.sqrt(max(users - 1, 1) / 0.02)))
+    if apart > longest:
+        raise ValueError(
+            f"{users:.0f} users on a ring of {sections * step} bits would cross too often: that "
+            f"needs a window of {apart} bits, and there can be {longest}; give them more bits"
+        )
+    return max(apart, min(18, longest, int(math.log2(_EDGES / (groups * sections)))))
