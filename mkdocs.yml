@@ -41,6 +41,8 @@ nav:
       - Use another channel: channels.md
       - Use another prior or coupling: priors.md
       - Add an outer code: outer_codes.md
+      - Give many users a codebook each: many_users.md
+      - Let many users share one: unsourced.md
       - Choose a design: designs.md
       - Search for a code: search.md
       - Estimate rare errors: rare_errors.md

@@ -78,17 +78,33 @@ SHARED = {
     "variance": '``"predicted"`` or ``"measured"``.',
     "y": "the received word, ``(n,)``, or the tuple that `transmit` returns.",
 }
+OF_ACCESS = {
+    "A": "the codebook, from `design`.",
+    "W": "``(blocks, groups)``; by default the code's own.",
+    "bits": "in a user's message; for `encode`, those bits.",
+    "code": "a `RingCode`.",
+    "curves": "from `measure_curves`.",
+    "density": "users for each real channel use.",
+    "error": "the share of the users that may be lost.",
+    "messages": "those that were sent, ``(users, bits)``.",
+    "n": "real channel uses.",
+    "name": "of a shipped code, or the path of a file.",
+    "notes": "any values that JSON can hold.",
+    "on_average": "whether the energy need hold only as a mean over the messages.",
+    "out": "what `decode` returned.",
+    "users": "how many send.",
+}
 _ARGS = re.compile(r"^Args:\n((?: {4}.*(?:\n|\Z))+)", re.M)
 
 
-def with_every_argument(docstring: str, names: list[str]) -> str:
+def with_every_argument(docstring: str, names: list[str], shared: Any = SHARED) -> str:
     """The docstring with one entry for each name, in their order."""
     found, own = _ARGS.search(docstring), {}
     for entry in re.split(r"\n(?=\S)", textwrap.dedent(found[1]).strip()) if found else ():
         listed, _, text = " ".join(entry.split()).partition(": ")
         group = listed.split(", ")
-        own |= {name: SHARED.get(name, text) if len(group) > 1 else text for name in group}
-    rows = "".join(f"    {n}: {own.get(n) or SHARED.get(n, 'see above.')}\n" for n in names)
+        own |= {name: shared.get(name, text) if len(group) > 1 else text for name in group}
+    rows = "".join(f"    {n}: {own.get(n) or shared.get(n, 'see above.')}\n" for n in names)
     if found:
         return docstring.replace(found[0], f"Args:\n{rows}")
     text, mark, examples = docstring.partition("\n>>>")
@@ -117,6 +133,8 @@ class Arguments(griffe.Extension):
             return
         text = obj.docstring.value
         if obj.is_function and obj.parent.is_module and len(obj.parameters):
-            _show_all_keywords(obj)
-            text = with_every_argument(text, [parameter.name for parameter in obj.parameters])
+            if not (of_access := obj.path.startswith("scjax.access.")):
+                _show_all_keywords(obj)
+            names = [parameter.name for parameter in obj.parameters]
+            text = with_every_argument(text, names, SHARED | OF_ACCESS if of_access else SHARED)
         obj.docstring.value = re.sub(r"^(>>> .*)", r"```pycon\n\1\n```", text, flags=re.M | re.S)

@@ -17,6 +17,8 @@ ROOT = Path(__file__).resolve().parent.parent
 def on_files(files: Any, config: Any) -> Any:
     readme = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
     reference = "# Reference\n\n" + "".join(f"::: scjax.{name}\n" for name in scjax.__all__)
+    reference += "\n# scjax.access\n\n"
+    reference += "".join(f"::: scjax.access.{name}\n" for name in scjax.access.__all__)
     notebook = jupytext.writes(jupytext.read(ROOT / "docs/tutorial.md"), fmt="ipynb")
     pages = {"index.md": readme, "reference.md": reference, "tutorial.ipynb": notebook}
     for name, content in pages.items():

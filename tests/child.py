@@ -55,6 +55,9 @@ def main(trials, out=None, port=None, rank=None):
         result = scjax.estimate(
             scjax.Code([[4.5]], 32, 32, 400), 1.0, 0, out=out, threads=1, progress=False
         )
+    elif trials == "ring":
+        code = scjax.access.ring_code(6, 24, 700, window=10, step=3, W=[[0.8, 1.2]])
+        result = scjax.simulate(code, code.noise_var(1.5), 12, 0, out=out, progress=False)
     else:
         result = scjax.simulate(small_code(100), 1.0, int(trials), 0, out=out, progress=False)
     print(json.dumps(asdict(result)))

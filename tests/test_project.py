@@ -21,7 +21,10 @@ SCRIPTS = sorted(
     "page",
     [
         "README.md",
-        *(pytest.param(f"docs/{x}.md", marks=pytest.mark.slow) for x in ("tutorial", "priors")),
+        *(
+            pytest.param(f"docs/{x}.md", marks=pytest.mark.slow)
+            for x in ("tutorial", "priors", "unsourced")
+        ),
     ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
@@ -88,7 +91,7 @@ def test_the_benchmark_runs_at_a_tiny_size(python):
 
 def test_the_manual_lists_the_public_interface():
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8")))
-    assert set(scjax.__all__) <= listed
+    assert {*scjax.__all__, *scjax.access.__all__} <= listed
 
 
 def test_the_reference_gives_each_argument_a_row_of_its_own():

@@ -86,8 +86,11 @@ def decode(
 
 @partial(bounded_jit, static_argnums=(4, 5))
 def _decode(A: Any, y: Array, noise_var: Array, options: Any, users: Any, engine: str) -> Listed:
-    forms = (lambda *given, e=e: decoded(*given, users, e)[0] for e in (engine, "jax"))
-    return batched_by_device(*forms)(A, y, noise_var, options)
+    def listed(engine: str, given: tuple[Any, Array, Array, Any]) -> Listed:
+        return decoded(*given, users, engine)[0]
+
+    form = batched_by_device(partial(listed, engine), partial(listed, "jax"))
+    return form((A, y, noise_var, options))
 
 
 def options_for(

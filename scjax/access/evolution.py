@@ -110,7 +110,7 @@ def _predicted(code: RingCode, plain: Recursion) -> Array:
     spread = np.sqrt(2 / (code.bits * LN2 * np.maximum(sizes, 1)))
     luck = spread * random.randn(_FRAMES, groups) + np.sqrt(2 / code.n) * random.randn(_FRAMES, 1)
 
-    def missed(sizes: Array, luck: Array) -> Array:
+    def missed(sizes: Any, luck: Any) -> Array:
         load = sizes * groups / code.n
         frame = plain.with_matrix(plain.W / plain.W.mean() * load[None])
         nu = replace(frame, nats=load * jnp.exp(luck)).run(_ITERATIONS)[2][-1]
@@ -127,8 +127,9 @@ def ebn0_objective(code: RingCode, curves: RingCurves, error: float = 0.05) -> O
 
 def _least_ebn0(code: RingCode, curves: RingCurves, error: Array, W: Array) -> Array:
     def excess(given: Any, ratio: Array) -> Array:
-        return jnp.log(predicted_pupe(*given[:2], 10 * jnp.log10(ratio), given[2]))
+        code, curves, W = given
+        return jnp.log(predicted_pupe(code, curves, 10 * jnp.log10(ratio), W))
 
     fixed = lax.stop_gradient(given := (code, curves, W))
     ratio = bisect(lambda x: excess(fixed, x) < jnp.log(error), (30.0, 0.5), 12, fixed)[0]
-    return 10 * jnp.log10(implicit(excess, given, ratio, 0))
+    return jnp.where(ratio < 30, 10 * jnp.log10(implicit(excess, given, ratio, 0)), jnp.inf)

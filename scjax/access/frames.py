@@ -3,8 +3,9 @@
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from scjax._support import keys
+from scjax._support import checks, keys
 from scjax.access.codebook import RingDesign, codeword
 from scjax.access.decoder import Listed
 from scjax.codec import awgn
@@ -26,8 +27,12 @@ def draw(
     return messages, awgn(noise_key, x, noise_var), energy
 
 
-def count_errors(messages: Array, out: Listed) -> tuple[Array, Array]:
+def count_errors(messages: ArrayLike, out: Listed) -> tuple[Array, Array]:
     """The users whose message is not on the list; and the entries that no user sent."""
-    same = (messages[:, None] == out.messages[None]).all(axis=2) & out.found[None]
+    messages = checks.array(messages)
+    checks.shape("messages", messages, (*messages.shape[:1], out.messages.shape[-1]), "users, bits")
+    same = (messages.astype(out.messages.dtype)[:, None] == out.messages[None]).all(
+        axis=2
+    ) & out.found[None]
     missed, invented = ~same.any(axis=1), out.found & ~same.any(axis=0)
     return missed.sum(dtype=jnp.int32), invented.sum(dtype=jnp.int32)

@@ -10,7 +10,7 @@ from scjax.access.catalogue import code_names, contents, load_code
 from scjax.access.ring import MOST_USERS, RingCode
 
 # A load is in bits for each channel use, of the list and not of the messages in their order.
-_ONE_GROUP, _MOST_ALONE, _MOST_LOAD = 0.5, 0.65, 2.0
+_ONE_GROUP, _MOST_ALONE, _MOST_LOAD = 0.5, 0.65, 1.5
 _SMALLEST_GROUP = 12  # users; with fewer, the groups' sizes vary too much to plan for
 _EDGES, _LONGEST = 2**23, 20  # the edges of all rings, which time and memory follow; a window
 
@@ -64,7 +64,8 @@ def _allocation(users: int, bits: int, n: int) -> np.ndarray:
     groups = 2 ** max(math.ceil(math.log2(load / _ONE_GROUP)), 0)
     groups *= 1 + (load > 1)
     if groups > 1 and load <= _MOST_LOAD and users >= _SMALLEST_GROUP * groups:
-        powers = (1 - 1.08 * load / groups) ** -np.arange(groups, dtype=float)
+        margin = 0.96 + 1.5 * math.sqrt(groups / users)  # for a group that is larger by chance
+        powers = (1 - margin * load / groups) ** -np.arange(groups, dtype=float)
         return (powers / powers.mean()).astype(np.float32)[None]
     if load <= _MOST_ALONE:
         return np.ones((1, 1), np.float32)

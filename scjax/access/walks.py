@@ -117,7 +117,7 @@ class CompiledWalk(Walk):
         s = self._call(problem, state, walking=False)[0]
         return self._natural(s), super().evidence(problem, state)[1]
 
-    def _call(self, problem: Problem, state: Any, *, walking: bool) -> list[Array]:
+    def _call(self, problem: Any, state: Any, *, walking: bool) -> list[Array]:
         A, ring = problem.A, self.ring
         row_gain, section_gain = products.gains(A, slice(None))
         gains = A.signs.reshape(row_gain.shape).astype(np.float32) * row_gain

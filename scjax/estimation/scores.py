@@ -56,8 +56,8 @@ class Judge:
     def plain(self, trials: range) -> Iterator[Verdicts]:
         """Of these trials of `simulate`, by its own program, a batch at a time, with no score."""
         for first in range(0, len(trials), self._room):
-            errors, _, status, _ = self._trials(trials[first : first + self._room])
-            yield self._verdicts(0.0 * status, errors.sections, status, PLAIN)
+            out = self._trials(trials[first : first + self._room])
+            yield self._verdicts(0.0 * out.status, out.errors.sections, out.status, PLAIN)
 
     def __call__(self, frames: Frames, kind: str) -> Verdicts:
         rows = []

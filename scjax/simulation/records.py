@@ -88,9 +88,8 @@ def describe(task: Task, *, as_in_0_3: bool = False) -> Setting:
     snr = power / noise_var if noise_var else math.inf
     readable = {"snr": snr, "noise_var": noise_var, "tolerance": exact["tolerance"]}
     readable = {name: float(f"{value:.6g}") for name, value in readable.items()}
-    return Setting(
-        task=key, **exact | readable | {"rate": float(f"{exact.get('rate', code.rate):.8g}")}
-    )
+    readable["rate"] = float(f"{exact.get('rate', code.rate):.8g}")
+    return Setting(task=key, **exact | readable)
 
 
 def _behaviour(model: ChannelModel) -> list[str]:

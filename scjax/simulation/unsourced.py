@@ -57,7 +57,7 @@ class RingTask(Task):
         checks.memory("one frame of this ring code", task.bytes)
         return task
 
-    own_code = property(lambda self: "")  # type: ignore[assignment]
+    own_code = property(lambda self: "")
     bytes = property(lambda self: decoder.working_bytes(self.ring))
     has_kernel = property(lambda self: walks.kernel_applies(self.ring))
     stream = property(lambda self: 1)

@@ -207,6 +207,18 @@ def test_two_processes_give_the_same_counts(two_processes, tmp_path):
 
 
 @pytest.mark.slow
+def test_two_processes_share_the_frames_of_a_ring_code(two_processes):
+    code = scjax.access.ring_code(6, 24, 700, window=10, step=3, W=[[0.8, 1.2]])
+    alone = scjax.simulate(code, code.noise_var(1.5), 12, 0, progress=False)
+    for child in two_processes("ring"):
+        output, errors = child.communicate(timeout=200)
+        assert child.returncode == 0, errors
+        found = json.loads(output.splitlines()[-1])
+        assert found["section_errors"] == alone.section_errors > 0
+        assert found["false_alarms"] == alone.false_alarms
+
+
+@pytest.mark.slow
 def test_two_processes_make_the_runs_of_two_threads(two_processes, tmp_path):
     alone = scjax.estimate(scjax.Code([[4.5]], 32, 32, 400), 1.0, 0, threads=2, progress=False)
     for child in two_processes("estimate"):
