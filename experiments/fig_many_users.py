@@ -58,7 +58,11 @@ def decoded(run: common.Run, label: str, W: jax.Array, bits: int, density: float
             scjax.scale_to_power(W, power=power), users, 2**bits, round(users / density)
         )
         options = {"seed": 0, "schedule": "sweep", "max_iterations": 400, "unit": "ebn0_db"}
-        if run.curve("many_users.csv", label, [code], trials, **options)[0].ser <= ERROR:
+        for frames in (min(2, trials), trials):  # one stall is already too many
+            (r,) = run.curve("many_users.csv", label, [code], frames, **options)
+            if r.ser * r.trials > ERROR * trials:
+                break
+        else:
             return [bits, density, ebn0_db]
     return [bits, density, np.nan]
 

@@ -1,7 +1,7 @@
 """The time of a frame of 100 users: the ring code, in turns with CCS-AMP of Amalladinne et al.
 
 It needs a checkout of the folder CCS of github.com/EngProjects/mMTC (branch ``code``), and
-``pyfht``. Each side has its own sizes and Eb/N0, at which it loses about 5% of the users or fewer.
+``pyfht``. Each side has its own sizes and Eb/N0. Theirs is one pass of AMP and of its list decoder.
 Pin it to one core, as with ``taskset -c 0``.
 """
 
@@ -19,18 +19,20 @@ import numpy as np
 from scjax import access
 
 USERS, THEIR_BITS, THEIR_N, THEIR_EBN0_DB = 100, 128, 38400, 2.6
+ROW = "theirs {:.1f} s of AMP, {:.1f} s of listing, {:.3g} missed; ours {:.2f} s, {:.3g} missed"
 
 
-def theirs(random: np.random.Generator, iterations: int) -> tuple[float, int]:
-    """The seconds that decoding took, and the users that it missed."""
+def theirs(random: np.random.Generator, iterations: int) -> tuple[float, float, int]:
+    """The seconds that AMP and the list took, and the users that it missed."""
     graphs, inner = map(importlib.import_module, ("FactorGraphGeneration", "ccsinnercode"))
     graph, power = graphs.Triadic8(16), 2 * THEIR_BITS * 10 ** (THEIR_EBN0_DB / 10) / THEIR_N
     code = inner.DenseInnerCode(THEIR_N, power, 1, USERS, graph)
     sent = graph.encodemessages(random.integers(0, 2, (USERS, THEIR_BITS)))
     y = code.Encode(sent.sum(axis=0)).reshape(-1, 1) + random.standard_normal((THEIR_N, 1))
     start = time.process_time()
-    listed = graph.decoder(code.Decode(y, iterations, True, 1, graph)[0], USERS + 10)
-    return time.process_time() - start, USERS - graphs.numbermatches(sent, listed, USERS)
+    estimate, middle = code.Decode(y, iterations, True, 1, graph)[0], time.process_time()
+    listed, end = graph.decoder(estimate, USERS + 10), time.process_time()
+    return middle - start, end - middle, USERS - graphs.numbermatches(sent, listed, USERS)
 
 
 def ours(random: np.random.Generator) -> tuple[float, int]:
@@ -58,9 +60,9 @@ def main() -> None:
     for _ in range(args.frames):
         with contextlib.redirect_stdout(io.StringIO()):
             rows.append((*theirs(random, args.their_iterations), *ours(random)))
-        print("theirs {:.1f} s, {} missed; ours {:.2f} s, {} missed".format(*rows[-1]), flush=True)
+        print(ROW.format(*rows[-1]), flush=True)
     mean = np.mean(rows, axis=0)
-    print(f"theirs {mean[0]:.1f} s, ours {mean[2]:.2f} s: {mean[0] / mean[2]:.0f} times as fast")
+    print(f"mean: {ROW.format(*mean)}: {(mean[0] + mean[1]) / mean[3]:.0f} times as fast")
 
 
 if __name__ == "__main__":

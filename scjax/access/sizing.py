@@ -89,6 +89,6 @@ def _window(users: float, groups: int, sections: int, step: int) -> int:
     if apart > longest:
         raise ValueError(
             f"{users:.0f} users on a ring of {sections * step} bits would cross too often: that "
-            f"needs a window of {apart} bits, and there can be {longest}; give them more bits"
+            f"needs a window of {apart} bits, and there can be {longest}, so take a shorter step"
         )
     return max(apart, min(18, longest, int(math.log2(_EDGES / (groups * sections)))))

@@ -270,7 +270,8 @@ ffi::Error walk(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::strin
   const Index panels = in.axis(0, 0);
   ring.blocks = in.axis(0, 1), ring.width = in.axis(0, 2), ring.M = in.axis(8, 1);
   ring.sections = in.axis(12, 0), ring.groups = in.axis(12, 1);
-  ring.ways = Index{1} << std::clamp<Index>(step, 0, 30);
+  const auto shift = static_cast<unsigned>(std::clamp<Index>(step, 0, 30));
+  ring.ways = static_cast<Index>(std::size_t{1} << shift);
   in.require(step > 0 && ring.ways <= kMostWays, "step");
   in.require(power_of_two(ring.M) && ring.M / ring.ways >= ring.ways * kTileLanes, "M");
   in.require(panels > 0 && panels == ring.sections * ring.groups, "fugacity");

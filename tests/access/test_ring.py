@@ -243,7 +243,7 @@ def test_a_batch_under_jit_is_its_words_and_bad_input_gets_a_status(as_accelerat
         (lambda A: access.ring_code(10, 15, 1000), "bits must be an integer from 16 to 256"),
         (lambda A: access.ring_code(100, 100, 1000), "n must be 6317 or more"),
         (lambda A: access.ring_code(2, 256, 100), "carries 0.65: n must be 787 or more"),
-        (lambda A: access.ring_code(5000, 200, 10**7), "would cross too often"),
+        (lambda A: access.ring_code(10**4, 256, 10**7, step=5), "would cross too often"),
         (lambda A: access.ring_code(9, 40, 999, W=[[1, 1, 1]]), "one for each group"),
         (lambda A: access.ring_code(9, 40, 999, window=41), "window must be"),
         (lambda A: access.design(KEY, A.code), "must come from ring_code"),
