@@ -125,8 +125,8 @@ def test_under_jit_a_bad_matrix_gives_nan():
 def test_a_section_that_is_too_large_names_its_limit(sizes, cause):
     with pytest.raises(ValueError, match=cause):
         Code([[1.0]], 8, n=20, channel="complex", **sizes)
-    with pytest.raises(ValueError, match=cause):
-        scjax.threshold([[1.0]], noise_var=1.0, channel="complex", **sizes)
+    with pytest.raises(ValueError, match=r"K\*M must be at most 2\^256"):  # theory builds nothing
+        scjax.threshold([[1.0]], 2**256, 1.0, K=2)
 
 
 @pytest.mark.parametrize("dtype", ["f2", "f4", "f8", jnp.bfloat16, "u1", "i8", bool, object])

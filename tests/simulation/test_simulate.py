@@ -85,13 +85,13 @@ def test_a_sweep_over_snr_seed_cap_and_batch_compiles_once():
 
 
 def test_a_few_trials_do_not_pay_for_a_whole_batch(monkeypatch):
-    ran, run_trial = [], programs.run_trial
+    ran, run_trial = [], programs.Task.run
 
     def spy(task, index, engine):
         jax.debug.callback(lambda i: ran.append(int(i)), index)
         return run_trial(task, index, engine)
 
-    monkeypatch.setattr(programs, "run_trial", spy)
+    monkeypatch.setattr(programs.Task, "run", spy)
     monkeypatch.setattr(programs, "_compile", programs._compile.__wrapped__)
     simulate(5, batch=64)
     assert sorted(ran) == list(range(5))
