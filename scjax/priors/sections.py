@@ -108,7 +108,7 @@ class Softened(_ByDivergence):
         tracing.watch(eta, eta, logits[0])
         with jax.ensure_compile_time_eval():
             seen = checks.concrete(jax.jvp(jax.vmap(eta), (logits,), (logits[::-1].copy(),)))
-            if seen is not None and not seen[1].any():
+            if seen is not None and np.ptp(seen[0]) and not seen[1].any():
                 warnings.warn(_JUMPS.format("the denoiser"), stacklevel=4)
             alike = seen is not None and np.allclose(seen[0], jax.nn.softmax(logits), atol=1e-6)
         return cls(alphabet, eta, alike)

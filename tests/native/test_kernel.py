@@ -78,6 +78,7 @@ def by_every_engine(code, prior, measured, active, schedule):
 
 
 @needs_kernel
+@pytest.mark.slow
 @settings(max_examples=14, suppress_health_check=list(HealthCheck))
 @given(
     base=st.sampled_from(list(BASES)),
