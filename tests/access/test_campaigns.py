@@ -30,6 +30,7 @@ def simulate(trials, seed=0, **options):
     return replace(found, seconds=0, energy=round(found.energy, 3))
 
 
+@pytest.mark.slow
 def test_a_campaign_counts_what_decoding_by_hand_does():
     code, missed, invented, energy = small(), [], 0, 0
     task = RingTask.of(code, code.noise_var(1.5), 0, False)

@@ -50,6 +50,7 @@ def test_capacities_with_a_closed_form(channel):
         assert_allclose(found, bits * (1 + (channel == "complex")), atol=2e-4, err_msg=through)
 
 
+@pytest.mark.slow
 def test_limits_in_which_a_model_is_the_gaussian_channel():
     expected = scjax.state_evolution(BAND, 1.3, 64, 1.0, 8)
     for through in ("erasure:0", "impulse:0,9", "impulse:0.4,1", "adc:12,0.01", "clip:50"):

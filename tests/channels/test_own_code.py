@@ -55,6 +55,7 @@ def test_an_edit_far_out_is_another_task(run, tmp_path):
     assert [r.trials for r in scjax.read_results("s.csv")] == [20, 30]
 
 
+@pytest.mark.slow
 def test_a_changed_global_is_compiled_anew(monkeypatch):
     for factor in (1.0, 20.0):
         monkeypatch.setitem(NOISE, "factor", factor)

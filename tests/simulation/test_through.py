@@ -22,6 +22,7 @@ def test_results_keep_channels_apart_and_resume(tmp_path):
     assert found[0].section_errors < found[1].section_errors < found[2].section_errors
 
 
+@pytest.mark.slow
 def test_a_model_with_edited_code_is_another_task(monkeypatch):
     before = simulate(1, through=Offset(0.5)).task
     assert simulate(1, through=Offset(0.5)).task == before

@@ -72,6 +72,7 @@ def test_checks_help_a_code_whose_bottleneck_is_its_tail():
     assert checked.slips < bare.slips / 2
 
 
+@pytest.mark.slow
 def test_the_inverses_give_the_wanted_fer():
     slower = scjax.Code.at_rate(BAND.W, 512, 128, 1.35)
     rate, snr = scjax.highest_rate(BAND, 1.0, 0.01), scjax.lowest_snr(slower, 0.01)
