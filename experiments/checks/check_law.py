@@ -1,89 +1,76 @@
-"""The scaling law against decoding, on settings that had no part in fitting it.
+"""The scaling law against decoding, on 60 settings drawn at random after the law was fixed.
 
-The settings were fixed before any was decoded. Each n is where the law gives a FER chosen in
-advance, so that together they span 1e-4 to 0.3.
-A catalogue name stands for its base matrix alone.
+`random_settings` draws each with a FER, and the rate is where the law gives that. It is
+decoded until 20 frames are lost, or for the trials in which the law would lose 60.
 """
 
+import math
 import sys
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import scjax
 
-sys.path.append(str(Path(__file__).resolve().parents[1]))
+sys.path[:0] = [str(Path(__file__).resolve().parents[up]) for up in (0, 1)]
 import common
+import random_settings
+from random_settings import FAMILIES, Setting
 
-SEED = 21
-FAMILIES = {"band": "band", "power": "power allocation", "snr": "dense"}
-
-
-class Case(NamedTuple):
-    base: str
-    L: int
-    M: int
-    n: int
-    snr: float
-    outer: str | None
-    through: str
-    schedule: str
-    max_iterations: int
-
-    @property
-    def code(self) -> scjax.Code:
-        sizes: dict[str, Any] = {"snr": float(self.snr), "n": self.n, "outer": self.outer}
-        return scjax.make_code(self.base, self.L, self.M, **sizes)
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("through", "schedule", "max_iterations")}
+DRAW, SEED = 28, 21  # of the settings, and of the trials
+TINY = Setting("band", "band:2,4", 32, 8, 1, "real", 15.0, None, "awgn", "parallel", 0, 0.3)
 
 
-CASES = [
-    Case("band:4,20", 640, 64, 2630, 12, None, "awgn", "parallel", 200),
-    Case("band:3,12", 288, 64, 1210, 24, "ldpc:4", "awgn", "sweep", 200),
-    Case("band:3,6", 384, 64, 2110, 7, "parity:6", "awgn", "sweep", 200),
-    Case("band:4,24", 1200, 256, 6910, 9, "ldpc:8", "awgn", "sweep", 200),
-    Case("band:8,40", 20000, 64, 63660, 20, "ldpc:40", "awgn", "sweep", 400),
-    Case("band:4,28", 896, 128, 3860, 31, "parity:8", "awgn", "parallel", 35),
-    Case("band:5,20", 1600, 128, 7250, 20, "ldpc:8", "rayleigh", "sweep", 200),
-    Case("band:4,12", 480, 64, 2340, 15, "ldpc:4", "erasure:0.15", "sweep", 200),
-    Case("power:24,1.1", 768, 128, 3580, 20, None, "awgn", "parallel", 200),
-    Case("power:32,1.05", 384, 1024, 2230, 15, "parity:4", "awgn", "sweep", 200),
-    Case("power:16,1.05", 640, 128, 3280, 10, "ldpc:6", "awgn", "sweep", 200),
-    Case("snr31", 1536, 128, 6030, 25, "ldpc:8", "awgn", "sweep", 200),
-    Case("snr7", 768, 128, 3950, 8, "parity:8", "awgn", "parallel", 200),
-    Case("snr15-complex", 256, 64, 980, 18, "ldpc:4", "awgn", "sweep", 200),
-    Case("snr15-safe", 640, 64, 3300, 12, "ldpc:6", "rayleigh", "sweep", 200),
-    Case("snr15", 3072, 256, 18070, 15, "ldpc:12", "erasure:0.25", "sweep", 200),
-]
-TINY = [Case("band:2,4", 32, 8, 70, 15, None, "awgn", "parallel", 200)]
+def judge(run: common.Run, number: int, setting: Setting) -> tuple[scjax.Prediction, scjax.Result]:
+    """A stored point keeps its n, which rounding could move on another machine."""
+    label, path, options = f"setting {number}", run.data / "law.csv", setting.options
+    stored = [r.n for r in scjax.read_results(path) if r.label == label] if path.exists() else []
+    place = {"n": stored[0]} if stored else {"fer": setting.fer, **options}
+    with warnings.catch_warnings(action="ignore"):  # the table says which are in doubt
+        code = scjax.make_code(setting.base, **setting.sizes, **place)
+        law = scjax.predict(code, 1.0, **options)
+    errors = run.pick(tiny=2, quick=8, paper=20)
+    trials = math.ceil(3 * errors / setting.fer)
+    return law, run.curve(
+        "law.csv", label, [code], trials, seed=SEED, frame_errors=errors, **options
+    )[0]
 
 
 def main() -> None:
     run = common.start(__doc__)
-    trials, errors = run.pick(tiny=(8, 4), quick=(200, 10), paper=(300_000, 30))
-    figure, ax = plt.subplots(figsize=(5, 4.6))
-    points: dict[str, list[tuple[float, int, int]]] = {kind: [] for kind in FAMILIES}
-    for number, case in enumerate(run.pick(tiny=TINY, quick=CASES, paper=CASES), 1):
-        code, options = case.code, case.options | {"seed": SEED, "frame_errors": errors}
-        (r,) = run.curve("law.csv", f"case {number}", [code], trials, **options)
-        with warnings.catch_warnings(action="ignore" if run.scale == "tiny" else "error"):
-            law = float(scjax.predict(code, 1.0, **case.options).fer)
-        print(*case, f"law {law:.2g}", f"{r.frame_errors}/{r.trials}", f"{r.fer:.2g}", sep=" | ")
-        points[next(filter(case.base.startswith, FAMILIES))].append((law, r.frame_errors, r.trials))
-    for (kind, own), marker in zip(points.items(), scjax.plots.MARKERS, strict=False):
-        common.draw_counts(ax, own, marker=marker, linestyle="none", label=FAMILIES[kind])
-    for factor, name in ((2, "within a factor of 2"), (4, "and of 4")):
+    drawn = [random_settings.draw(DRAW, number) for number in range(60)]
+    figure, ax = plt.subplots(figsize=(5.4, 5))
+    points: dict[tuple[str, bool], list[tuple[float, int, int]]] = {}
+    for number, setting in enumerate(run.pick(tiny=[TINY], quick=drawn[:12], paper=drawn)):
+        law, r = judge(run, number, setting)
+        found = f"law {law.fer:.2g}", f"{r.frame_errors}/{r.trials} = {r.fer:.2g}", *law.doubts
+        print(number, *setting[1:-1], r.n, *found, sep=" | ", flush=True)
+        point = float(law.fer), r.frame_errors, r.trials
+        points.setdefault((setting.family, law.trusted), []).append(point)
+    for family, marker, colour in zip(
+        FAMILIES, scjax.plots.MARKERS, scjax.plots.COLOURS, strict=False
+    ):
+        for trusted, fill in ((True, colour), (False, "white")):
+            style = {"marker": marker, "color": colour, "mfc": fill, "ls": "none", "lw": 0.7}
+            common.draw_counts(
+                ax, points.get((family, trusted), []), label=family * trusted, **style
+            )
+    ax.plot([], [], "o", color="0.3", mfc="white", label="with a warning")
+    for factor, name in ((2, "within a factor of 2"), (5, "and of 5")):
         band = [1e-5 / factor, 1 / factor], [1e-5 * factor, factor]
-        ax.fill_between([1e-5, 1], *band, color="0.5", alpha=0.4 / factor, lw=0, label=name)
-    ax.set(xscale="log", yscale="log", xlim=(2e-5, 1), ylim=(2e-5, 1))
+        ax.fill_between([1e-5, 1], *band, color="0.5", alpha=0.5 / factor, lw=0, label=name)
+    ax.set(xscale="log", yscale="log", xlim=(1e-3, 1), ylim=(3e-4, 1))
     ax.set(xlabel="FER predicted by the law", ylabel="FER measured, with its 95% interval")
-    ax.legend()
-    run.save(figure, "law", f"{trials} trials a point, or until {errors} frame errors")
+    ax.legend(loc="lower right")
+    for family, trusted in sorted(points):
+        law_fer, lost, trials = np.array(points[family, trusted]).T
+        ratios = law_fer * trials / np.maximum(lost, 1e-9)
+        within = (f"{np.sum(abs(np.log(ratios)) <= math.log(x))} within {x}" for x in (2, 5))
+        worst = f"law/measured from {ratios.min():.2g} to {ratios.max():.2g}"
+        print(family, "trusted" if trusted else "in doubt", len(lost), *within, worst, sep=" | ")
+    run.save(figure, "law", "12 settings, until 8 frame errors")
 
 
 if __name__ == "__main__":

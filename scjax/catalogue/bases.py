@@ -43,6 +43,11 @@ def base_builder(base: Any, channel: Channel) -> Builder:
         return lambda snr, _: scaled(base, snr)
     name = str(base)
     kind, _, rest = name.partition(":")
+    if name in ("band:auto", "power:auto"):
+        raise ValueError(
+            f"the base {name} is tuned for a code's sizes, rate and snr, so it serves only "
+            "simulate, estimate, predict, search and make_code"
+        )
     if name == "flat":
         return lambda snr, _: flat_matrix(snr)
     if kind == "band":

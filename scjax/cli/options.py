@@ -23,7 +23,8 @@ from scjax.priors import PRIORS
 _LONGEST_RANGE = 1000
 _BASE_HELP = (
     "the base matrix, scaled to the power asked for: flat, band:OMEGA,LAMBDA, power:BLOCKS,RATIO "
-    "(iterative allocation for RATIO x the rate), a matrix file, or a code's name or file"
+    "(iterative allocation for RATIO x the rate), band:auto or power:auto (tuned by the law, "
+    "given -L), a matrix file, or a code's name or file"
 )
 
 
@@ -110,7 +111,7 @@ def add_code(parser: ArgumentParser, *, sweep: bool, base_required: bool = True)
     add = parser.add_argument
     add_base(add, required=base_required and not sweep)
     size = "columns in a section, a power of two" + ("" if sweep else "; inf for the limit")
-    add("-M", required=not sweep, type=COUNT if sweep else SIZE, help=size)
+    add("-M", required=base_required and not sweep, type=COUNT if sweep else SIZE, help=size)
     level = parser.add_mutually_exclusive_group().add_argument
     linear, decibels = typed(POSITIVE, sweep=sweep), typed(DECIBELS, sweep=sweep)
     note = "; values or ranges such as 3:0.5:6" * sweep

@@ -72,6 +72,8 @@ def print_json(**values: Any) -> None:
 def _plain(value: Any) -> Any:
     if hasattr(value, "shape"):
         value = np.asarray(value).tolist()
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

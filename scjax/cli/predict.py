@@ -23,6 +23,7 @@ _COLUMNS = {
     "fer": ("predicted FER", "13.2e"),
     "waterfall": ("waterfall", "9.2e"),
     "error_floor": ("floor", "9.2e"),
+    "trusted": ("trusted", "<7"),
     "highest_rate": ("highest rate", "12.4f"),
     "lowest_snr": ("lowest snr", "10.4g"),
     "through": ("through", "<17"),
@@ -52,12 +53,17 @@ def run(args: Namespace) -> None:
         ):
             decoder = sweep.decoder | {"through": model}
             solve: Any = partial(sweep.family.solve, args.fer, **decoder)
-            code = None if level is None else sweep.code(n or sweep.family.bits, level)
-            if (code := code if code and n else solve(n, code and float(code.power))) is None:
+            if n is None or level is None:
+                code = solve(n, None if level is None else sweep.snr(n, level))
+            else:
+                code = sweep.code(n, level, model)
+            if code is None:
                 warn(f"the law finds no point with a FER of {args.fer:g} on {model.spelling}")
                 continue
             found, row = scjax.predict(code, 1.0, **decoder), _place(code)
             row |= {name: float(getattr(found, name)) for name in _CHANCES}
+            row |= {"trusted": found.trusted, "doubts": found.doubts}
+            row |= {} if args.json else {"trusted": "yes" if found.trusted else "no"}
             if args.fer is not None:  # where one was left out, the code is already at that limit
                 fastest = code if n is None else solve(None, float(code.power))
                 weakest = model.noisy and (code if level is None else solve(code.n, None))

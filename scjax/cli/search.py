@@ -1,4 +1,4 @@
-"""Search for a better base matrix; without --base, for a whole code from a plain start."""
+"""Search for a better base matrix, or a whole code, and judge it against the plain ones."""
 
 import math
 import os
@@ -6,14 +6,15 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from itertools import chain, count
 from pathlib import Path
-from typing import Any
 
 import scjax
 from scjax._support.progress import say
 from scjax.catalogue import is_code_file
 from scjax.cli.options import (
+    CHANCE,
     COUNT,
     NATURAL,
+    POSITIVE,
     add_code,
     add_decoder,
     add_outer,
@@ -22,15 +23,27 @@ from scjax.cli.options import (
     add_threads,
     level_of,
     link_of,
+    model_of,
     outer_of,
     snr_of,
 )
-from scjax.cli.output import check_writable, show
+from scjax.cli.output import Rows, check_writable, show
 from scjax.matrix_io import check_suffix
-from scjax.recipes import Search
+from scjax.recipes import SECONDS, Search
 
 EXAMPLE = "-L 1024 -M 512 --snr 15 --through rayleigh --rate 1.49 --measure 500 --out mine.json"
-_PASSED = "rate n base K dense iterations trials seed threads progress steps restarts symmetric"
+_PASSED = (
+    *("rate", "n", "bits", "cost", "fer", "base", "K", "dense", "iterations", "trials", "finals"),
+    *("seed", "threads", "progress", "steps", "restarts", "symmetric", "columns_only"),
+    "peak_power",
+)
+_FINALS = {
+    "lost": ("lost", "6d"),
+    "trials": ("of frames", "9d"),
+    "only_this": ("only this", "9d"),
+    "only_the_winner": ("only the winner", "15d"),
+    "name": ("finalist", ""),
+}
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -41,6 +54,31 @@ def configure(parser: ArgumentParser) -> None:
     add_rate(length)
     length("-n", type=COUNT, help="channel uses, in place of the rate")
     add_outer(add)
+    add(
+        "--bits",
+        type=COUNT,
+        metavar="K",
+        help="in a message; then L, M, the outer code and the decoder are chosen too",
+    )
+    add(
+        "--cost",
+        type=COUNT,
+        metavar="C",
+        help="with --bits: the most symbols in all sections, L*K*M, which is about the operations "
+        "of an iteration (default 2^21, or 64 a bit)",
+    )
+    add(
+        "--fer",
+        type=CHANCE,
+        metavar="X",
+        help="find the highest rate, or the least snr, at this FER; leave that one out",
+    )
+    add(
+        "--peak-power",
+        type=POSITIVE,
+        metavar="X",
+        help="the most power of a row block, over the mean power",
+    )
     add(
         "--out",
         required=True,
@@ -65,12 +103,19 @@ def configure(parser: ArgumentParser) -> None:
     add("--seed", type=NATURAL, default=0, help="(default 0)")
     add("--trials", type=COUNT, metavar="N", help="judge each candidate by decoding so many frames")
     add(
+        "--finals",
+        type=float,
+        metavar="T",
+        help="about the processor seconds in which the decoder judges the result against the "
+        f"plain codes; 0 hands it over unjudged (default {SECONDS:g})",
+    )
+    add(
         "--measure",
         type=COUNT,
         metavar="N",
         help="for .json: store the counts of so many frames, on the seed after --seed",
     )
-    add_threads(add, ", for --trials and --measure")
+    add_threads(add, ", for decoding")
     add_quiet(add)
     add_decoder(
         parser, schedule="sweep", retries="3 with an outer code", max_iterations="more above L=2048"
@@ -85,41 +130,62 @@ def run(args: Namespace) -> None:
     check_writable(args.out)
     if Path(args.out).exists():
         _check_replaceable(args)
-    options = {
-        name: getattr(args, name) for name in (*_PASSED.split(), "columns_only", *args.given)
-    }
+    options = {name: getattr(args, name) for name in (*_PASSED, *args.given)}
     options = {name: x for name, x in options.items() if x is not None} | link_of(args)
-    options["outer"] = outer_of(args) if args.L and math.isfinite(args.M) else args.outer
-    plan = Search(args.L, args.M, partial(snr_of, args, level_of(args)), _is_whole(args), **options)
+    sized = args.L and args.M and math.isfinite(args.M)
+    options["outer"] = outer_of(args) if sized else args.outer
+    levels = args.snr, args.snr_db, args.ebn0_db
+    sought = args.fer is not None and levels == (None,) * 3 and model_of(args).noisy
+    snr_at = None if sought else partial(snr_of, args, level_of(args))
+    plan = Search(args.L, args.M, snr_at, _is_whole(args), **options)
 
-    def save(out: Path, W: Any, measured: scjax.Result | None = None) -> None:
+    def save(out: Path, measured: scjax.Result | None = None) -> None:
         if _is_whole(args):
-            scjax.save_code(out, plan.named(W, measured, out.stem))
+            scjax.save_code(out, plan.named(measured, out.stem))
         else:
-            scjax.save_matrix(out, W)
+            scjax.save_matrix(out, plan.W)
 
     try:
-        found = plan.run()
-    except scjax.Interrupted as stop:
-        if stop.result is not None:
-            save(place := _unused(Path(args.out)), stop.result.W)
-            say(f"scjax: the best matrix so far, of score {stop.result.score:.5g}, is in {place}")
+        plan.run()
+    except scjax.Interrupted:
+        if plan.descents:
+            save(place := _unused(Path(args.out)))
+            say(f"scjax: the best matrix so far, which no finals have judged, is in {place}")
         raise
-    save(Path(args.out), found.W)
-    scores: dict[str, Any] = {"start_score": float(found.start_score), "score": float(found.score)}
-    scores |= {"score_is": f"{plan.meaning}; lower is better"}
+    save(Path(args.out))
+    measured = None
     if args.measure:
         try:
-            save(Path(args.out), found.W, measured := plan.measure(found.W, args.measure))
+            save(Path(args.out), measured := plan.measure(args.measure))
         except scjax.Interrupted as stop:
             if trials := stop.result.trials if stop.result else 0:
-                save(Path(args.out), found.W, stop.result)
+                save(Path(args.out), stop.result)
             say(f"scjax: {args.out} has the code, with counts of {trials} of {args.measure} frames")
             raise
-        scores |= {name: getattr(measured, name) for name in ("trials", "frame_errors", "fer")}
-    for name, W in (("start_threshold", plan.start), ("threshold", found.W)):
-        scores[name] = float(scjax.threshold(W, args.M, 1.0, K=args.K, **link_of(args)))
-    show(args, **scores, out=args.out)
+    _report(args, plan, measured)
+
+
+def _report(args: Namespace, plan: Search, measured: scjax.Result | None) -> None:
+    if plan.asymptotic:
+        show(args, **plan.scores() if args.json else {}, **plan.thresholds(), out=args.out)
+        return
+    facts, finalists = plan.summary(measured), plan.finalists()
+    if args.json:
+        show(args, **facts, finals=finalists, **plan.scores(), **plan.thresholds(), out=args.out)
+        return
+    trusted, doubts = facts.pop("trusted"), facts.pop("doubts")
+    facts["predicted_fer"] = f"{facts['predicted_fer']:.2g}" + (
+        "" if trusted else f", not to be trusted with {' and '.join(doubts)}"
+    )
+    if "fer" in facts:
+        low, high = facts.pop("fer_interval")
+        counts = f"{facts.pop('frame_errors')} of {facts.pop('trials')} frames"
+        facts["fer"] = f"{facts['fer']:.2g} ({low:.2g} to {high:.2g}): {counts}"
+        facts["fer"] += f" {facts.pop('counted_in')}"
+    show(args, **facts, out=args.out)
+    rows = Rows(as_json=False)
+    for finalist in finalists:
+        rows.add(finalist, _FINALS)
 
 
 def _unused(out: Path) -> Path:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import scjax
+from scjax._support.progress import say
 from scjax.channels import warn_above_capacity
 from scjax.cli.options import (
     COUNT,
@@ -114,24 +115,32 @@ class Sweep:
         self.levels = list(dict.fromkeys(getattr(args, self.unit) or ()))
         self.models = models_of(args)
 
-    def code(self, n: int, level: float) -> scjax.Code:
-        """At a length, and an snr in the unit that was typed."""
-        return self.family.at(n, snr_of(self._args, level, self.family.bits / n))
+    def snr(self, n: int | None, level: float) -> float:
+        """From the unit that was typed."""
+        return snr_of(self._args, level, n and self.family.bits / n)
+
+    def code(self, n: int, level: float, model: scjax.ChannelModel) -> scjax.Code:
+        """At one point. It says what an automatic base stands for there."""
+        family, snr = self.family, self.snr(n, level)
+        if family.automatic:
+            base = family.choose(n, snr, through=model, **self.decoder)
+            say(f"scjax: at n = {n} and snr {snr:.4g}, {family.automatic} is {base}")
+            family = family.with_base(base)
+        return family.at(n, snr)
 
     def hardest_first(self) -> None:
         """Put the points of each curve in that order."""
         self.lengths.sort()
         self.levels.sort()
-        snr, channel = self.code(self.lengths[0], self.levels[0]).power, self._args.channel
+        snr, channel = self.snr(self.lengths[0], self.levels[0]), self._args.channel
         self.models.sort(key=lambda m: float(scjax.capacity(snr, channel=channel, through=m)))
 
     def curves(self) -> list[list[Any]]:
         """A curve runs along the snr if there are several, else the channel, else the rate."""
         along = next((i for i, x in enumerate((self.levels, self.models)) if len(x) > 1), 2)
-        codes = {place: self.code(*place) for place in product(self.lengths, self.levels)}
         curves: dict[Any, list[Any]] = {}
         for n, (number, model), level in product(self.lengths, enumerate(self.models), self.levels):
-            code = codes[n, level]
+            code = self.code(n, level, model)
             Options(**self.decoder).checked(code, model)
             if code.section.prior is None:
                 warn_above_capacity(code.rate, float(code.power), code.channel, model)

@@ -115,6 +115,7 @@ class Compiled:
             A.section_power,
             np.float32(0) if problem.output.samples else problem.output.noise_var,
             least_variance(A),
+            jnp.float32(problem.output.guard),
             *(problem.output.samples or [_ABSENT] * 3),
             _ABSENT if problem.log_prior is None else problem.log_prior,
             both_ends_inward(count),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +14,7 @@ from scjax._support import checks
 from scjax._support.calling import flexible
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
+from scjax._support.tuples import knowing
 from scjax.codec import amp, iteration, retries, stopping
 from scjax.codec.compiled import Compiled, kernel_for
 from scjax.codec.inputs import Inputs, checked
@@ -50,23 +51,8 @@ class Decoded(NamedTuple):
         return jnp.moveaxis(alphabet.mean(jnp.moveaxis(self.posterior, -1, 0)), 0, -1)
 
 
-class _Alike(type):
-    """To JAX, a `Decoded` that knows its K is still a `Decoded`."""
-
-    def __eq__(cls, other: object) -> bool:
-        return other is cls or other is Decoded
-
-    __hash__ = type.__hash__
-
-
-@cache
-def _decoded_type(K: int) -> Any:
-    own = {"_K": K, "__reduce__": lambda self: (_decoded, (K, *self))}
-    return Decoded if K == 1 else _Alike("Decoded", (Decoded,), own)
-
-
 def _decoded(K: int, *fields: Array) -> Decoded:
-    return _decoded_type(K)(*fields)
+    return Decoded(*fields) if K == 1 else knowing(Decoded, "_K", K, *fields)
 
 
 class StepInfo(NamedTuple):
@@ -128,9 +114,10 @@ def decode(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any
             −inf rules a symbol out, so a known section is pinned by ruling out all the others.
             With a `Prior`, each row goes to its `denoise`.
         coupling: a `Coupling` between the sections, in place of the outer code.
-        retries: with an outer code, decode a frame that fails its checks again, up to 3 times: with
-            the other schedule, and then also with another σ² if the variance is predicted. If
-            none passes the checks, the first attempt is returned.
+        retries: with an outer code, decode a frame that fails its checks again: with the other
+            schedule, and then twice with another σ² too, if the variance is predicted. Each retry
+            after those three pins one likely symbol, which makes a list decoder for short codes.
+            If none passes the checks, the first attempt is returned.
 
     With an outer code, belief propagation joins the denoiser once AMP slows down, and decoding ends
     when the checks hold. If they never do, the status is `Status.CHECKS_FAILED`.

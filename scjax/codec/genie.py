@@ -7,15 +7,19 @@ from jax import Array
 
 from scjax._support.numerics import map_panels
 from scjax.codec import amp
-from scjax.codec.state import Problem
+from scjax.codec.state import AMPState, Problem
 from scjax.codes import layout
+
+
+def without_interference(problem: Problem, x: Array) -> AMPState:
+    """A state whose residual is what the codeword x leaves of y."""
+    start = amp.start(problem.A, problem.y)
+    return replace(start, z=problem.y - layout.to_blocks(problem.A.code, x), gamma=0 * start.gamma)
 
 
 def rival_odds(problem: Problem, message: Array, x: Array) -> Array:
     """ln P(symbol)/P(sent symbol), ``(L, K·M)``, with −inf for the sent one; x is the codeword."""
-    code = problem.A.code
-    start = amp.start(problem.A, problem.y)
-    state = replace(start, z=problem.y - layout.to_blocks(code, x), gamma=0 * start.gamma)
+    code, state = problem.A.code, without_interference(problem, x)
     problem = replace(problem, output=problem.output.near(problem.A, state))
     sent = message.reshape(code.panels.count, -1)
 

@@ -17,7 +17,7 @@ from scjax._support.units import dimensions
 from scjax.channels import AWGN, ChannelModel, Through, channel_model
 from scjax.codec.coupling import Coupling
 from scjax.codec.coupling import checked as checked_coupling
-from scjax.codec.outputs import Linearised, Residual
+from scjax.codec.outputs import GUARD, Linearised, Residual
 from scjax.codec.state import Problem
 from scjax.codes import Code, Options, Variance, layout
 from scjax.designs import Design, products, watched
@@ -61,15 +61,22 @@ class Inputs:
     def _output(self, measured: bool) -> tuple[Residual | Linearised, Array, ArrayLike]:
         """Also what z starts from, and whether the channel can have given y."""
         code, blocks = self.A.code, partial(_blocks, self.A.code)
+
+        def guard(noise_var: Array) -> Array:
+            heavy = code.has_heavy_sections(noise_var) & (self.through.noisy and not measured)
+            return GUARD * heavy.astype(code.W.dtype)
+
         if self.is_plain:
-            return Residual(self.noise_var, measured), products.received(code, "y", self.y), True
+            y = products.received(code, "y", self.y)
+            return Residual(self.noise_var, measured, guard(self.noise_var)), y, True
         model, y, noise_var, present, possible = _observed(self)
+        usual = noise_var.sum() / jnp.maximum(present.sum(), 1) if noise_var.ndim else noise_var
         noise_var = jnp.ones((), code.W.dtype) if measured else noise_var
         y, present = jax.tree.map(blocks, (y, present.astype(code.W.dtype)))
         noise_var = blocks(noise_var) if noise_var.ndim else noise_var
         zeros = jnp.zeros(layout.row_mask(code).shape, layout.signal_dtype(code))
         good = possible.all() & self.through.valid()
-        return Linearised(model, y, present, noise_var, measured), zeros, good
+        return Linearised(model, y, present, noise_var, measured, guard=guard(usual)), zeros, good
 
 
 def _blocks(code: Code, x: Array) -> Array:

@@ -22,6 +22,7 @@ from scjax.designs import Design
 
 Rows = Array | slice
 _ALL = slice(None)
+GUARD = 0.65  # the share of the measured φ that a predicted one must reach, if sections are heavy
 
 
 def least_variance(A: Design) -> Array:
@@ -47,13 +48,16 @@ class Residual:
 
     noise_var: Array
     measured: bool = field(metadata={"static": True})
+    guard: Any = 0.0  # `GUARD`, or 0
     noisy, samples = True, None
 
     def variance(self, A: Design, state: AMPState, rows: Rows = _ALL) -> Array:
         """φ_r: measured as ‖z_r‖²/Mr, or predicted as σ² + V_r, where V_r = Σ_c W_rc·ψ_c/Lc."""
+        seen = energy(state.z[rows]) / _sizes(A, rows)
         if self.measured:
-            return jnp.maximum(energy(state.z[rows]) / _sizes(A, rows), least_variance(A))
-        return jnp.maximum(self.noise_var + state.gamma[rows], least_variance(A))
+            return jnp.maximum(seen, least_variance(A))
+        least = jnp.maximum(self.guard * seen, least_variance(A))
+        return jnp.maximum(self.noise_var + state.gamma[rows], least)
 
     def response(self, A: Design, state: AMPState, rows: Rows = _ALL, weights: Any = 1) -> Any:
         """g_r, and each weight times Σ d, which is Mr/φ_r."""
@@ -84,6 +88,7 @@ class Linearised:
     noise_var: Array
     measured: bool = field(metadata={"static": True})
     samples: Any = None  # g = (offset + gain·z)·k and d = gain·k, where k = 1/(rest + gain·V)
+    guard: Any = 0.0
 
     @property
     def noisy(self) -> bool:
@@ -103,7 +108,10 @@ class Linearised:
         else:  # a negative gain could bring the sum to zero, if V rose
             V = jnp.maximum(state.gamma[rows], least)[:, None]
             k = 1 / jnp.maximum(rest + gain * V, jnp.minimum(rest, 1) / 2)
-        return from_parts((pull * k).reshape(*state.z[rows].shape, -1)), weights * total(gain * k)
+        g, d = pull * k, total(gain * k)
+        excess = self.guard * energy(g) > abs(d)  # Σ g²/Σ d is the measured φ over the predicted
+        less = jnp.where(excess, abs(d) / jnp.where(excess, self.guard * energy(g), 1), 1)
+        return from_parts((g * less[:, None]).reshape(*state.z[rows].shape, -1)), weights * d * less
 
     def interference(self, A: Design, state: AMPState) -> Array:
         """Where V is too low by so much, E g² exceeds E d by that times E d²."""

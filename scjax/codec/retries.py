@@ -9,11 +9,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support.transforms import varying_with
+from scjax.codec import guessing
 from scjax.codec.iteration import Ending, loop
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem
 from scjax.codec.stopping import Status
-from scjax.codes import Options
+from scjax.codes import PLAIN_RETRIES, Options
 
 _NOISE = (1.0, 1.0, 0.75, 1.25)  # times σ², in each attempt. A retry has the other schedule.
 _FAILED = Status.CHECKS_FAILED.value
@@ -23,9 +24,18 @@ def run(problem: Problem, options: Options, engine: Engine, *observer: Any) -> E
     """`loop`, with any retries."""
     if not options.retries:
         return loop(problem, options, engine, *observer)
+    ending = _with_other_dynamics(problem, options, engine, *observer)
+    if options.retries <= PLAIN_RETRIES:
+        return ending
+    return guessing.improve(ending, options.retries - PLAIN_RETRIES, problem, options, engine)
+
+
+def _with_other_dynamics(
+    problem: Problem, options: Options, engine: Engine, *observer: Any
+) -> Ending:
     other: Any = "sweep" if options.schedule == "parallel" else "parallel"
     factors, output = jnp.asarray(_NOISE, options.tolerance.dtype), problem.output
-    most = options.retries if output.noisy and not output.measured else 1
+    most = min(options.retries, PLAIN_RETRIES) if output.noisy and not output.measured else 1
 
     def attempt(carry: Any) -> Any:
         turn, before = carry

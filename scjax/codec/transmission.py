@@ -32,9 +32,13 @@ def encode(A: Design, message: ArrayLike) -> Array:
 
 @bounded_jit
 def _encode(A: Design, symbols: Array, valid: Array) -> Array:
+    return nan_unless(valid, codeword(A, symbols))
+
+
+def codeword(A: Design, symbols: Array) -> Array:
+    """`encode`, for any symbols that are in range."""
     by_panel = symbols.reshape(A.code.panels.count, -1, *symbols.shape[1:])
-    x = products.codeword(A, lambda p: section_vectors(A.code, by_panel[p]))
-    return nan_unless(valid, x)
+    return products.codeword(A, lambda p: section_vectors(A.code, by_panel[p]))
 
 
 def awgn(key: Array, x: ArrayLike, noise_var: ArrayLike) -> Array:

@@ -26,5 +26,5 @@ from scjax.codes.messages import (
     random_message,
     section_vectors,
 )
-from scjax.codes.options import MAX_ITERATIONS, Options, Schedule, Variance
+from scjax.codes.options import MAX_ITERATIONS, PLAIN_RETRIES, Options, Schedule, Variance
 from scjax.codes.panels import LANES, Panels

@@ -15,6 +15,8 @@ from scjax.codes import layout
 from scjax.codes.panels import Panels, find_panels
 from scjax.priors import Prior, Section, SectionPrior, section_of
 
+_HEAVY, _ROWS_TO_MEASURE = 0.4, 32  # below these, the measured φ saves no frames
+
 
 class Outer(Protocol):
     """What a code needs to know of its `OuterCode`."""
@@ -167,6 +169,15 @@ class Code:
     def panel_rows(self) -> int:
         """The real rows that a `Design` supplies for each panel."""
         return dimensions(self.channel) * self.panels.depth * -(-self.n // self.Lr)
+
+    def has_heavy_sections(self, noise_var: ArrayLike) -> Array:
+        """Whether one section of a coupled code weighs about as much as the noise in its rows.
+
+        A section that is sure and wrong then adds far more to φ than is predicted, and its
+        neighbours follow it. The measured φ shows that, though less clearly in a block of few rows.
+        """
+        least = max(_HEAVY, _ROWS_TO_MEASURE * self.Lr / (dimensions(self.channel) * self.n))
+        return (self.W.max() > least * self.L * noise_var) & (self.Lr > 1)
 
     def powers(self) -> tuple[Array, Array]:
         """The factors of W/L that a `Design` holds; see `layout.powers`."""

@@ -16,6 +16,7 @@ Variance = Literal["predicted", "measured"]
 SCHEDULES, VARIANCES = get_args(Schedule), get_args(Variance)
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-6
+PLAIN_RETRIES, MAX_RETRIES = 3, 4096  # those after the plain ones guess
 
 
 def _about(summary: str, *, static: bool, choices: Any = None) -> dict[str, Any]:
@@ -47,7 +48,8 @@ class Options:
     retries: int = field(
         default=0,
         metadata=_about(
-            "new attempts, up to 3, at a frame that fails its outer code's checks", static=True
+            "new attempts at a frame that fails its checks; after 3, each guesses a symbol",
+            static=True,
         ),
     )
 
@@ -64,6 +66,8 @@ class Options:
                 f"variance='measured' is for the Gaussian channel, not for {model.name}"
             )
         self.check_choices(coupled or code.outer is not None)
+        if self.retries > PLAIN_RETRIES:
+            code.alphabet(f"more than {PLAIN_RETRIES} retries")
         if checks.concrete(self.max_iterations) is not None:
             checks.integer("max_iterations", self.max_iterations)
         return replace(
@@ -80,7 +84,7 @@ class Options:
         for option in fields(self):
             if choices := option.metadata["choices"]:
                 checks.one_of(option.name, getattr(self, option.name), choices)
-        if checks.integer("retries", self.retries, 0, 3) and not coupled:
+        if checks.integer("retries", self.retries, 0, MAX_RETRIES) and not coupled:
             raise ValueError("retries need an outer code, to tell that a frame has failed")
 
     def as_dict(self) -> dict[str, Any]:

@@ -179,6 +179,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   problem.section_power = in.floats("section_power", sections);
   const float* noise_var = in.floats("noise_var", {});
   const float* least_phi = in.floats("least_phi", {});
+  const float* guard = in.floats("guard", {});
   problem.gain = in.floats_or_none("gain", {Lr, A.width});
   problem.offset = in.floats_or_none("offset", {Lr, A.width});
   problem.rest = in.floats_or_none("rest", {Lr, A.width});
@@ -201,7 +202,8 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   in.require(Arguments::within(state.best, A.panels * A.sections, A.K * M), "best");
   state.scale = in.state<float>("scale", ffi::F32, sections, out);
   return run(in, scratch_size(A), set, [&](const Kernel& kernel, float* scratch) {
-    problem.noise_var = *noise_var, problem.least_phi = *least_phi, problem.sweep = *sweep;
+    problem.noise_var = *noise_var, problem.least_phi = *least_phi, problem.guard = *guard;
+    problem.sweep = *sweep;
     kernel.iterate(A, problem, state, scratch);
   });
 }

@@ -28,7 +28,7 @@ struct Problem {
   Index Lr;
   bool sweep, measured;
   bool decide;  // whether `best` is wanted after an iteration that skips panels, too
-  float noise_var, least_phi;
+  float noise_var, least_phi, guard;
   const float* y;              // (Lr, width)
   const float* block_rows;     // (Lr)
   const std::int32_t* rows;    // (panels, depth)

@@ -60,14 +60,15 @@ class Amp {
   }
 
  private:
-  // φ_r: measured as ‖z_r‖²/Mr, or predicted as σ² + Σ_c W_rc·ψ_c/Lc.
+  // φ_r: measured as ‖z_r‖²/Mr; or predicted as σ² + V_r, but at least `guard` times the former.
   static float variance(const Design& A, const Problem& problem, const State& state, Index r) {
-    if (!problem.measured) {
-      return at_least(problem.noise_var + state.interference[r], problem.least_phi);
-    }
+    const float predicted = at_least(problem.noise_var + state.interference[r], problem.least_phi);
+    if (!problem.measured && problem.guard == 0) return predicted;
     const float* z = state.z + r * A.width;
     const float energy = L::total(A.width, [=](auto at) { return at(z) * at(z); });
-    return at_least(energy / problem.block_rows[r], problem.least_phi);
+    const float measured = energy / problem.block_rows[r];
+    return problem.measured ? at_least(measured, problem.least_phi)
+                            : at_least(predicted, problem.guard * measured);
   }
 
   // Writes g for a row block whose samples each have their own variance, and returns Σ d.
@@ -91,9 +92,14 @@ class Amp {
       const auto least = at(rest) < 1 ? at(rest) / 2 : 0.5F;
       return 1 / (least > sum ? least : sum);
     });
-    const float information = L::total(width, [=](auto at) { return at(gain) * at(g); });
+    const float information = L::total(width, [=](auto at) { return at(gain) * at(g); }) / parts;
     L::assign(g, width, [=](auto at) { return at(g) * pull(at); });
-    return information / parts;
+    if (problem.guard == 0) return information;
+    const float seen = problem.guard * L::total(width, [=](auto at) { return at(g) * at(g); });
+    const float expected = __builtin_fabsf(information);
+    const float less = seen > expected ? expected / seen : 1;
+    L::assign(g, width, [=](auto at) { return less * at(g); });
+    return less * information;
   }
 
   static SCJAX_APART void update(const Design& A, const Problem& problem, const State& state,

@@ -57,6 +57,7 @@ def search(
     support: ArrayLike | None = None,
     symmetric: bool = False,
     columns_only: bool = False,
+    peak_power: float | None = None,
     judge: Callable[[Array], Any] | None = None,
     progress: bool = True,
 ) -> SearchResult:
@@ -78,6 +79,8 @@ def search(
         support: where entries may be positive; by default, where those of W are.
         symmetric: keep W equal to its mirror image, ``W[::-1, ::-1]``.
         columns_only: change only the power of each column.
+        peak_power: the most power that a row block may have, over the mean. Stronger ones are
+            scaled down, in the start too.
         judge: scores the candidates in place of the objective, and may be any Python function of
             W, such as one that calls `simulate`.
         progress: show progress on standard error. Under ``jit`` there is none.
@@ -102,10 +105,16 @@ def search(
             lambda same: same,
             "its own mirror image",
         )
+    if peak_power is not None:
+        if columns_only and len(W) > 1:
+            raise ValueError("peak_power scales rows, so it cannot go with columns_only")
+        used = jnp.where(mask, W if columns_only else 1, 0).any(axis=1).mean()
+        reached = "at least 1, and more if some rows are empty"
+        valid &= checks.every("peak_power", peak_power, lambda x: x * used >= 1, reached)
     with keys.fixed_stream(key) as key:
         W, objective = nan_unless(valid, W), for_search(objective, W, key)
         descent = _Descent(
-            key, W, mask, objective, steps, restarts, optimizer, symmetric, columns_only
+            key, W, mask, objective, steps, restarts, optimizer, symmetric, columns_only, peak_power
         )
         return _run(descent, progress, judge)
 
@@ -124,11 +133,14 @@ class _Descent:
     optimizer: optax.GradientTransformation | None = field(metadata=_STATIC)
     symmetric: bool = field(metadata=_STATIC)
     columns_only: bool = field(metadata=_STATIC)
+    peak_power: float | None = None
 
     def constrained(self, weights: Array) -> Array:
         weights = jnp.where(self.mask, weights, 0)
         if self.symmetric:
             weights = weights + weights[::-1, ::-1]
+        if self.peak_power is not None:
+            weights = _with_rows_up_to(weights, self.peak_power)
         return weights * (self.W.mean() / weights.mean())
 
     def matrix(self, theta: Array) -> Array:
@@ -160,6 +172,17 @@ class _Descent:
         own_keys = jax.random.split(jax.random.split(self.key)[1], self.restarts)
         thetas, states, values = jax.vmap(one)(own_keys, *carry[:2])
         return thetas, states, carry[2].at[:, index].set(values.astype(carry[2].dtype))
+
+
+def _with_rows_up_to(W: Array, peak: ArrayLike) -> Array:
+    """With the strongest rows scaled down to ``peak`` times the mean that results."""
+    rows = W.mean(axis=1)
+    # If the k strongest are at the limit, that is peak·(the sum of the others)/(Lr − k·peak).
+    others = jnp.cumsum(jnp.sort(rows))[::-1]
+    room = len(rows) - peak * jnp.arange(len(rows), dtype=W.dtype)
+    limits = peak * others / jnp.where(room > 1e-6, room, 1)
+    limit = jnp.where((room > 1e-6) & (others > 0), limits, jnp.inf).min()
+    return W * (limit / jnp.maximum(rows, limit))[:, None]
 
 
 def _run(descent: _Descent, progress: bool, judge: Callable[[Array], Any] | None) -> SearchResult:

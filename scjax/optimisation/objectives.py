@@ -1,5 +1,6 @@
 """What `search` minimises."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
@@ -16,7 +17,7 @@ from scjax.channels import AWGN, ChannelModel, Through, channel_model
 from scjax.codes import MAX_ITERATIONS, Options, Schedule, message_bits
 from scjax.outer import OuterCode
 from scjax.priors import Prior, SectionPrior
-from scjax.theory import Recursion, law, optional_prior, rate_threshold
+from scjax.theory import Recursion, law, log_hazard, optional_prior, rate_threshold
 
 
 class Objective(NamedTuple):
@@ -190,8 +191,14 @@ def _turns(at_one_bit: Recursion, budget: int | None) -> tuple[Array, Array]:
     return nu.min() / 2, turns
 
 
-_LEAST_MARGIN = 2.0  # standard deviations: the loss lowers the rate until every segment has so many
+_LEAST_MARGIN = (
+    2.0  # standard deviations: the loss lowers the rate until the thresholds have so many
+)
 _SHORT = 1024  # sections: the search for a longer frame starts with the spread of this one
+_FRAMES_IN_A_STEP, _FRAMES_IN_A_SCORE = 48, 256
+_HASTE = 150  # iterations that the loss allows a frame of that length; longer runs cost more
+_TILT = 1.5  # a frame whose threshold is a standard deviation lower weighs e^this times as much
+_STALL = 50.0  # floor errors that a stall counts as, since it loses hundreds of sections
 
 
 @flexible(Conditions.checked)
@@ -212,8 +219,9 @@ def finite_length_objective(
     The rate is in information bits. ``iterations`` is the cap of a decoder with this ``schedule``;
     if it is not given, the cap is the decoder's default of 200. Judge the result with `simulate`.
 
-    A matrix that loses every frame shows no way forward. So the loss takes a lower rate for as long
-    as that is so, and treats a long frame at first as a short one.
+    The loss raises the lowest thresholds among new frames at each step. A matrix that loses every
+    frame shows no way forward, so it takes a lower rate for as long as that is so, and treats a
+    long frame at first as a short one.
     """
     conditions, _ = Conditions.checked(noise_var, **channel), checks.scalar("rate", rate)
     options = Options(schedule, max_iterations=_budget(iterations) or MAX_ITERATIONS)
@@ -230,20 +238,28 @@ def _finite_length_objective(
 
     def checked(W: Array) -> Recursion:
         checks.divides(W.shape[1], setup.L)
-        checks.memory("this objective", 256 * setup.steps * sum(W.shape))
+        checks.memory("this objective", 16 * _FRAMES_IN_A_STEP * hasty.cap * sum(W.shape))
         return recursions(W)
 
     def score(W: Array) -> Array:
-        waterfall = law.log_waterfall(law.margins(recursion := checked(W), setup))
-        return jnp.logaddexp(waterfall, law.log_floor(recursion, setup))
+        return log_hazard(checked(W), setup, _FRAMES_IN_A_SCORE)
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
-        margins = law.margins(recursion := checked(W), setup, rough=True)
-        shorter = max(setup.L / _SHORT, 1) ** jnp.maximum(1 - 2 * progress, 0)
-        margins = margins._replace(covariance=margins.covariance * shorter)
-        lift = lax.stop_gradient(jnp.max(_LEAST_MARGIN * margins.spread - margins.mean).clip(0))
-        eased = recursion.faster(jnp.exp(-lift))
-        waterfall = law.log_waterfall(margins._replace(mean=margins.mean + lift))
-        return jnp.logaddexp(waterfall, law.log_floor(eased, setup))
+        frames = law.draw(recursion := checked(W), setup, key, _FRAMES_IN_A_STEP)
+        wider = math.sqrt(longer) ** jnp.maximum(1 - 2 * progress, 0)
+        frames = frames._replace(rows=frames.rows * wider)
+        found = law.thresholds(recursion, hasty, frames, 6 + math.ceil(math.log2(longer) / 2))
+        margins = found - jnp.log(recursion.nats)
+        deviation = lax.stop_gradient(margins.std() + law.spread(W, setup) / 10)
+        # Near the mean in value, while its gradient is that of the frames in the lower tail.
+        tilted = -jax.nn.logsumexp(-_TILT * margins / deviation, b=1 / len(found)) / _TILT
+        clearance = tilted + _TILT / 2
+        lift = lax.stop_gradient(jnp.maximum(_LEAST_MARGIN - clearance, 0))
+        stalls = law.log_normal_hazard(-clearance - lift) + math.log(_STALL)
+        floor = law.log_floor(recursion.faster(jnp.exp(-lift * deviation)), setup)
+        return jnp.logaddexp(stalls, floor)
 
+    longer = max(setup.L / _SHORT, 1)
+    cap = min(setup.cap, round(_HASTE * math.sqrt(longer)))
+    hasty = setup._replace(L=min(setup.L, _SHORT), sweeps=False, iterations=cap)
     return Objective(loss, score)

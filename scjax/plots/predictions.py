@@ -14,7 +14,7 @@ from scjax.plots.abscissas import Finding, axis_of, curves, moved, places_along
 from scjax.plots.error_rates import Metric, legend
 from scjax.plots.style import COLOURS
 from scjax.priors import SectionPrior
-from scjax.theory import Recursion, law, predict_for, state_evolution
+from scjax.theory import Recursion, doubts, law, log_hazard, state_evolution, warn_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,17 +79,20 @@ def plot_law(
         if r.prior:
             raise ValueError(f"the scaling law needs one-hot sections, not the prior {r.prior}")
         prior, sweeps = SectionPrior(r.M, r.K, r.channel), r.schedule == "sweep" or r.retries > 0
-        parity = r.outer.startswith("parity")
-        frame = law.Setup(r.L, prior, r.checks, parity, sweeps, r.max_iterations)
+        decoder = sweeps, r.max_iterations, r.retries, r.variance == "measured"
+        setup = law.Setup(r.L, prior, r.checks, r.outer.startswith("parity"), *decoder)
         inner = r.rate * r.L / (r.L - r.checks)
         recursion = Recursion.checked(
             matrix, inner, r.M, 1.0, K=r.K, channel=r.channel, through=r.through
         )
-        return float(predict_for(recursion, frame).fer)
+        reasons.update(dict.fromkeys(doubts(recursion, setup)))
+        return float(-np.expm1(-np.exp(np.minimum(log_hazard(recursion, setup), 5))))
 
-    return _along_curves(
-        results, W, ax, x, label, fer_at, (0, (5, 1, 1, 1, 1, 1)), "law (predicted)"
-    )
+    reasons: dict[str, None] = {}
+    dashes = 0, (5, 1, 1, 1, 1, 1)
+    _along_curves(results, W, ax, x, label, fer_at, dashes, "law (predicted)", _POINTS // 3)
+    warn_of(tuple(reasons))
+    return ax
 
 
 def _along_curves(
@@ -101,12 +104,13 @@ def _along_curves(
     rate_at: Callable[[Finding, Array], float],
     style: Any,
     title: str,
+    count: int = _POINTS,
 ) -> "Axes":
     x = axis_of(results := _of_one_user(results, title), x)
     for (name, curve), colour in zip(curves(results, x), itertools.cycle(COLOURS)):
         if label not in (None, curve[0].label):
             continue
-        places, rates = places_along(curve, x, _POINTS), []
+        places, rates = places_along(curve, x, count), []
         for r in (moved(curve[0], x, place) for place in places.tolist()):
             matrix = scale_to_power(W(r.snr, r.rate) if callable(W) else W, power=r.snr)
             if matrix.shape != (r.Lr, r.Lc):

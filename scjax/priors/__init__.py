@@ -4,6 +4,7 @@
 or `sections` for any prior. Nothing here knows of a code.
 """
 
+from scjax.priors import quadrature
 from scjax.priors.model import PRIORS, WRONG, Prior
 from scjax.priors.one_hot import MAX_UNBUILT, SectionPrior, Unbuilt, check_modulation, softmax
 from scjax.priors.sections import Section, Sections, Softened, section_of

@@ -17,7 +17,7 @@ from scjax._support import checks
 from scjax._support.numerics import first_axis_argmax, squared, unfused
 from scjax._support.units import Channel, dimensions
 from scjax.priors import quadrature
-from scjax.priors.tables import MAX_K, evaluate
+from scjax.priors.tables import MAX_K, decay, evaluate
 
 MAX_SYMBOLS, MAX_UNBUILT = 2**30, 2**256
 
@@ -106,6 +106,11 @@ class SectionPrior:
     def nats(self) -> float:
         """ln(K·M)."""
         return math.log(self.symbols)
+
+    @property
+    def decay(self) -> float:
+        """Far out, its errors fall as exp(−decay/τ)."""
+        return decay(self.K)
 
     def mmse(self, precision: Array) -> Array:
         """1 − E(τ), at 1/τ."""

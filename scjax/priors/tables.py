@@ -30,12 +30,17 @@ def evaluate(integral: Integral, precision: Array, M: int, K: int) -> Array:
     return jnp.exp(logarithm - exponent * (precision - inside))
 
 
+def decay(K: int) -> float:
+    """The nearest symbol's d²/8."""
+    return 1 / 4 if K <= 4 else float(np.sin(np.pi / K) ** 2 / 2)
+
+
 @cache
 def _spline(integral: Integral, M: int, K: int) -> tuple[np.ndarray, float, float]:
     """The cubics, the 1/τ of the last knot, and the rate of decay in 1/τ beyond it."""
     from scipy.interpolate import CubicSpline  # slow to import, and decoding does not need it
 
-    exponent = 1 / 4 if K <= 4 else float(np.sin(np.pi / K) ** 2 / 2)  # the nearest symbol's d²/8
+    exponent = decay(K)
     knots = np.arange(np.arcsinh(np.sqrt((48 + math.log(M)) / exponent) / _SCALE) // _KNOT_STEP + 2)
     amplitudes = _SCALE * np.sinh(knots * _KNOT_STEP)
     spline = CubicSpline(knots, np.log(integral(amplitudes, M, K)))

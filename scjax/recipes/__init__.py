@@ -1,4 +1,5 @@
 """Whole tasks from spellings, as the command line asks for them: a code, or the search for one."""
 
 from scjax.recipes.family import Family, make_code
+from scjax.recipes.finals import SECONDS
 from scjax.recipes.searching import Search, search_code

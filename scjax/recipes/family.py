@@ -1,19 +1,35 @@
 """Codes that differ only in their length and their snr, and the one among them with a given FER."""
 
 import math
-import warnings
+from contextlib import suppress
+from functools import partial
 from typing import Any
+
+import numpy as np
+from jax import Array
 
 from scjax._support import checks
 from scjax._support.calling import flexible
-from scjax._support.roots import bisect
 from scjax._support.units import Channel
 from scjax.catalogue import base_builder
 from scjax.channels import capacity
 from scjax.codes import Code, length_at_rate, message_bits
 from scjax.outer import named_code
 from scjax.priors import section_of
-from scjax.theory import SNR_RANGE, predict
+from scjax.recipes.plain import AUTOMATIC, tuned
+from scjax.theory import SNR_RANGE, law_terms, log_hazard, predict
+
+_FRAMES_IN_TUNING = 128
+
+
+def law_score(code: Code, *count: int, through: Any = "awgn", **options: Any) -> float:
+    """`log_hazard` at σ² = 1."""
+    return float(log_hazard(*law_terms(code, 1.0, through, options), *count))
+
+
+def peak_power(W: Array) -> float:
+    """Of the strongest row block, over the mean."""
+    return float(np.max(np.mean(W, axis=1)) / np.mean(W))
 
 
 class Family:
@@ -30,7 +46,9 @@ class Family:
         outer: Any = None,
         prior: Any = None,
     ) -> None:
-        self.section, self.build = section_of(M, K, channel, prior), base_builder(base, channel)
+        self.section = section_of(M, K, channel, prior)
+        self.automatic = base if isinstance(base, str) and base in AUTOMATIC else None
+        self.build = base_builder("flat" if self.automatic else base, channel)
         outer = named_code(outer, L, K * M) if isinstance(outer, str) else outer
         sizes: dict[str, Any] = {"L": L, "M": M, "K": K, "channel": channel}
         self.sizes = sizes | {"outer": outer, "prior": prior}
@@ -40,29 +58,75 @@ class Family:
         """The nearest to this rate."""
         return length_at_rate(rate=rate, **self.sizes)
 
-    def at(self, n: int, snr: float) -> Code:
-        """An allocation is designed for the rate of all sections."""
+    def with_base(self, base: Any) -> "Family":
+        """The same sizes and checks."""
+        return Family(base, **self.sizes)
+
+    def choose(self, n: int, snr: float, peak: float = math.inf, **decoder: Any) -> str:
+        """What its automatic base stands for here, within a limit on the `peak_power`."""
+
+        def score(base: str) -> float:
+            with suppress(ValueError):  # a band can have more row blocks than the code has rows
+                code = self.with_base(base).at(n, snr)
+                if peak_power(code.W) <= peak * (1 + 1e-5):
+                    return law_score(code, _FRAMES_IN_TUNING, **decoder)
+            return math.inf
+
+        law_terms(self.with_base("flat").at(n, snr), 1.0, "awgn", {})  # which refuses a prior
+        return tuned(self.automatic or "", self.sizes["L"], score)
+
+    def at(self, n: int, snr: float, **decoder: Any) -> Code:
+        """An allocation is designed for the rate of all sections, and ``auto`` for the decoder."""
+        if self.automatic:
+            return self.with_base(self.choose(n, snr, **decoder)).at(n, snr)
         W = self.build(snr, self.sizes["L"] * self.section.bits / n)
         return Code(W / self.section.energy, n=n, **self.sizes)
 
     def solve(self, fer: float, n: int | None, snr: Any, **decoder: Any) -> Code | None:
         """With the least n, or else the least snr, at which `predict` gives this FER; or None."""
         checks.every("fer", fer, lambda p: (p > 0) & (p < 1), "between 0 and 1")
-
-        def at(x: float) -> Code:  # the base is built anew, since an allocation depends on both
-            return self.at(n, x) if n else self.at(math.ceil(x), snr)
-
-        (easy, hard), walk = SNR_RANGE
+        ends = SNR_RANGE
         if n is None:
             through = decoder.get("through", "awgn")
             if not (most := float(capacity(snr, channel=self.section.channel, through=through))):
                 return None
-            easy, hard, walk = 64 * self.bits / most, self.bits / most, 1
-        with warnings.catch_warnings(action="ignore"):  # tries stray outside the law's range
-            x = bisect(
-                lambda x: predict(at(x), 1.0, **decoder).fer <= fer, (easy, hard), 20, walk=walk
-            )[0]
-        return None if x == easy else at(x)
+            ends = 64 * self.bits / most, self.bits / most
+
+        def place(x: float) -> tuple[int, float]:
+            return (n, x) if n else (math.ceil(x), snr)
+
+        def excess(family: Family, x: float) -> float:  # an allocation depends on n and the snr
+            return law_score(family.at(*place(x)), **decoder) - math.log(-math.log1p(-fer))
+
+        if not self.automatic:
+            x = _hardest(partial(excess, self), ends)
+            return None if x is None else self.at(*place(x))
+        # Tuning is dear, so it takes turns with solving, from a point near the capacity.
+        x, best = 1.3 * ends[1] if n is None else 2 * (4 ** (self.bits / n) - 1), None
+        for _ in range(2):
+            family = self.with_base(self.choose(*place(x), **decoder))
+            if (found := _hardest(partial(excess, family), ends)) is None:
+                x *= 2
+            elif best is None or found < x:
+                x, best = found, family.at(*place(found))
+        return best
+
+
+def _hardest(excess: Any, ends: tuple[float, float]) -> float | None:
+    """The least x, to 0.01%, with no excess; it falls from the second end to the first."""
+    from scipy.optimize import brentq
+
+    seen: dict[float, float] = {}
+
+    def level(log_x: float) -> float:
+        if log_x not in seen:
+            seen[log_x] = math.asinh(excess(math.exp(log_x)))
+        return seen[log_x]
+
+    easy, hard = map(math.log, ends)
+    if level(easy) <= 0 < level(hard):
+        brentq(level, hard, easy, xtol=1e-4)
+    return min((math.exp(log_x) for log_x, y in seen.items() if y <= 0), default=None)
 
 
 @flexible(Family, predict, without="noise_var")
@@ -80,7 +144,8 @@ def make_code(
     """A code from spellings, with its snr at σ² = 1. Give two of the snr, the rate and the FER.
 
     Args:
-        base: as in `base_matrix`.
+        base: as in `base_matrix`; or ``"band:auto"`` or ``"power:auto"``, for the band or the
+            allocation that the law finds best at this very point.
         rate, n: information bits per channel use; or the length in its place.
         fer: the one that is left out is then the best at which `predict` gives this.
         rest: the keywords of `Code`, where ``outer`` may be a spelling such as ``"ldpc:8"``; and
@@ -94,7 +159,8 @@ def make_code(
         raise ValueError("give two of snr, fer, and either rate or n")
     family = Family(base, L, M, **sizes)
     n = n if rate is None else family.length(rate)
-    if (code := family.at(n, snr) if fer is None else family.solve(fer, n, snr, **rest)) is None:  # type: ignore[arg-type]
+    solve: Any = family.at if fer is None else partial(family.solve, fer)
+    if (code := solve(n, snr, **rest)) is None:
         raise ValueError(f"the scaling law finds no such code with a FER of {fer:g}")
     if fer is not None:
         predict(code, 1.0, **rest)  # which warns outside its range

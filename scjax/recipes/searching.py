@@ -1,6 +1,7 @@
-"""A whole code from one search: a plain start, checks, a decoder, and a measurement."""
+"""A whole code from one search: sizes, a start, a descent, and finals against the plain codes."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,35 +9,52 @@ import numpy as np
 from jax import Array
 
 from scjax._support import checks, keys
-from scjax._support.units import Channel
+from scjax._support.interrupts import Interrupted
+from scjax._support.progress import say
+from scjax._support.units import Channel, ebn0_db_to_snr, snr_to_ebn0_db
 from scjax.catalogue import NamedCode, base_matrix, described
 from scjax.channels import Through, channel_model, warn_above_capacity
-from scjax.codes import Code, Options
+from scjax.codes import MAX_ITERATIONS, Code, Options
 from scjax.optimisation import SearchResult, finite_length_objective, search, threshold_objective
-from scjax.recipes.family import Family
+from scjax.recipes import finals as racing
+from scjax.recipes import sizing
+from scjax.recipes.family import Family, law_score, peak_power
+from scjax.recipes.finals import Entrant
+from scjax.recipes.plain import AUTOMATIC, columns_near
 from scjax.results import Result
 from scjax.simulation import simulate
-from scjax.theory import optional_prior
+from scjax.theory import doubts, law_terms, optional_prior, predict, threshold
 
-_PLAIN_STEPS = 600  # from the plain start, for up to 8192 sections; twice as many beyond
-_DESCENT = ("steps", "restarts", "symmetric", "columns_only")
+_PLAIN_STEPS = 800  # from the plain start, for up to 8192 sections; twice as many beyond
+_DESCENT = ("steps", "restarts", "symmetric", "columns_only", "peak_power")
+_HOPELESS = math.log(3)  # a hazard: a trusted law gives a FER above 0.95
+_CORRECTIONS, _MOST_CORRECTION = 3, 30.0
 
 
 class Search:
     """`search_code` in its steps. Unless ``whole``, only a matrix is sought, and M may be inf.
 
-    The snr is a function of the rate, which may depend on the checks that are chosen here.
+    The snr is a function of the rate, which may depend on the checks that are chosen here. With
+    ``fer``, one of them is left out.
+
+    Attributes:
+        W: the best matrix so far; after `run`, the one to hand over.
+        descents: what each has found.
+        ranked: the finalists, the winner first.
     """
 
     def __init__(
         self,
         L: Any,
         M: Any,
-        snr_at: Callable[[Any], float],
+        snr_at: Callable[[Any], float] | None,
         whole: bool,
         *,
         rate: Any = None,
         n: int | None = None,
+        bits: int | None = None,
+        cost: int | None = None,
+        fer: float | None = None,
         base: Any = None,
         K: int = 1,
         channel: Channel = "real",
@@ -45,92 +63,302 @@ class Search:
         dense: bool = False,
         iterations: int | None = None,
         trials: int | None = None,
+        finals: float = racing.SECONDS,
         seed: int = 0,
         threads: int | None = None,
         progress: bool = True,
         **options: Any,
     ) -> None:
         self.descent = {name: options.pop(name) for name in _DESCENT if name in options}
+        self.seed, self.through, self.fer = checks.seed(seed), channel_model(through), fer
+        self._dense, self._trials, self._iterations = dense, trials, iterations
+        self._seconds = float(checks.scalar("finals", finals, zero=True))
+        self._threads, self._progress = threads, progress
+        self.peak = self.descent.get("peak_power") or math.inf
+        checks.every("peak_power", self.peak, lambda x: x >= 1, "at least 1")
+        self.descents, self.ranked = list[SearchResult](), list[Entrant]()
+        if bits is not None:
+            if L or M or base or outer or fer or not whole or snr_at is None or not (rate or n):
+                raise ValueError(
+                    "--bits chooses L, M, the base and the outer code itself; it needs -n or "
+                    "--rate, an snr, and a code file, --out NAME.json"
+                )
+            n, rate = n or max(1, round(checks.integer("bits", bits) / rate)), None
+            snr_at = _constant(snr_at(checks.integer("bits", bits) / checks.integer("n", n)))
+            L, M, K, outer, usual = self._sizes(bits, n, cost, snr_at(None), K, channel, options)
+            options = usual | options
+        elif cost is not None or M is None:
+            raise ValueError("give -M, or --bits; --cost goes with --bits")
         if base is None:
-            base, dense = _plain_band(L), True
+            base, self._dense = _plain_band(L), True
             self.descent = {"steps": _PLAIN_STEPS * (1 + (L > 8192)), "restarts": 1} | self.descent
-            if whole and outer is None and L >= 128:
-                outer = f"ldpc:{max(4, round(8 * (L / 1024) ** 0.5))}"
-            if whole and L > 2048:
-                options.setdefault("max_iterations", 100 * round(2 * (L / 1024) ** 0.5))
-        best = {"schedule": "sweep", **({"retries": 3} if outer else {})}  # lose the fewest frames
-        self.options = best | options if whole else options
-        self.seed, self._dense, self._trials = checks.seed(seed), dense, trials
-        self._how: Any = {"through": through, "threads": threads, "progress": progress}
-        self.sizes: dict[str, Any] = {"K": K, "channel": channel}
-        if optional_prior(M, K, channel) is None:
-            if outer or trials or whole:
-                raise ValueError("--outer, --trials and a code file need a finite M")
-            self.start = base_matrix(base, snr_at(rate), rate=rate, channel=channel)
-            self.objective = threshold_objective(
-                1.0, channel=channel, through=through, iterations=iterations
-            )
-            self.meaning = "minus the threshold in bits"
+            if whole and outer is None and L >= sizing.SHORT:
+                outer = f"ldpc:{sizing.usual_checks(L)}"
+            options = (sizing.usual_decoder(L, bool(outer)) if whole else {}) | options
+        self.options = (sizing.usual_decoder(0, bool(outer)) if whole else {}) | options
+        self.asymptotic = optional_prior(M, K, channel) is None
+        self._sections: Any = {"M": M, "K": K, "channel": channel}
+        if self.asymptotic:
+            if outer or trials or whole or fer or snr_at is None:
+                raise ValueError("--outer, --trials, --fer and a code file need a finite M")
+            self.W = self.start = base_matrix(base, snr_at(rate), rate=rate, channel=channel)
             return
-        if L is None or (rate is None) == (n is None):
-            raise ValueError("a search at a finite M needs -L and --rate or -n")
-        family = Family(base, L, M, outer=outer, **self.sizes)
-        rate = family.bits / n if n else rate
-        self.snr = snr = snr_at(rate)
-        self.sizes, self.start = family.sizes | {"rate": rate}, family.build(snr, rate)
-        code = self.code(self.start)
-        decoder = Options(**self.options).checked(code, channel_model(through))
-        warn_above_capacity(rate, snr, channel, through)
-        own = {"schedule": "sweep" if decoder.retries else decoder.schedule, "through": through}
-        cap = iterations or min(int(decoder.max_iterations), 10**4)
-        self.objective = finite_length_objective(code, 1.0, rate=rate, iterations=cap, **own)
-        predicted = "about ln FER, as the law predicts it"
-        self.meaning = f"the FER of {trials} frames" if trials else predicted
+        if L is None or (rate and n) or [rate or n, snr_at, fer].count(None) != 1:
+            raise ValueError(
+                "a search at a finite M needs -L, and two of --rate or -n, the snr, and --fer"
+            )
+        self.family = family = Family(base, L, M, K=K, channel=channel, outer=outer)
+        self.n: Any = n or (rate and family.length(rate))
+        self.snr: Any = snr_at and snr_at(rate or (n and family.bits / n))
+        self._given = self.n, self.snr
+        if fer is not None:
+            self.W = self.start = self._solve(family, fer).W
+        else:
+            warn_above_capacity(family.bits / self.n, self.snr, channel, through)
+            self.W = self.start = family.at(self.n, self.snr, **self.decoder).W
+        Options(**self.options).checked(self.code(self.W), self.through)
 
-    def run(self) -> SearchResult:
-        """The descent."""
+    @property
+    def decoder(self) -> dict[str, Any]:
+        """The keywords of `simulate` and `predict`."""
+        return {"through": self.through, "max_iterations": MAX_ITERATIONS} | self.options
 
-        def judge(W: Array) -> float:  # scaled as a base is, so that `simulate` finds the same
-            code = self.code(base_matrix(W, self.snr))
-            options = self._how | self.options | {"progress": False}
-            return simulate(code, 1.0, self._trials, self.seed, **options).fer
+    @property
+    def verdict(self) -> str:
+        """Of the finals, in words."""
+        return racing.verdict(self.ranked)
 
-        own: Any = self.descent | {"progress": self._how["progress"]}
-        own["judge"] = judge if self._trials else None
-        own["support"] = np.ones(self.start.shape) if self._dense else None
-        return search(keys.from_seed(self.seed), self.start, self.objective, **own)
+    def run(self) -> None:
+        """Descend, and hold the finals."""
+        self._descend()
+        if self.asymptotic:
+            return
+        if self.fer is not None:  # the descent gained some rate, so it goes on from there
+            self.W = self._solve(self.family.with_base(self.W), self.fer).W
+            self._descend()
+            self.W = self._solve(self.family.with_base(self.W), self.fer).W
+        self.ranked = self._race(self._finalists())
+        self._counted, self.W = self.ranked[0], self.ranked[0].code.W
+        if self.fer is not None:
+            self._correct(self.fer)
+        elif self.ranked[0].fer_interval[0] > 0.5:
+            warnings.warn("even the best code loses most frames at this rate and snr", stacklevel=2)
 
     def code(self, W: Array) -> Code:
         """With this matrix."""
-        return Code.at_rate(W, **self.sizes)
+        return Code(W, n=self.n, **self.family.sizes)
 
-    def measure(self, W: Array, trials: int) -> Result:
+    def measure(self, trials: int) -> Result:
         """On the next seed, which the search did not use."""
-        seed = (self.seed + 1) % 2**32
-        return simulate(self.code(W), 1.0, trials, seed, **self._how | self.options)
+        how: Any = self.decoder | {"threads": self._threads, "progress": self._progress}
+        return simulate(self.code(self.W), 1.0, trials, (self.seed + 1) % 2**32, **how)
 
-    def named(self, W: Array, measured: Result | None = None, name: str = "searched") -> NamedCode:
+    def named(self, measured: Result | None = None, name: str = "searched") -> NamedCode:
         """The whole code."""
-        own: Any = {"through": self._how["through"], "options": self.options}
-        return described(self.code(W), name, **{"measured": measured} if measured else own)
+        own: Any = {"through": self.through, "options": self.options}
+        own = {"measured": measured} if measured else own
+        return described(self.code(self.W), name, about=self.verdict if self.ranked else "", **own)
+
+    def summary(self, measured: Result | None) -> dict[str, Any]:
+        """What was chosen, and its FER: as predicted, and as counted."""
+        code, counted = self.code(self.W), measured or self._counted
+        with warnings.catch_warnings(action="ignore"):  # it says so itself
+            law = predict(code, 1.0, **self.decoder)
+        ebn0_db = float(snr_to_ebn0_db(self.snr, rate=code.rate, channel=code.channel))
+        facts = {name: getattr(code, name) for name in ("n", "bits", "rate", "L", "M", "K")}
+        facts |= {"outer": code.outer.name.rpartition(":")[0] if code.outer else "none"}
+        facts |= {"cost": code.L * code.section.symbols, "snr": self.snr, "ebn0_db": ebn0_db}
+        facts["decoder"] = [f"{name}={x}" for name, x in self.options.items()]
+        facts |= {"peak_power": peak_power(self.W), "winner": self.ranked[0].name}
+        facts |= {"verdict": self.verdict, "predicted_fer": float(law.fer)}
+        facts |= {"trusted": law.trusted, "doubts": law.doubts}
+        if counted.trials:
+            names = "fer", "fer_interval", "frame_errors", "trials"
+            facts |= {name: getattr(counted, name) for name in names}
+            facts["counted_in"] = "on a new seed" if measured else "on the seed that chose it"
+        return facts
+
+    def finalists(self) -> list[dict[str, Any]]:
+        """Their counts, and the frames that only they, or only the winner, lost."""
+        return [
+            {"name": x.name, "lost": x.frame_errors, "trials": x.trials}
+            | dict(zip(("only_this", "only_the_winner"), x.against(self.ranked[0]), strict=False))
+            for x in self.ranked
+            if x.trials
+        ]
+
+    def scores(self) -> dict[str, Any]:
+        """Of the descent's objective, before and after."""
+        meaning = "ln(-ln(1 - FER)), as the law predicts it"
+        meaning = f"the FER of {self._trials} frames" if self._trials else meaning
+        meaning = "minus the threshold in bits" if self.asymptotic else meaning
+        first, last = float(self.descents[0].start_score), float(self.descents[-1].score)
+        return {"start_score": first, "score": last, "score_is": f"{meaning}; lower is better"}
+
+    def thresholds(self) -> dict[str, Any]:
+        """Of state evolution, before and after."""
+        link = {"noise_var": 1.0, "through": self.through, **self._sections}
+        start, found = (float(threshold(W, **link)) for W in (self.start, self.W))
+        meaning = "the highest rate of all sections at which state evolution leaves no column "
+        meaning += "block an NMSE above 0.01; a code whose checks mend that can run above it"
+        told = {} if self.asymptotic else {"threshold_is": meaning}
+        return {"start_threshold": start, "threshold": found, **told}
+
+    def _descend(self) -> None:
+        def judge(W: Array) -> float:  # scaled as a base is, so that `simulate` finds the same
+            how: Any = self.decoder | {"threads": self._threads, "progress": False}
+            code = self.code(base_matrix(W, self.snr))
+            return simulate(code, 1.0, self._trials, self.seed, **how).fer
+
+        link: Any = {"through": self.through, "iterations": self._iterations}
+        if self.asymptotic:
+            objective = threshold_objective(1.0, channel=self._sections["channel"], **link)
+        else:
+            decoder = Options(**{"max_iterations": MAX_ITERATIONS} | self.options)
+            link["iterations"] = self._iterations or min(int(decoder.max_iterations), 10**4)
+            link["schedule"] = "sweep" if decoder.retries else decoder.schedule
+            objective = finite_length_objective(self.code(self.W), 1.0, **link)
+        own: Any = self.descent | {"progress": self._progress, "judge": self._trials and judge}
+        own["support"] = np.ones(self.W.shape) if self._dense else None
+        try:
+            self._keep(search(keys.from_seed(self.seed), self.W, objective, **own))
+        except Interrupted as stop:
+            if stop.result is not None:
+                self._keep(stop.result)
+            raise
+
+    def _keep(self, found: SearchResult) -> None:
+        self.descents.append(found)
+        self.W = found.W
+
+    def _entrant(self, name: str, code: Code, options: dict[str, Any] | None = None) -> Entrant:
+        decoder = self.decoder if options is None else {"through": self.through} | options
+        return Entrant(name, code, decoder, law_score(code, **decoder))
+
+    def _race(self, entrants: list[Entrant]) -> list[Entrant]:
+        return racing.race(entrants, self.seed, self._seconds, self._threads, self._progress)
+
+    def _finalists(self) -> list[Entrant]:
+        """Where the law is in doubt, the decoder also tries the neighbours of what it prefers."""
+        bases: dict[str, Any] = {"the searched matrix": self.W}
+        if not self._seconds:
+            return [self._entrant("the searched matrix", self.code(self.W))]
+        self._say("tuning the plain codes")
+        band, power = (
+            self.family.with_base(base).choose(self.n, self.snr, self.peak, **self.decoder)
+            for base in AUTOMATIC
+        )
+        bases |= {name: name for name in ("flat", band, power)} | {"the start": self.start}
+        through, options = self.through, {"max_iterations": MAX_ITERATIONS} | self.options
+        if doubted := doubts(*law_terms(self.code(self.W), 1.0, through, options)):
+            self._say(f"the law is in doubt with {doubted[0]}, so more codes are decoded")
+            blocks, ratio = power.split(",")
+            ratios = {round(float(ratio) * factor, 2) for factor in (0.85, 1.1)} - {0}
+            bases |= {(name := f"{blocks},{x:.2f}"): name for x in sorted(ratios)}
+            if self._dense:
+                bases["the searched matrix, half flattened"] = (self.W + self.W.mean()) / 2
+        codes: dict[str, Code] = {}
+        for name, base in bases.items():
+            try:
+                code = self.family.with_base(base).at(self.n, self.snr)
+            except ValueError:  # an allocation that asks for more than all the power
+                continue
+            allowed = peak_power(code.W) <= self.peak * (1 + 1e-4)
+            if allowed and not any(_alike(code.W, other.W) for other in codes.values()):
+                codes[name] = code
+        searched, *others = (self._entrant(*pair) for pair in codes.items())
+        others.sort(key=lambda entrant: entrant.predicted)
+        bar = math.inf if doubted else max(_HOPELESS, searched.predicted + 1)
+        return [searched, *others[:1], *(x for x in others[1:] if x.predicted < bar)]
+
+    def _sizes(
+        self, bits: int, n: int, cost: Any, snr: float, K: int, channel: Channel, typed: Any
+    ) -> sizing.Sizes:
+        """The winner among `sizing.candidates`, each with its best power allocation."""
+        cost = sizing.default_cost(bits) if cost is None else checks.integer("cost", cost)
+        entrants = {}
+        for sizes in sizing.candidates(bits, n, cost, K, channel):
+            L, M, K, outer, options = sizes
+            options = {"max_iterations": MAX_ITERATIONS} | options | typed
+            family = Family("power:auto", L, M, K=K, channel=channel, outer=outer)
+            code = family.at(n, snr, through=self.through, **options)
+            name = f"L = {L}, M = {M}, K = {K}, {outer}"
+            entrants[self._entrant(name, code, options)] = sizes
+        self._say(racing.verdict(ranked := self._race(list(entrants))))
+        return entrants[ranked[0]]
+
+    def _solve(self, family: Family, fer: float) -> Code:
+        """Moves the search to where the law gives this family that FER."""
+        if (code := family.solve(fer, *self._given, **self.decoder)) is None:
+            raise ValueError(f"the scaling law finds no such code with a FER of {fer:g}")
+        self.n, self.snr = code.n, self._given[1] or float(f"{code.power:.6g}")
+        return code
+
+    def _correct(self, fer: float) -> None:
+        """While the winner's counts rule the FER out, ask the law for one as far the other way."""
+        for _ in range(_CORRECTIONS):
+            seen = self._counted
+            if not seen.trials or seen.fer_interval[0] <= fer <= seen.fer_interval[1]:
+                return
+            self._say(f"{seen.frame_errors} of {seen.trials} frames were lost; moving the point")
+            factor = fer * (seen.trials + 1) / (seen.frame_errors + 0.5)
+            factor = min(max(factor, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
+            goal = -math.expm1(-math.exp(min(max(seen.predicted + math.log(factor), -45), 1)))
+            self.W = (code := self._solve(self.family.with_base(self.W), goal)).W
+            (self._counted,) = self._race([self._entrant(seen.name, code)])
+        if self._counted.fer_interval[0] > fer:
+            warnings.warn(f"the code loses more frames than a FER of {fer:g}", stacklevel=3)
+
+    def _say(self, message: str) -> None:
+        if self._progress:
+            say(f"search: {message}")
 
 
-def search_code(L: int, M: int, snr: float, *, measure: int = 0, **options: Any) -> NamedCode:
+def search_code(
+    L: int | None = None,
+    M: int | None = None,
+    snr: float | None = None,
+    *,
+    ebn0_db: float | None = None,
+    measure: int = 0,
+    **options: Any,
+) -> NamedCode:
     """A whole code for this channel and rate, as ``scjax search`` finds it; see `save_code`.
 
+    The real decoder judges it against the plain codes, and the winner is returned. Its ``about``
+    says which that was, and by how much.
+
     Args:
+        L, M: or, in their place, ``bits``: the sizes and the outer code are then chosen too.
+        snr, ebn0_db: one of them; or neither, with ``fer`` and a rate.
         measure: decode so many frames of the result, on the next seed, and keep the counts.
         options: ``rate`` or ``n``, and any other flag of that command, such as ``through``,
-            ``base``, ``outer``, ``steps`` or ``seed``. ``docs/search.md`` has the defaults.
+            ``base``, ``outer``, ``fer``, ``peak_power``, ``finals`` or ``seed``.
+            ``docs/search.md`` has the defaults.
     """
-    found = (plan := Search(L, M, lambda _: snr, True, **options)).run().W
-    return plan.named(found, plan.measure(found, measure) if measure else None)
+
+    def from_ebn0(rate: float | None) -> float:
+        if snr is not None or rate is None:
+            raise ValueError("ebn0_db stands in place of snr, and needs a rate or n")
+        return float(ebn0_db_to_snr(ebn0_db, rate=rate, channel=options.get("channel", "real")))  # type: ignore[arg-type]
+
+    snr_at = from_ebn0 if ebn0_db is not None else None if snr is None else _constant(snr)
+    (plan := Search(L, M, snr_at, True, **options)).run()
+    return plan.named(plan.measure(measure) if measure else None)
+
+
+def _constant(snr: float) -> Callable[[Any], float]:
+    return lambda _: snr
+
+
+def _alike(first: Array, second: Array) -> bool:
+    flat = all(np.allclose(W, np.mean(W), rtol=1e-4) for W in (first, second))
+    return flat or (first.shape == second.shape and np.allclose(first, second, rtol=1e-4))
 
 
 def _plain_band(L: int | None) -> str:
     if L is None:
         raise ValueError("give --base, or -L for a plain start")
-    columns = min(range(1, 65), key=lambda c: (L % c > 0, abs(math.log(c / 32))))
-    if columns < min(8, L):
+    if (columns := columns_near(L, 32)) < min(8, L):
         raise ValueError(f"a plain start needs an L with a factor from 8 to 64, not {L}")
     return f"band:{max(1, round(columns / 6.4))},{columns}"

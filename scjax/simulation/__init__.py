@@ -9,7 +9,7 @@ from scjax.simulation import hosts
 from scjax.simulation.campaign import MAX_TRIALS, simulate, simulate_curve
 from scjax.simulation.point import Point
 from scjax.simulation.programs import compiled, program, rows_of
-from scjax.simulation.runner import plan
+from scjax.simulation.runner import Runner, join, plan
 from scjax.simulation.trials import (
     AnyDesign,
     Task,

@@ -44,7 +44,7 @@ from scjax.designs import DESIGNS, Design, Kind, draw_fresh, kinds
 
 # When a seed no longer gives the same trials, or the decoder the same answers to them, raise this
 # for the tasks concerned (`Task.stream`): older stored counts are then not added to newer ones.
-STREAM_VERSION = 3
+STREAM_VERSION = 4
 LOCKSTEP = "lockstep"  # the engine of an accelerator; a CPU's is a name from `kernel_for`
 
 DesignName = Literal["hadamard", "gaussian", "subsampled"]
@@ -141,8 +141,11 @@ class Task:
 
     @property
     def stream(self) -> int:
-        """The last version that changed its answers. Version 3 changed those of failed retries."""
-        return STREAM_VERSION if self.options.retries else 2
+        """The last version that changed its answers: 3 for failed retries, 4 for heavy sections."""
+        predicts = self.options.variance == "predicted" and self.through.noisy
+        if predicts and self.code.has_heavy_sections(self.noise_var):
+            return STREAM_VERSION
+        return 3 if self.options.retries else 2
 
     @property
     def has_kernel(self) -> bool:

@@ -5,6 +5,7 @@ Nothing here draws a design or decodes a word.
 
 from scjax.theory import law
 from scjax.theory.band import BandBounds, band_bounds, band_state_evolution, choose_band, ser_bound
+from scjax.theory.doubts import doubts, warn_of
 from scjax.theory.evolution import (
     DECODED,
     AsymptoticEvolution,
@@ -20,9 +21,10 @@ from scjax.theory.predictions import (
     SNR_RANGE,
     Prediction,
     highest_rate,
+    law_terms,
+    log_hazard,
     lowest_snr,
     predict,
-    predict_for,
     predicted_fer,
 )
 from scjax.theory.section import section_error_rate, section_mmse

@@ -1,42 +1,40 @@
 """The scaling law: how often a frame of finite length is lost. ``docs/law.md`` derives it.
 
-A frame's margins along the decoding path are jointly normal, and it stalls if one is negative: that
-is the *waterfall*. In the *error floor* a few sections are wrong when all interference is gone.
+Each of some sampled `frames` has a threshold of its own, and stalls at a higher rate: that is the
+*waterfall*. In the *error floor* a few sections are wrong when all interference is gone.
 Chances are carried as hazards, −ln(1 − P), which add, and which keep a gradient where P is near 1.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
+from functools import cache
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
-from jax.scipy.special import log_ndtr, logsumexp, ndtr
+import numpy as np
+from jax import Array
+from jax.scipy.special import log_ndtr, logsumexp
+from scipy.special import ndtri
 
 from scjax._support import checks
 from scjax._support.numerics import PRECISION, safe_log
-from scjax._support.roots import bisect, implicit
-from scjax.codes import Options
+from scjax.codes import PLAIN_RETRIES, Options
 from scjax.priors import SectionPrior
-from scjax.theory import path as paths
+from scjax.theory import frames as sampled
 from scjax.theory.evolution import Recursion, finite_error_rate, finite_update
 
-SEGMENTS = 40
+FRAMES, SEGMENTS = 512, 40
+_LONGEST = 1000  # iterations that stand for any higher cap
+_SCORES = (-2.3, -1.2, 0.0, 1.2, 2.3)  # of the normal, at which quantiles are taken
 
-
-class Fit(NamedTuple):
-    """What the derivation leaves open; ``docs/law.md`` says what it was fitted to."""
-
-    sections: float = 0.55  # κ₁: the variance of one section's ψ, as a share of ψ·(1 − ψ)
-    rows: float = 0.55  # κ₂: how much of the variance of a block's noise power counts
-    bias: float = 6.0  # every margin is less by this over L
-    sweep_gain: float = 0.4  # standard deviations that the sweep adds to every margin
-    sweep_speed: float = 1.7  # parallel iterations that one sweep is worth
-    last: float = 4.5  # L·ψ at the end of the path
-    parity: float = 0.9  # and so much more for each parity check
-    ldpc: float = 1.5  # or for each LDPC check
+# What the derivation leaves open; ``docs/law.md`` says what these were fitted to.
+_SECTIONS = 0.55  # κ₁: the variance of one section's ψ, as a share of ψ·(1 − ψ)
+_ROWS = 0.35  # κ₂: how much of the variance of a block's noise power counts
+_SWEEP_SPEED = 1.7  # parallel iterations that one sweep is worth
+_RETRY_GAIN = 0.3  # times `spread`: what retries add to every threshold
+_LAST = 2.5  # L·ψ that counts as decoded
+_PARITY, _LDPC = 0.9, 1.7  # and so much more for each check
+_WHOLE, _WINDOW = 2.8, 0.3  # of `spread`
 
 
 class Setup(NamedTuple):
@@ -48,7 +46,8 @@ class Setup(NamedTuple):
     parity: bool  # whether each section is in one check only
     sweeps: bool  # whether some attempt has the sweep schedule
     iterations: int | None  # the decoder's cap
-    fit: Fit = Fit()
+    retries: int = 0
+    measured: bool = False  # whether the decoder measures φ
 
     @classmethod
     def of(cls, L: int, prior: SectionPrior, outer: Any, options: Options) -> Self:
@@ -57,123 +56,114 @@ class Setup(NamedTuple):
         count, parity = (0, False) if outer is None else (outer.checks, outer.edges.shape[-1] == 1)
         if (cap := options.max_iterations) is not None:
             cap = checks.integer("max_iterations", cap)
-        return cls(L, prior, count, parity, options.schedule == "sweep" or options.retries > 0, cap)
+        sweeps, measured = options.schedule == "sweep", options.variance == "measured"
+        retries = int(options.retries)
+        return cls(L, prior, count, parity, sweeps or retries > 0, cap, retries, measured)
 
     @property
-    def cap(self) -> int | None:
+    def cap(self) -> int:
         """In parallel iterations."""
-        return self.iterations and round(
-            self.iterations * (self.fit.sweep_speed if self.sweeps else 1)
-        )
-
-    @property
-    def steps(self) -> int:
-        """Of the path. A longer frame lives on thinner margins, which need a slower one."""
-        return SEGMENTS * (20 if self.L <= 2048 else 40)
+        speed = _SWEEP_SPEED if self.sweeps else 1
+        return min(round((self.iterations or _LONGEST) * speed), _LONGEST)
 
     @property
     def end(self) -> float:
         """The mean ψ from which on the checks finish the work, or only the error floor remains."""
-        each = self.fit.parity if self.parity else self.fit.ldpc
-        mended = self.checks * each * (self.prior.bits / 9) ** 1.5
-        return min((self.fit.last + mended) / self.L, paths.START / 2)
-
-
-class Margins(NamedTuple):
-    """A frame's margins in ln R, as a normal vector: one for each segment, then the cap's."""
-
-    mean: Array
-    covariance: Array
-    psi: Array  # the mean ψ where each segment is narrowest
+        mended = self.checks * (_PARITY if self.parity else _LDPC) * (self.prior.bits / 9) ** 1.5
+        return min((_LAST + mended) / self.L, 0.48)
 
     @property
-    def spread(self) -> Array:
-        """The standard deviations."""
-        return jnp.sqrt(jnp.diag(self.covariance))
+    def reach(self) -> float:
+        """How far, in ln R, a frame's threshold may lie from the average frame's."""
+        return 2.0 ** round(math.log2(min(0.7, 12 / math.sqrt(self.L))))
 
 
-def margins(recursion: Recursion, setup: Setup, *, rough: bool = False) -> Margins:
-    """If ``rough``, a generous cap's margin is read off the path, which halves the work."""
-    steps = paths.follow(recursion, setup.end, setup.steps)
-    path = jax.tree.map(lambda x: x.reshape(SEGMENTS, -1, *x.shape[1:]), steps)
-    mean, covariance = path.margin.min(axis=1), _covariance(recursion, setup, path)
-    if setup.cap is not None and setup.cap < setup.steps:  # else the path itself is in time
-        if rough and setup.cap >= setup.steps // 5:
-            spare = _root(partial(_lateness_on_the_path, setup.cap), path)
-        else:
-            spare = _root(partial(_lateness, setup), recursion)
-        say = (_durations(path, spare) ** 2 / path.pace).sum(axis=1)  # each segment's, in the time
-        mixing = jnp.vstack([jnp.eye(SEGMENTS, dtype=mean.dtype), say / say.sum()])
-        covariance = jnp.einsum("ak,kj,bj->ab", mixing, covariance, mixing, precision=PRECISION)
-        mean = jnp.append(mean, spare)
-    psi = path.psi.mean(axis=2)[jnp.arange(SEGMENTS), path.margin.argmin(axis=1)]
-    gain = setup.fit.sweep_gain * setup.sweeps * jnp.sqrt(jnp.diag(covariance))
-    return Margins(mean + gain - setup.fit.bias / setup.L, covariance, psi)
+def Fit(*_: float) -> int:
+    """A pickled `Setup` of release 0.3 calls this for the field that is now ``retries``."""
+    return 0
 
 
-def _covariance(recursion: Recursion, setup: Setup, path: paths.DecodingPath) -> Array:
-    """Of the segments' margins; the arrays of ``path`` have a first axis for the segments."""
-    (Lr, Lc), nats = recursion.W.shape, math.log(setup.prior.symbols)
-    Mr = setup.L * nats / (recursion.nats * Lr)  # real rows in a block
-    ds = nats * (path.nu[:, -1] - path.nu[:, 0])
-    dlambda = jnp.sum((path.V[:, :-1] - path.V[:, 1:]) / path.phi[:, 1:], axis=1)
-    D = Mr * dlambda.sum(axis=1)
-    ds, dlambda, psi = ds / D[:, None], dlambda / D[:, None], path.psi.mean(axis=1)
-    # ψ only falls, so the later of two segments has the smaller.
-    early = jnp.matmul(ds * (1 - psi), (ds * psi).T, precision=PRECISION)
-    sections = setup.L / Lc * (jnp.triu(early) + jnp.triu(early, 1).T)
-    rows = 2 * Mr * jnp.matmul(dlambda, dlambda.T, precision=PRECISION)
-    uneven = dlambda * recursion.information.spread(path.V.mean(axis=1))
-    channel = Mr * jnp.matmul(uneven, uneven.T, precision=PRECISION)
-    return setup.fit.sections * sections + setup.fit.rows * rows + channel
+def draw(recursion: Recursion, setup: Setup, key: Array | None, count: int) -> sampled.Frames:
+    """So many frames; without a key, always the same ones."""
+    W, (Lr, Lc) = recursion.W, recursion.W.shape
+    if key is None:
+        random = np.random.RandomState(1)
+        rows: Any = random.randn(count // 2, Lr)
+        rows /= np.sqrt(np.mean(rows**2, axis=0))
+        columns: Any = random.permutation(count * Lc).reshape(count, Lc) % sampled.CURVES
+    else:
+        row_key, column_key = jax.random.split(key)
+        rows = jax.random.normal(row_key, (count // 2, Lr), W.dtype)
+        columns = jax.random.randint(column_key, (count, Lc), 0, sampled.CURVES)
+    # A block has L·ln(K·M)/(R·Lr) real rows. Under fading they also differ in what they teach.
+    uneven = recursion.information.spread(W.mean(axis=1) / 2)
+    deviation = jnp.sqrt((2 * _ROWS + uneven**2) * Lr / (setup.L * setup.prior.nats))
+    curves, step = sampled.uneven_curves(setup.prior, setup.L / Lc / _SECTIONS)
+    return sampled.Frames(
+        rows=jnp.concatenate([rows, -rows]).astype(W.dtype) * deviation[None],
+        columns=jnp.asarray(columns, jnp.int32) * sampled.KNOTS,
+        curves=jnp.asarray(curves, W.dtype),
+        step=jnp.asarray(step, W.dtype),
+        own=(W.mean(axis=1) + 1e-12 * W.mean()) / windows(W, setup.L),
+        end=jnp.asarray(setup.end, W.dtype),
+    )
 
 
-def _lateness(setup: Setup, recursion: Recursion, margin: Array) -> Array:
-    """Positive if, at a rate higher by this margin, state evolution is not done by the cap."""
-    psi = recursion.faster(jnp.exp(margin)).run(setup.cap or 0)[0]
-    return jnp.log(psi[-1].mean() / setup.end)
+def windows(W: Array, L: int) -> Array:
+    """How many sections each row block sees, if they all weighed alike."""
+    share = W / W.max() + 1e-12
+    return L * share.mean(axis=1) ** 2 / (share**2).mean(axis=1)
 
 
-def _lateness_on_the_path(cap: int, path: paths.DecodingPath, margin: Array) -> Array:
-    return jnp.log(_durations(path, margin).sum() / cap)
+def spread(W: Array, setup: Setup) -> Array:
+    """About the standard deviation of the frames' thresholds in ln R, at any snr."""
+    return jnp.sqrt((_WHOLE / setup.L + _WINDOW / windows(W, setup.L).mean()) / setup.prior.nats)
 
 
-def _durations(path: paths.DecodingPath, margin: Array) -> Array:
-    """About how many iterations each step of the path takes, at a rate higher by a margin."""
-    return path.pace / jnp.maximum(path.pace + path.margin - margin, path.pace / 8)
+def thresholds(
+    recursion: Recursion, setup: Setup, frames: sampled.Frames, halvings: int | None = None
+) -> Array:
+    """ln of the rate, in nats for each real dimension, at which each frame stalls."""
+    halvings = halvings or (17 if recursion.W.dtype == jnp.float64 else 10)
+    return sampled.thresholds(recursion, frames, setup.cap, setup.reach, halvings)
 
 
-def _root(rising: Callable[[Any, Array], Array], given: Any) -> Array:
-    """The margin at which a function turns positive, differentiable in what is given."""
-    fixed = lax.stop_gradient(given)
-    factor = bisect(lambda x: ~(rising(fixed, jnp.log(x)) > 0), (math.e**-4, math.e**4), 21, fixed)[
-        1
-    ]
-    return implicit(rising, given, jnp.log(factor), 1e-3)
+def retry_gain(W: Array, setup: Setup) -> Array:
+    """In ln R."""
+    return _RETRY_GAIN * min(setup.retries / PLAIN_RETRIES, 1) ** 0.5 * spread(W, setup)
 
 
-def log_waterfall(margins: Margins) -> Array:
-    """ln of the hazard that some margin is negative.
+@cache
+def _anchors(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Weights that make smooth quantiles of so many sorted values; and their normal scores."""
+    scores = ndtri((np.arange(count) + 0.5) / count)
+    weights = np.exp(-(np.subtract.outer(_SCORES, scores) ** 2) / 0.3)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights, weights @ scores
 
-    Each margin's own hazard is shared among the others that fail with it. That is exact for margins
-    that are independent, and for those that are equal.
+
+def log_waterfall(recursion: Recursion, setup: Setup, found: Array) -> Array:
+    """ln of the hazard of a stall, from the frames' `thresholds`.
+
+    The normal score of that chance is taken as linear between their quantiles, and beyond them has
+    the slope of `spread`. So it never rises with a threshold, as a fitted slope would let it.
     """
-    spread = margins.spread
-    beta = margins.mean / spread
-    rho = jnp.clip(margins.covariance / jnp.outer(spread, spread), 0, 1)
-    b = jnp.clip(beta, 0, 12)
-    # Given that margin k is negative, its shortfall has this mean, and this much less variance.
-    depth = jnp.exp(-(b**2) / 2 - log_ndtr(-b)) / math.sqrt(2 * math.pi)
-    narrowing = jnp.clip(depth * (depth - b), 0, 0.999)
-    along = ndtr((rho * depth[:, None] - b[None]) * lax.rsqrt(1 - rho**2 * narrowing[:, None]))
-    excess = (along - ndtr(-b)[None]) / (jnp.diag(along)[:, None] - ndtr(-b)[None]).clip(0.25)
-    company = jnp.maximum(jnp.clip(excess, 0, 1).sum(axis=1), 1)
-    own = jnp.where(beta > 4, log_ndtr(-beta), jnp.log(-log_ndtr(jnp.minimum(beta, 4))))
-    return logsumexp(own - jnp.log(company))
+    weights, scores = (jnp.asarray(x, found.dtype) for x in _anchors(len(found)))
+    margins = found + retry_gain(recursion.W, setup) - jnp.log(recursion.nats)
+    margins = jnp.matmul(weights, jnp.sort(margins), precision=PRECISION)
+    between = jnp.clip(-margins[:-1] / jnp.maximum(jnp.diff(margins), 1e-6), 0, 1)
+    beyond = jnp.maximum(-margins[-1], 0) - jnp.maximum(margins[0], 0)
+    score = scores[0] + jnp.sum(between * jnp.diff(scores)) + beyond / spread(recursion.W, setup)
+    return log_normal_hazard(score)
+
+
+def log_normal_hazard(score: Array) -> Array:
+    """Of the chance Φ(score)."""
+    return jnp.where(score < -4, log_ndtr(score), jnp.log(-log_ndtr(-jnp.maximum(score, -4))))
 
 
 def log_floor(recursion: Recursion, setup: Setup) -> Array:
-    """ln of the hazard that sections are wrong, beyond mending, at the end of the path.
+    """ln of the hazard that sections are wrong, beyond mending, once the wave has passed.
 
     An outer code is blind only to its own words. The lightest are two sections of one parity check,
     or three that share two checks, and such a word is like one section with all their precision.
@@ -187,6 +177,22 @@ def log_floor(recursion: Recursion, setup: Setup) -> Array:
     weight, groups = (2, count) if setup.parity else (3, max(count * (count - 1) // 2, 1))
     size, larger = divmod(L, groups)
     words = (groups - larger) * math.comb(size, weight) + larger * math.comb(size + 1, weight)
-    decay = math.log(prior.symbols) * min(1 / 4, math.sin(math.pi / max(prior.K, 2)) ** 2 / 2)
+    decay = prior.nats * prior.decay
     typical = (math.log(len(nu)) - logsumexp(-decay * nu)) / decay  # the weak columns count most
     return safe_log(words * finite_error_rate(weight * typical, prior))
+
+
+def log_loss(recursion: Recursion, setup: Setup, found: Array) -> Array:
+    """ln of the hazard that a frame is lost either way: about ln FER, where that is small."""
+    return jnp.logaddexp(log_waterfall(recursion, setup, found), log_floor(recursion, setup))
+
+
+def margins(recursion: Recursion, setup: Setup, frames: sampled.Frames, found: Array) -> Any:
+    """Falling levels of the mean ψ; and the mean and the deviation of ln(R*/R) at each."""
+    psi = np.geomspace(0.96, setup.end, 4096)
+    clock = -psi - 0.1 * np.log(psi)  # even steps in ψ at first, and later in ln ψ
+    levels = jnp.asarray(np.interp(np.linspace(*clock[[0, -1]], SEGMENTS), clock, psi), found.dtype)
+    some = frames._replace(rows=frames.rows[::4], columns=frames.columns[::4])
+    spare = sampled.spare_rates(recursion, some, setup.cap, found[::4], levels)
+    spare += (found[::4] + retry_gain(recursion.W, setup) - jnp.log(recursion.nats))[None]
+    return levels, spare.mean(axis=1), spare.std(axis=1)

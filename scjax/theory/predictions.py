@@ -1,8 +1,6 @@
 """What the law of `law` predicts for a code, and the rate or snr that gives a wanted FER."""
 
 import math
-import warnings
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,14 +13,14 @@ from scjax._support.calling import flexible
 from scjax._support.numerics import nan_unless
 from scjax._support.roots import bisect, implicit
 from scjax._support.transforms import bounded_jit
+from scjax._support.tuples import knowing
 from scjax.channels import Through
 from scjax.codes import Code, Options
 from scjax.theory import law
+from scjax.theory.doubts import TRACED, doubts, warn_of
 from scjax.theory.evolution import Recursion
 
-_JUDGED_ON = ("awgn", "rayleigh", "erasure", "adc", "clip")
-_HALVINGS = 20
-SNR_RANGE = (1e6, 1e-3), 45  # walked up in steps of 2 dB, since a band's prediction can rise again
+SNR_RANGE = 1e6, 1e-3
 
 
 class Prediction(NamedTuple):
@@ -32,9 +30,12 @@ class Prediction(NamedTuple):
         fer: the frame error rate.
         stalls: also ``waterfall``: the chance that the wave stops, or is too slow for the cap.
         slips: also ``error_floor``: the chance that a few sections stay wrong once it has passed.
-        psi: the mean NMSE in each of 40 segments of the decoding path, falling, ``(40,)``.
+        psi: 40 levels of the mean NMSE along the decoding path, falling, ``(40,)``.
         margin: ``ln(R*/R)`` there, with ``R*`` the highest rate that a typical frame gets past.
         spread: the standard deviation of each margin among frames, ``(40,)``.
+        doubts: the reasons, in words, why the law may be far off here. Under ``jit``, ``vmap`` or
+            ``grad`` it cannot see the values, which is such a reason.
+        trusted: whether there is none.
     """
 
     fer: Array
@@ -45,6 +46,8 @@ class Prediction(NamedTuple):
     spread: Array
     waterfall = property(lambda self: self.stalls, doc="The chance of a stall.")  # type: ignore[misc]
     error_floor = property(lambda self: self.slips, doc="That of a few wrong sections.")  # type: ignore[misc]
+    doubts = property(lambda self: getattr(self, "_doubts", (TRACED,)))  # type: ignore[misc]
+    trusted = property(lambda self: not self.doubts)  # type: ignore[misc]
 
 
 @flexible(Options)
@@ -53,8 +56,8 @@ def predict(
 ) -> Prediction:
     """The frame error rate by the scaling law, without decoding.
 
-    It is differentiable in W and the noise variance. It warns outside the range in which the law
-    was judged, and is rough for a band; see ``docs/law.md``. Traced bad input gives NaN.
+    It is differentiable in W and the noise variance. Outside the range in which the law was judged
+    it warns, and is not ``trusted``; see ``docs/law.md``. Traced bad input gives NaN.
 
     Args:
         code, noise_var, through: as in `simulate`.
@@ -62,16 +65,21 @@ def predict(
 
     >>> from scjax import band_matrix
     >>> code = Code.at_rate(band_matrix(6, 32, 15.0), L=1024, M=512, rate=1.6)
-    >>> print(f"{predict(code, 1.0).fer:.2f}")
-    0.05
+    >>> found = predict(code, 1.0)
+    >>> print(f"{found.fer:.2f}", found.trusted)
+    0.05 True
     """
-    return predict_for(*_checked(code, noise_var, through, options))
+    recursion, setup = law_terms(code, noise_var, through, options)
+    found = _predict(recursion, setup)
+    warn_of(reasons := doubts(recursion, setup, found.fer))
+    return knowing(Prediction, "_doubts", reasons, *found)
 
 
-def predict_for(recursion: Recursion, setup: law.Setup) -> Prediction:
-    """`predict`, from the law's own terms."""
-    _warn_outside_the_range(recursion, setup)
-    return _predict(recursion, setup)
+@partial(bounded_jit, static_argnames=("setup", "count"))
+def log_hazard(recursion: Recursion, setup: law.Setup, count: int = law.FRAMES) -> Array:
+    """ln(−ln(1 − FER)), from so many frames. It orders codes even where the FER is 0 or 1."""
+    found = law.thresholds(recursion, setup, law.draw(recursion, setup, None, count))
+    return law.log_loss(recursion, setup, found)
 
 
 @flexible()
@@ -85,7 +93,7 @@ def predicted_fer(
 ) -> Array:
     """`predict`'s FER for the sweep with no cap, or for so many parallel ``iterations`` if given.
 
-    ``frames`` has no effect, since the law draws nothing.
+    ``frames`` has no effect.
     """
     checks.integer("frames", frames)
     if iterations is None:
@@ -109,10 +117,12 @@ def highest_rate(
     Only the code's n changes. The other arguments are those of `predict`. The result is a float;
     or, under ``jit``, ``vmap`` and ``grad``, an array.
     """
-    recursion, setup = _checked(code, noise_var, through, options)
-    _warn_outside_the_range(recursion, setup)
-    at_one_bit = recursion.faster(1 / code.rate)
-    return _solved(fer, at_one_bit, otherwise, setup, Recursion.faster, (1e-3, 40.0), 1)
+    recursion, setup = law_terms(code, noise_var, through, options)
+    goal = _goal(fer, recursion)
+    rate = _plain(_highest_rate(goal, recursion.faster(1 / code.rate), otherwise, setup))
+    if not isinstance(rate, float) or 0 < rate < math.inf:
+        warn_of(doubts(recursion.faster(rate / code.rate), setup, fer))
+    return rate
 
 
 @flexible(predict)
@@ -128,47 +138,57 @@ def lowest_snr(
 
     It does not depend on the scale of W. See `highest_rate`.
     """
-    recursion, setup = _checked(code, 1.0, through, options)
-    snr = _solved(fer, recursion.with_an_snr(), otherwise, setup, Recursion.at_snr, *SNR_RANGE)
+    recursion, setup = law_terms(code, 1.0, through, options)
+    snr = _plain(_lowest_snr(_goal(fer, recursion), recursion.with_an_snr(), otherwise, setup))
     if not isinstance(snr, float) or 0 < snr < math.inf:
-        _warn_outside_the_range(replace(recursion, noise_var=code.power / snr), setup)
+        warn_of(doubts(recursion.at_snr(jnp.asarray(snr, code.W.dtype)), setup, fer))
     return snr
 
 
-def _solved(fer: ArrayLike, recursion: Recursion, *rest: Any) -> Any:
+def _goal(fer: ArrayLike, recursion: Recursion) -> Array:
+    """Its `log_hazard`."""
     checks.shape("fer", fer, (), "one number")
     valid = checks.every("fer", fer, lambda p: (p > 0) & (p < 1), "between 0 and 1")
-    goal = nan_unless(valid, checks.floating("fer", fer).astype(recursion.W.dtype))
-    found = _last_within(goal, recursion, *rest)
+    fer = nan_unless(valid, checks.floating("fer", fer).astype(recursion.W.dtype))
+    return jnp.log(-jnp.log1p(-fer))
+
+
+def _plain(found: Array) -> Any:
     return found if checks.concrete(found) is None else float(found)
 
 
-@partial(bounded_jit, static_argnames=("setup", "at", "ends", "walk"))
-def _last_within(
-    fer: Array,
-    recursion: Recursion,
-    otherwise: float,
-    setup: law.Setup,
-    at: Any,
-    ends: Any,
-    walk: int,
-) -> Array:
-    """The x nearest to the second end at which ``at(recursion, x)`` has at most this FER."""
+@partial(bounded_jit, static_argnames="setup")
+def _highest_rate(goal: Array, at_one_bit: Recursion, otherwise: float, setup: law.Setup) -> Array:
+    def excess(given: Any, rate: Array) -> Array:
+        return law.log_loss(given[1].faster(rate), setup, given[2]) - given[0]
 
-    def excess(given: tuple[Array, Recursion], x: Array) -> Array:
-        return _predict(at(given[1], x), setup).fer / given[0]
-
-    fixed = lax.stop_gradient((fer, recursion))
-    x = bisect(lambda x: excess(fixed, x) <= 1, ends, _HALVINGS, fixed, walk=walk)[0]
-    x = jnp.where(x == ends[0], otherwise, implicit(excess, (fer, recursion), x, 0))
-    return nan_unless(recursion.valid & (fer > 0), x)
+    found = law.thresholds(at_one_bit, setup, law.draw(at_one_bit, setup, None, law.FRAMES))
+    return _last_within(excess, (goal, at_one_bit, found), (1e-3, 40.0), 22, otherwise)
 
 
-def _checked(
+@partial(bounded_jit, static_argnames="setup")
+def _lowest_snr(goal: Array, recursion: Recursion, otherwise: float, setup: law.Setup) -> Array:
+    def excess(given: Any, snr: Array) -> Array:
+        return log_hazard(given[1].at_snr(snr), setup) - given[0]
+
+    halvings = 22 if goal.dtype == jnp.float64 else 15
+    return _last_within(excess, (goal, recursion), SNR_RANGE, halvings, otherwise)
+
+
+def _last_within(excess: Any, given: Any, ends: Any, halvings: int, otherwise: float) -> Array:
+    """The x nearest to the second end with no excess. ``given`` is the goal, the code, ..."""
+    fixed = lax.stop_gradient(given)
+    x = bisect(lambda x: excess(fixed, x) <= 0, ends, halvings, fixed)[0]
+    x = jnp.where(x == ends[0], otherwise, implicit(excess, given, x, 0))
+    return nan_unless(given[1].valid & ~jnp.isnan(given[0]), x)
+
+
+def law_terms(
     code: Code, noise_var: Any, through: Through, options: dict[str, Any]
 ) -> tuple[Recursion, law.Setup]:
+    """From the arguments of `predict`."""
     setup = law.Setup.of(code.L, code.alphabet("the scaling law"), code.outer, Options(**options))
-    checks.memory("this prediction", 64 * setup.steps * sum(code.W.shape))
+    checks.memory("this prediction", 64 * law.FRAMES * (sum(code.W.shape) + setup.cap))
     family = {"K": code.K, "channel": code.channel, "through": through}
     inner = code.L * code.section.bits / code.n
     return Recursion.checked(code.W, inner, code.M, noise_var, **family), setup  # type: ignore[arg-type]
@@ -176,27 +196,10 @@ def _checked(
 
 @partial(bounded_jit, static_argnames="setup")
 def _predict(recursion: Recursion, setup: law.Setup) -> Prediction:
-    margins = law.margins(recursion, setup)
-    waterfall, floor = jnp.exp(law.log_waterfall(margins)), jnp.exp(law.log_floor(recursion, setup))
+    frames = law.draw(recursion, setup, None, law.FRAMES)
+    found = law.thresholds(recursion, setup, frames)
+    waterfall = jnp.exp(law.log_waterfall(recursion, setup, found))
+    floor = jnp.exp(law.log_floor(recursion, setup))
     chances = (-jnp.expm1(-hazard) for hazard in (waterfall + floor, waterfall, floor))
-    along = margins.psi, margins.mean[: law.SEGMENTS], margins.spread[: law.SEGMENTS]
+    along = law.margins(recursion, setup, frames, found)
     return Prediction(*(nan_unless(recursion.valid, x) for x in (*chances, *along)))
-
-
-def _warn_outside_the_range(recursion: Recursion, setup: law.Setup) -> None:
-    model, seen = recursion.through, checks.concrete(recursion.W.mean() / recursion.noise_var)
-    shared = checks.concrete(model.shared(recursion.dimensions))
-    limits = {
-        "fewer than 256 sections": setup.L < 256,
-        "fewer than 64 symbols a section": setup.prior.symbols < 64,
-        "an snr below 5": seen is not None and seen < 5 and model.noisy,
-        "more than one check for 50 sections": 50 * setup.checks > setup.L,
-        "blocks of fading": shared is not None and shared > 2,
-        f"the channel {model.name}": model.name not in _JUDGED_ON,
-    }
-    if outside := [name for name, passed in limits.items() if passed]:
-        warnings.warn(
-            f"the scaling law is outside its range with {' and '.join(outside)}: "
-            "its prediction may be far off",
-            stacklevel=5,
-        )
