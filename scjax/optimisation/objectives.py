@@ -17,7 +17,14 @@ from scjax.channels import AWGN, ChannelModel, Through, channel_model
 from scjax.codes import MAX_ITERATIONS, Options, Schedule, message_bits
 from scjax.outer import OuterCode
 from scjax.priors import Prior, SectionPrior
-from scjax.theory import Recursion, law, log_hazard, optional_prior, rate_threshold
+from scjax.theory import (
+    Recursion,
+    frame_thresholds,
+    law,
+    log_hazard,
+    optional_prior,
+    rate_threshold,
+)
 
 
 class Objective(NamedTuple):
@@ -242,7 +249,7 @@ def _finite_length_objective(
         return recursions(W)
 
     def score(W: Array) -> Array:
-        return log_hazard(checked(W), setup, _FRAMES_IN_A_SCORE)
+        return log_hazard(r := checked(W), setup, frame_thresholds(r, setup, _FRAMES_IN_A_SCORE))
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
         frames = law.draw(recursion := checked(W), setup, key, _FRAMES_IN_A_STEP)

@@ -17,14 +17,17 @@ from scjax.codes import Code, length_at_rate, message_bits
 from scjax.outer import named_code
 from scjax.priors import section_of
 from scjax.recipes.plain import AUTOMATIC, tuned
-from scjax.theory import SNR_RANGE, law_terms, log_hazard, predict
+from scjax.theory import SNR_RANGE, frame_thresholds, law, law_terms, log_hazard, predict
 
-_FRAMES_IN_TUNING = 128
+FEW_FRAMES = 128  # enough to compare codes
 
 
-def law_score(code: Code, *count: int, through: Any = "awgn", **options: Any) -> float:
-    """`log_hazard` at σ² = 1."""
-    return float(log_hazard(*law_terms(code, 1.0, through, options), *count))
+def law_score(code: Code, count: int, known: dict[bytes, Array], **decoder: Any) -> float:
+    """`log_hazard` at σ² = 1, from so many frames. ``known`` keeps their thresholds for each W."""
+    recursion, setup = law_terms(code, 1.0, decoder.pop("through", "awgn"), decoder)
+    if (W := np.asarray(code.W).tobytes()) not in known:
+        known[W] = frame_thresholds(recursion, setup, count)
+    return float(log_hazard(recursion, setup, known[W]))
 
 
 def peak_power(W: Array) -> float:
@@ -69,7 +72,7 @@ class Family:
             with suppress(ValueError):  # a band can have more row blocks than the code has rows
                 code = self.with_base(base).at(n, snr)
                 if peak_power(code.W) <= peak * (1 + 1e-5):
-                    return law_score(code, _FRAMES_IN_TUNING, **decoder)
+                    return law_score(code, FEW_FRAMES, {}, **decoder)
             return math.inf
 
         law_terms(self.with_base("flat").at(n, snr), 1.0, "awgn", {})  # which refuses a prior
@@ -85,7 +88,7 @@ class Family:
     def solve(self, fer: float, n: int | None, snr: Any, **decoder: Any) -> Code | None:
         """With the least n, or else the least snr, at which `predict` gives this FER; or None."""
         checks.every("fer", fer, lambda p: (p > 0) & (p < 1), "between 0 and 1")
-        ends = SNR_RANGE
+        ends, known = SNR_RANGE, dict[bytes, Array]()
         if n is None:
             through = decoder.get("through", "awgn")
             if not (most := float(capacity(snr, channel=self.section.channel, through=through))):
@@ -96,7 +99,8 @@ class Family:
             return (n, x) if n else (math.ceil(x), snr)
 
         def excess(family: Family, x: float) -> float:  # an allocation depends on n and the snr
-            return law_score(family.at(*place(x)), **decoder) - math.log(-math.log1p(-fer))
+            score = law_score(family.at(*place(x)), law.FRAMES, known, **decoder)
+            return score - math.log(-math.log1p(-fer))
 
         if not self.automatic:
             x = _hardest(partial(excess, self), ends)

@@ -18,12 +18,12 @@ from scjax.codes import MAX_ITERATIONS, Code, Options
 from scjax.optimisation import SearchResult, finite_length_objective, search, threshold_objective
 from scjax.recipes import finals as racing
 from scjax.recipes import sizing
-from scjax.recipes.family import Family, law_score, peak_power
+from scjax.recipes.family import FEW_FRAMES, Family, law_score, peak_power
 from scjax.recipes.finals import Entrant
 from scjax.recipes.plain import AUTOMATIC, columns_near
 from scjax.results import Result
 from scjax.simulation import simulate
-from scjax.theory import doubts, law_terms, optional_prior, predict, threshold
+from scjax.theory import doubts, law, law_terms, optional_prior, predict, threshold
 
 _PLAIN_STEPS = 800  # from the plain start, for up to 8192 sections; twice as many beyond
 _DESCENT = ("steps", "restarts", "symmetric", "columns_only", "peak_power")
@@ -163,15 +163,15 @@ class Search:
         """What was chosen, and its FER: as predicted, and as counted."""
         code, counted = self.code(self.W), measured or self._counted
         with warnings.catch_warnings(action="ignore"):  # it says so itself
-            law = predict(code, 1.0, **self.decoder)
+            found = predict(code, 1.0, **self.decoder)
         ebn0_db = float(snr_to_ebn0_db(self.snr, rate=code.rate, channel=code.channel))
         facts = {name: getattr(code, name) for name in ("n", "bits", "rate", "L", "M", "K")}
         facts |= {"outer": code.outer.name.rpartition(":")[0] if code.outer else "none"}
         facts |= {"cost": code.L * code.section.symbols, "snr": self.snr, "ebn0_db": ebn0_db}
         facts["decoder"] = [f"{name}={x}" for name, x in self.options.items()]
         facts |= {"peak_power": peak_power(self.W), "winner": self.ranked[0].name}
-        facts |= {"verdict": self.verdict, "predicted_fer": float(law.fer)}
-        facts |= {"trusted": law.trusted, "doubts": law.doubts}
+        facts |= {"verdict": self.verdict, "predicted_fer": float(found.fer)}
+        facts |= {"trusted": found.trusted, "doubts": found.doubts}
         if counted.trials:
             names = "fer", "fer_interval", "frame_errors", "trials"
             facts |= {name: getattr(counted, name) for name in names}
@@ -233,7 +233,7 @@ class Search:
 
     def _entrant(self, name: str, code: Code, options: dict[str, Any] | None = None) -> Entrant:
         decoder = self.decoder if options is None else {"through": self.through} | options
-        return Entrant(name, code, decoder, law_score(code, **decoder))
+        return Entrant(name, code, decoder, law_score(code, FEW_FRAMES, {}, **decoder))
 
     def _race(self, entrants: list[Entrant]) -> list[Entrant]:
         return racing.race(entrants, self.seed, self._seconds, self._threads, self._progress)
@@ -296,6 +296,8 @@ class Search:
 
     def _correct(self, fer: float) -> None:
         """While the winner's counts rule the FER out, ask the law for one as far the other way."""
+        predicted = law_score(self._counted.code, law.FRAMES, {}, **self.decoder)
+        goal = -math.expm1(-math.exp(min(predicted, 5)))
         for _ in range(_CORRECTIONS):
             seen = self._counted
             if not seen.trials or seen.fer_interval[0] <= fer <= seen.fer_interval[1]:
@@ -303,7 +305,7 @@ class Search:
             self._say(f"{seen.frame_errors} of {seen.trials} frames were lost; moving the point")
             factor = fer * (seen.trials + 1) / (seen.frame_errors + 0.5)
             factor = min(max(factor, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
-            goal = -math.expm1(-math.exp(min(max(seen.predicted + math.log(factor), -45), 1)))
+            goal = min(max(goal * factor, 1e-20), 0.9)
             self.W = (code := self._solve(self.family.with_base(self.W), goal)).W
             (self._counted,) = self._race([self._entrant(seen.name, code)])
         if self._counted.fer_interval[0] > fer:

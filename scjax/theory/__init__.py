@@ -20,6 +20,7 @@ from scjax.theory.potentials import Potential, lowest_point, potential, potentia
 from scjax.theory.predictions import (
     SNR_RANGE,
     Prediction,
+    frame_thresholds,
     highest_rate,
     law_terms,
     log_hazard,

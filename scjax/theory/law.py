@@ -33,7 +33,7 @@ _ROWS = 0.35  # κ₂: how much of the variance of a block's noise power counts
 _SWEEP_SPEED = 1.7  # parallel iterations that one sweep is worth
 _RETRY_GAIN = 0.3  # times `spread`: what retries add to every threshold
 _LAST = 2.5  # L·ψ that counts as decoded
-_PARITY, _LDPC = 0.9, 1.7  # and so much more for each check
+_PARITY, _LDPC = 0.9, 1.45  # and so much more for each check
 _WHOLE, _WINDOW = 2.8, 0.3  # of `spread`
 
 

@@ -70,16 +70,24 @@ def predict(
     0.05 True
     """
     recursion, setup = law_terms(code, noise_var, through, options)
-    found = _predict(recursion, setup)
+    found = _predict(recursion, setup, frame_thresholds(recursion, setup, law.FRAMES))
     warn_of(reasons := doubts(recursion, setup, found.fer))
     return knowing(Prediction, "_doubts", reasons, *found)
 
 
 @partial(bounded_jit, static_argnames=("setup", "count"))
-def log_hazard(recursion: Recursion, setup: law.Setup, count: int = law.FRAMES) -> Array:
-    """ln(−ln(1 − FER)), from so many frames. It orders codes even where the FER is 0 or 1."""
-    found = law.thresholds(recursion, setup, law.draw(recursion, setup, None, count))
-    return law.log_loss(recursion, setup, found)
+def frame_thresholds(recursion: Recursion, setup: law.Setup, count: int) -> Array:
+    """Of so many fixed frames. This is nearly all the work, and it does not depend on the rate."""
+    return law.thresholds(recursion, setup, law.draw(recursion, setup, None, count))
+
+
+_log_loss = bounded_jit(law.log_loss, static_argnames="setup")
+
+
+def log_hazard(recursion: Recursion, setup: law.Setup, found: Array | None = None) -> Array:
+    """ln(−ln(1 − FER)), which orders codes even where the FER is 0 or 1."""
+    found = frame_thresholds(recursion, setup, law.FRAMES) if found is None else found
+    return _log_loss(recursion, setup, found)
 
 
 @flexible()
@@ -119,7 +127,8 @@ def highest_rate(
     """
     recursion, setup = law_terms(code, noise_var, through, options)
     goal = _goal(fer, recursion)
-    rate = _plain(_highest_rate(goal, recursion.faster(1 / code.rate), otherwise, setup))
+    given = goal, recursion.faster(1 / code.rate), frame_thresholds(recursion, setup, law.FRAMES)
+    rate = _plain(_highest_rate(given, otherwise, setup))
     if not isinstance(rate, float) or 0 < rate < math.inf:
         warn_of(doubts(recursion.faster(rate / code.rate), setup, fer))
     return rate
@@ -158,12 +167,11 @@ def _plain(found: Array) -> Any:
 
 
 @partial(bounded_jit, static_argnames="setup")
-def _highest_rate(goal: Array, at_one_bit: Recursion, otherwise: float, setup: law.Setup) -> Array:
+def _highest_rate(given: Any, otherwise: float, setup: law.Setup) -> Array:
     def excess(given: Any, rate: Array) -> Array:
         return law.log_loss(given[1].faster(rate), setup, given[2]) - given[0]
 
-    found = law.thresholds(at_one_bit, setup, law.draw(at_one_bit, setup, None, law.FRAMES))
-    return _last_within(excess, (goal, at_one_bit, found), (1e-3, 40.0), 22, otherwise)
+    return _last_within(excess, given, (1e-3, 40.0), 22, otherwise)
 
 
 @partial(bounded_jit, static_argnames="setup")
@@ -195,9 +203,8 @@ def law_terms(
 
 
 @partial(bounded_jit, static_argnames="setup")
-def _predict(recursion: Recursion, setup: law.Setup) -> Prediction:
-    frames = law.draw(recursion, setup, None, law.FRAMES)
-    found = law.thresholds(recursion, setup, frames)
+def _predict(recursion: Recursion, setup: law.Setup, found: Array) -> Prediction:
+    frames = law.draw(recursion, setup, None, len(found))
     waterfall = jnp.exp(law.log_waterfall(recursion, setup, found))
     floor = jnp.exp(law.log_floor(recursion, setup))
     chances = (-jnp.expm1(-hazard) for hazard in (waterfall + floor, waterfall, floor))
