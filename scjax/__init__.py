@@ -9,7 +9,13 @@ from scjax import access as access
 from scjax._support.interrupts import Interrupted
 from scjax._support.units import db_to_snr, ebn0_db_to_snr, inner_rate, snr_to_db, snr_to_ebn0_db
 from scjax.catalogue import NamedCode, base_matrix, code_names, load_code, save_code
-from scjax.channels import ChannelModel, capacity, channel_model, normal_approximation
+from scjax.channels import (
+    ChannelModel,
+    capacity,
+    channel_model,
+    normal_approximation,
+    sphere_packing_bound,
+)
 from scjax.codec import (
     AMPState,
     Coupling,
@@ -54,12 +60,15 @@ from scjax.optimisation import (
 )
 from scjax.outer import OuterCode, ldpc_code, load_alist, parity_code
 from scjax.plots import (
+    Gap,
+    gap_table,
     plot_base_matrix,
     plot_error_rates,
     plot_law,
     plot_margins,
     plot_normal_approximation,
     plot_potential,
+    plot_sphere_packing,
     plot_state_evolution,
     plot_wave,
 )
@@ -105,6 +114,7 @@ __all__ = [
     "Evolution",
     "Failure",
     "FramesLost",
+    "Gap",
     "Interrupted",
     "NamedCode",
     "Objective",
@@ -145,6 +155,7 @@ __all__ = [
     "exponential_allocation",
     "finite_length_objective",
     "flat_matrix",
+    "gap_table",
     "gaussian_design",
     "hadamard_design",
     "highest_rate",
@@ -170,6 +181,7 @@ __all__ = [
     "plot_margins",
     "plot_normal_approximation",
     "plot_potential",
+    "plot_sphere_packing",
     "plot_state_evolution",
     "plot_wave",
     "potential",
@@ -192,6 +204,7 @@ __all__ = [
     "snr_threshold",
     "snr_to_db",
     "snr_to_ebn0_db",
+    "sphere_packing_bound",
     "state_evolution",
     "step",
     "subsampled_design",

@@ -29,7 +29,7 @@ def bayes(s, varsigma, K, dimensions, log_prior=0.0):
     return posterior, posterior @ vectors
 
 
-def amp(code, A, y, noise_var, iterations, log_prior=0.0):
+def amp(code, A, y, noise_var, iterations, log_prior=0.0, guard=0):
     """Section III of the paper; yields (beta, posterior, phi). noise_var None measures phi."""
     W, L, M, Lc, Mr = np.asarray(code.W), code.L, code.M, code.Lc, code.block_rows
     dimensions = 1 if code.channel == "real" else 2
@@ -37,10 +37,8 @@ def amp(code, A, y, noise_var, iterations, log_prior=0.0):
     for _ in range(iterations):
         gamma = W @ (1 - (abs(beta) ** 2).reshape(Lc, -1).sum(axis=1) / (L / Lc)) / Lc
         z = y - A @ beta + np.repeat(gamma / phi, Mr) * z
-        if noise_var is None:
-            phi = np.array([np.mean(abs(block) ** 2) for block in np.split(z, np.cumsum(Mr)[:-1])])
-        else:
-            phi = noise_var + gamma
+        seen = np.array([np.mean(abs(block) ** 2) for block in np.split(z, np.cumsum(Mr)[:-1])])
+        phi = seen if noise_var is None else np.maximum(noise_var + gamma, guard * seen)
         varsigma = L / (W.T @ (Mr / phi))
         s = beta + np.repeat(varsigma, L * M // Lc) * (A.conj().T @ (z / np.repeat(phi, Mr)))
         by_section = np.repeat(varsigma, L // Lc)

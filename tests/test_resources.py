@@ -115,7 +115,7 @@ def test_threads_are_as_asked_and_change_no_count(tmp_path):
         assert [call.args for call in pool.call_args_list] == [(1,), (5,)]
         for command in (
             f"simulate {point}",
-            f"search {point} --steps 1 --restarts 1 --out {tmp_path}/W.npy",
+            f"search {point} --steps 1 --restarts 1 --finals 0 --out {tmp_path}/W.npy",
             f"encode {data} --code paper-band --out {samples} --threads 3",
             f"decode {samples} --code paper-band --out {back} --threads 3",
         ):

@@ -14,10 +14,10 @@ import numpy as np
 
 import scjax
 
-sys.path[:0] = [str(Path(__file__).resolve().parents[up]) for up in (0, 1)]
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 import common
-import random_settings
-from random_settings import FAMILIES, Setting
+
+from checks.random_settings import FAMILIES, Setting, draw
 
 DRAW, SEED = 1, 21  # of the settings, and of the trials
 TINY = Setting("band", "band:2,4", 32, 8, 1, "real", 15.0, None, "awgn", "parallel", 0, 0.3)
@@ -40,7 +40,7 @@ def judge(run: common.Run, number: int, setting: Setting) -> tuple[scjax.Predict
 
 def main() -> None:
     run = common.start(__doc__)
-    drawn = [random_settings.draw(DRAW, number) for number in range(60)]
+    drawn = [draw(DRAW, number) for number in range(60)]
     figure, ax = plt.subplots(figsize=(5.4, 5))
     points: dict[tuple[str, bool], list[tuple[float, int, int]]] = {}
     for number, setting in enumerate(run.pick(tiny=[TINY], quick=drawn[:12], paper=drawn)):

@@ -12,7 +12,13 @@ from scjax.channels.clip import Clip
 from scjax.channels.erasure import Erasure
 from scjax.channels.impulse import Impulse
 from scjax.channels.information import fisher_information
-from scjax.channels.limits import capacity, normal_approximation, normal_fer, warn_above_capacity
+from scjax.channels.limits import (
+    capacity,
+    normal_approximation,
+    normal_fer,
+    sphere_packing_bound,
+    warn_above_capacity,
+)
 from scjax.channels.memory import memory_of
 from scjax.channels.model import MODELS, ChannelModel, Through, from_parts, to_parts
 from scjax.channels.normal import log_density, log_mass, log_ndtr
@@ -45,6 +51,7 @@ __all__ = [
     "normal_fer",
     "program_digest",
     "spelt_fields",
+    "sphere_packing_bound",
     "to_parts",
     "warn_above_capacity",
     "warn_of_mismatch",

@@ -1,5 +1,6 @@
-"""The rates that a channel allows any code: its capacity, and the normal approximation."""
+"""What a channel allows any code: the capacity, the normal approximation, and sphere packing."""
 
+import math
 import warnings
 from functools import partial
 
@@ -9,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
+from scipy.special import betaln, softmax
 
 from scjax._support import checks
 from scjax._support.numerics import legendre, nan_unless
@@ -87,6 +89,46 @@ def normal_fer(
     limit = partial(normal_approximation, snr, n=n, channel=channel, through=through)
     median = limit(fer=0.5)
     return ndtr((checks.positive("rate", rate) - median) / (limit(fer=ndtr(1.0)) - median))
+
+
+def sphere_packing_bound(
+    snr: ArrayLike, *, n: int, bits: float, channel: Channel = "real"
+) -> Array:
+    """No code of so many bits in n uses of the Gaussian channel has a lower FER (Shannon, 1959).
+
+    It is the chance that noise turns a codeword out of the cone that holds 2^−bits of all
+    directions. It holds for codewords of equal energy; those of a SPARC differ a little.
+
+    >>> print(f"{sphere_packing_bound(1.0, n=2, bits=1):.4f}")  # two opposite words: Q(√2)
+    0.0786
+    """
+    snr, N = checks.positive("snr", snr), dimensions(channel) * checks.integer("n", n)
+    if N < 2 or not 1 <= bits < math.inf:
+        raise ValueError(f"a cone needs 2 real dimensions and 1 bit or more, got {N} and {bits}")
+    # The noise across the axis has a length that is χ with N − 1 degrees of freedom.
+    edges = np.linspace(max(math.sqrt(N) - 20, 0), math.sqrt(N) + 20, 8001)
+    across = (edges[1:] + edges[:-1]) / 2
+    weights = softmax((N - 2) * np.log(across) - across**2 / 2).astype(snr.dtype)
+    along = (across / math.tan(_cone(N, bits))).astype(snr.dtype)
+    return jnp.vectorize(lambda snr: jnp.sum(weights * ndtr(along - jnp.sqrt(N * snr))))(snr)
+
+
+def _cone(N: int, bits: float) -> float:
+    """Its half angle. In logarithms, since 2^−bits underflows."""
+    from scipy.integrate import quad
+    from scipy.optimize import brentq
+
+    def excess(log_angle: float) -> float:
+        angle = math.exp(log_angle)
+        rim = max(0, angle - 50 * min(math.tan(angle) / N, N**-0.5))  # the rest adds nothing
+        area = quad(lambda x: (math.sin(x) / math.sin(angle)) ** (N - 2), rim, angle, epsabs=0)[0]
+        log_share = (N - 2) * math.log(math.sin(angle)) + math.log(area) - betaln((N - 1) / 2, 0.5)
+        return float(log_share) + bits * LN2
+
+    right = math.log(math.pi / 2 - 1e-9)
+    return math.exp(
+        right if excess(right) <= 0 else brentq(excess, -bits * LN2 / (N - 1) - 2, right)
+    )
 
 
 def warn_above_capacity(rate: float, snr: float, channel: Channel, through: Through) -> None:

@@ -13,12 +13,20 @@ import scjax
 from scjax import plots
 from scjax._support.text import check_apart
 from scjax.catalogue import Builder, base_builder
-from scjax.cli.options import Noted
-from scjax.cli.output import add_figure, figure
+from scjax.cli.options import CHANCE, Noted
+from scjax.cli.output import Rows, add_figure, figure, warn
 from scjax.cli.through import add_include
 from scjax.results import read_points
 
 EXAMPLE = "all.csv --y fer --label 'band*' --evolution --normal-approximation --out fer.pdf"
+_GAPS = {
+    "n": ("n", "7d"),
+    "bits": ("bits", "7d"),
+    "ebn0_db": ("Eb/N0 dB", "8.2f"),
+    "to_normal_approximation": ("to the normal approximation", "27.2f"),
+    "to_sphere_packing": ("to sphere packing", "17.2f"),
+    "label": ("label", ""),
+}
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -73,6 +81,17 @@ def configure(parser: ArgumentParser) -> None:
         action="store_true",
         help="add the limit for any code of this size; needs --y fer",
     )
+    add(
+        "--sphere-packing",
+        action="store_true",
+        help="add Shannon's bound for any code of this size on the Gaussian channel, likewise",
+    )
+    add(
+        "--gaps",
+        type=CHANCE,
+        metavar="FER",
+        help="print the Eb/N0 at which each curve has this FER, and its gaps to both limits",
+    )
 
 
 def run(args: Namespace) -> None:
@@ -96,11 +115,19 @@ def run(args: Namespace) -> None:
         ax.set(xlim=args.xlim or ax.get_xlim(), ylim=args.ylim or ax.get_ylim())
         if args.normal_approximation:
             scjax.plot_normal_approximation(results, ax, x=args.x)
+        if args.sphere_packing:
+            scjax.plot_sphere_packing(results, ax, x=args.x)
+        gaps = scjax.gap_table(results, args.gaps) if args.gaps else []
+    rows = Rows(as_json=False)
+    for gap in gaps:
+        rows.add(gap._asdict(), _GAPS)
+    for label in (gap.label for gap in gaps if math.isnan(gap.ebn0_db)):
+        warn(f"{label!r} has no points with errors on both sides of a FER of {args.gaps:g}")
 
 
 def _check_overlays(args: Namespace) -> None:
     overlays = {"--normal-approximation": args.normal_approximation, "--law": args.law is not None}
-    for flag, wanted in overlays.items():
+    for flag, wanted in (overlays | {"--sphere-packing": args.sphere_packing}).items():
         if wanted and args.y != "fer":
             raise ValueError(f"{flag} is a frame error rate, so give --y fer")
 

@@ -6,10 +6,16 @@ matplotlib is imported only when one is called.
 
 from scjax.plots.abscissas import ABSCISSAS, natural_axis, position
 from scjax.plots.error_rates import METRICS, plot_error_rates
+from scjax.plots.gaps import Gap, gap_table
 from scjax.plots.margins import plot_margins
 from scjax.plots.matrices import plot_base_matrix
 from scjax.plots.potentials import plot_potential
-from scjax.plots.predictions import plot_law, plot_normal_approximation, plot_state_evolution
+from scjax.plots.predictions import (
+    plot_law,
+    plot_normal_approximation,
+    plot_sphere_packing,
+    plot_state_evolution,
+)
 from scjax.plots.style import COLOURS, MARKERS
 from scjax.plots.wave import plot_wave
 
@@ -18,6 +24,8 @@ __all__ = [
     "COLOURS",
     "MARKERS",
     "METRICS",
+    "Gap",
+    "gap_table",
     "natural_axis",
     "plot_base_matrix",
     "plot_error_rates",
@@ -25,6 +33,7 @@ __all__ = [
     "plot_margins",
     "plot_normal_approximation",
     "plot_potential",
+    "plot_sphere_packing",
     "plot_state_evolution",
     "plot_wave",
     "position",

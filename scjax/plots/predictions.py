@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from scjax.channels import normal_fer
+from scjax.channels import normal_fer, sphere_packing_bound
 from scjax.codes import scale_to_power
 from scjax.plots.abscissas import Finding, axis_of, curves, moved, places_along
 from scjax.plots.error_rates import Metric, legend
@@ -106,7 +106,7 @@ def _along_curves(
     title: str,
     count: int = _POINTS,
 ) -> "Axes":
-    x = axis_of(results := _of_one_user(results, title), x)
+    x = axis_of(results := of_one_user(results, title), x)
     for (name, curve), colour in zip(curves(results, x), itertools.cycle(COLOURS)):
         if label not in (None, curve[0].label):
             continue
@@ -124,7 +124,32 @@ def plot_normal_approximation(
     results: Iterable[Finding], ax: "Axes", *, x: str | None = None
 ) -> "Axes":
     """Add about the lowest FER of any code with as many bits, to a plot of the FER."""
-    x = axis_of(results := _of_one_user(results, "the normal approximation"), x)
+    return _limit(results, ax, x, normal_limit, "-.", "normal approximation")
+
+
+def plot_sphere_packing(results: Iterable[Finding], ax: "Axes", *, x: str | None = None) -> "Axes":
+    """Add `sphere_packing_bound` for as many bits, to a plot of the FER on the Gaussian channel."""
+    return _limit(results, ax, x, packing_limit, "-", "sphere-packing bound")
+
+
+def normal_limit(r: Finding) -> float:
+    """The FER of the normal approximation, for the bits, rate and snr of a result."""
+    link: dict[str, Any] = {"channel": r.channel, "through": r.through}
+    return float(normal_fer(r.snr, n=r.bits / r.rate, rate=r.rate, **link))
+
+
+def packing_limit(r: Finding) -> float:
+    """`sphere_packing_bound` for the bits, rate and snr of a result."""
+    if r.through != "awgn":
+        raise ValueError(f"the sphere-packing bound is for the Gaussian channel, not {r.through}")
+    n = round(r.bits / r.rate)
+    return float(sphere_packing_bound(r.snr, n=n, bits=r.bits, channel=r.channel))
+
+
+def _limit(
+    results: Iterable[Finding], ax: "Axes", x: str | None, fer_at: Any, style: str, name: str
+) -> "Axes":
+    x = axis_of(results := of_one_user(results, f"the {name}"), x)
     drawn = set()
     for _, curve in curves(results, x):
         places = places_along(curve, x, _POINTS, ax.get_xlim())
@@ -133,17 +158,12 @@ def plot_normal_approximation(
         kind = first.bits, first.channel, first.through, round(first.rate, 6), f"{first.snr:.4g}"
         if kind not in drawn:
             drawn.add(kind)
-            fer = [
-                normal_fer(
-                    r.snr, n=r.bits / r.rate, rate=r.rate, channel=r.channel, through=r.through
-                )
-                for r in points
-            ]
-            _overlay(ax, x, places, np.array(fer), "-.", "0.3", "normal approximation")
+            _overlay(ax, x, places, np.array([fer_at(r) for r in points]), style, "0.3", name)
     return ax
 
 
-def _of_one_user(results: Iterable[Finding], what: str) -> list[Finding]:
+def of_one_user(results: Iterable[Finding], what: str) -> list[Finding]:
+    """The results, unless some are of a ring code."""
     results = list(results)
     if any(r.users for r in results):
         raise ValueError(f"{what} is not drawn for a ring code; see scjax.access for its bounds")

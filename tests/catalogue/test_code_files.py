@@ -105,7 +105,7 @@ def test_a_missing_mistyped_or_edited_field_is_named(content, field):
         ({"through": "rician"}, "'through'.*no channel named"),
         ({"design": "dct"}, "'design'"),
         ({"options": {"shedule": "sweep"}}, "'options'.*shedule"),
-        ({"options": {"retries": 9}}, "'options'.*retries"),
+        ({"options": {"retries": 9999}}, "'options'.*retries"),
         ({"panels": {"sections": 32, "support": [[0]]}}, "'panels'.*zeros"),
         (
             {"outer": {"kind": "a", "polynomial": 19, "sections": [[1, 1]], "weights": [[1, 1]]}},
@@ -170,7 +170,7 @@ def test_damaged_bytes_never_give_another_code(content, place, length, other):
 @pytest.mark.slow
 def test_a_searched_code_goes_everywhere(run, tmp_path):
     search = "search --base band:2,4 --snr 15 -M 16 -L 32 --rate 0.6 --outer parity:2"
-    search += " --steps 4 --restarts 1"
+    search += " --steps 4 --restarts 1 --finals 0"
     (found,) = run(f"{search} --retries 1 --measure 30 --out mine.json --json")
     named = scjax.load_code("mine.json")
     assert (named.code.n, named.trials, named.options) == (200, 30, OPTIONS)

@@ -13,7 +13,7 @@ from scjax.plots import natural_axis
 
 SMALL = "simulate --base band:2,4 -L 32 -M 16"
 POINT = f"{SMALL} -n 100 --snr 15 --trials 5"
-SEARCH = "search --base band:2,4 --snr 15"
+SEARCH = "search --base band:2,4 --snr 15 --finals 0"
 
 
 def test_simulate_gives_the_librarys_counts_and_resumes(run):

@@ -1,4 +1,3 @@
-import math
 from pathlib import Path
 
 import pytest
@@ -17,7 +16,11 @@ def test_it_gives_the_librarys_prediction_at_every_point_and_draws_the_margins(r
     assert [row["n"] for row in rows] == [code.n for code in codes]
     assert_allclose([row["fer"] for row in rows], [scjax.predict(c, 1.0).fer for c in codes], 1e-4)
     assert Path("margins.png").read_bytes().startswith(b"\x89PNG")
-    assert "predicted FER" in run(f"{BAND} --snr 15 --rate 1.5")
+    assert [(row["trusted"], row["doubts"]) for row in rows] == [(True, [])] * 2
+    with pytest.warns(UserWarning, match="an snr below 1"):
+        titles, *lines = run(f"{BAND} --snr 0.5 15 --rate 1.5").splitlines()
+    assert "predicted FER" in titles
+    assert [line[titles.index("trusted") :].split()[0] for line in lines] == ["no", "yes"]
 
 
 @pytest.mark.parametrize("given", ["--snr 15", "--rate 1.35"])
@@ -59,9 +62,11 @@ def test_a_plots_law_has_the_allocation_that_was_simulated_under_an_outer_code(r
 
 @pytest.mark.slow
 def test_a_search_from_a_plain_start_writes_a_whole_code(run):
-    (found,) = run("search -L 256 -M 64 --snr 15 -n 980 --steps 100 --out mine.json --json")
+    (found,) = run(
+        "search -L 256 -M 64 --snr 15 -n 980 --steps 100 --finals 0 --out mine.json --json"
+    )
     named = scjax.load_code("mine.json")
     assert (named.code.n, named.code.Lc, named.code.outer.checks) == (980, 32, 4)
     assert found["score"] < found["start_score"] - 1
     (row,) = run("predict --code mine.json --json")
-    assert_allclose(row["fer"], -math.expm1(-math.exp(found["score"])), rtol=0.01)
+    assert_allclose(row["fer"], found["predicted_fer"], rtol=0.01)

@@ -15,6 +15,7 @@ import scjax
 from scjax.simulation import runner
 
 SEARCH = "search --base band:2,4 -L 32 -M 16 --snr 15 --rate 1 --steps 2 --restarts 1 --quiet"
+SEARCH += " --finals 0"
 POINT = "-L 32 -M 16 --snr 15 --rate 1"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links and signals")
 pytestmark = [posix, pytest.mark.filterwarnings("ignore:the scaling law")]

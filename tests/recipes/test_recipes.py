@@ -90,9 +90,11 @@ def test_a_code_is_solved_for_as_on_the_command_line(run):
 def test_a_whole_code_from_one_search_as_on_the_command_line(run):
     run(
         "search -L 128 -M 16 --snr 15 --rate 1.3 --through rayleigh --steps 3 --measure 9 "
-        "--out c.json"
+        "--finals 0 --out c.json"
     )
-    found = scjax.search_code(128, 16, 15.0, rate=1.3, through="rayleigh", steps=3, measure=9)
+    found = scjax.search_code(
+        128, 16, 15.0, rate=1.3, through="rayleigh", steps=3, measure=9, finals=0
+    )
     saved = scjax.load_code("c.json")
     assert found.as_dict() | {"name": "c"} == saved.as_dict()
     assert np.array_equal(found.code.W, saved.code.W)

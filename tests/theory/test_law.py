@@ -1,41 +1,82 @@
 import math
+import pickle
 import warnings
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import scjax
-from scjax.theory import law
+from scjax.results import binomial_interval
+from scjax.theory import law, law_terms, log_hazard
 
 KEY = jax.random.key(0)
 BAND = scjax.Code.at_rate(scjax.band_matrix(3, 8, 15.0), 512, 128, 1.5)
 pytestmark = pytest.mark.filterwarnings("ignore:the scaling law")
 
 
-def chance(mean, covariance):
-    margins = law.Margins(jnp.array(mean), jnp.array(covariance), None)
-    return -math.expm1(-math.exp(law.log_waterfall(margins)))
+BASES = {  # all of one shape, so that one program serves them
+    "flat": np.ones((10, 8)),
+    "band": np.asarray(scjax.band_matrix(3, 8, 1.0)),
+    "allocation": np.ones((10, 1)) * 0.8 ** np.arange(8),
+    "dense": np.exp(-abs(np.subtract.outer(np.arange(10), 1.2 * np.arange(8)))),
+}
+DENSE = scjax.Code(BASES["flat"], 256, 64, 1000)
 
 
-def test_the_chance_of_a_negative_margin_is_near_that_of_the_normal_vector():
-    mean, lag = np.linspace(2.5, 3.2, 8), abs(np.subtract.outer(range(8), range(8)))
-    assert_allclose(chance(mean, np.eye(8)), 1 - stats.norm.cdf(mean).prod(), rtol=1e-3)
-    assert_allclose(chance([3.0] * 8, np.ones((8, 8))), stats.norm.sf(3), rtol=1e-3)
-    for rho in (0.5, 0.8, 0.95):
-        exact = 1 - stats.multivariate_normal(cov=rho**lag, seed=0).cdf(mean)
-        assert 1 / 1.7 < chance(mean, rho**lag) / exact < 1  # as docs/law.md says
+def hazard(W, snr, rate):
+    code = DENSE.with_values(scjax.scale_to_power(W, power=snr))
+    recursion, setup = law_terms(code, 1.0, "awgn", {})
+    return float(log_hazard(recursion.faster(rate / code.rate), setup))
+
+
+@pytest.mark.parametrize("family", BASES)
+@settings(max_examples=8)
+@given(db=st.floats(0, 40), load=st.floats(0.3, 0.9), step=st.floats(-3, 1), seed=st.integers(0, 9))
+def test_the_prediction_is_monotone_and_steady(family, db, load, step, seed):
+    """As ln of the hazard, which tells codes apart where the FER is 0 or 1."""
+    W, snr, factor = BASES[family], 10 ** (db / 10), 1 + 10**step
+    rate = load * min(float(scjax.capacity(snr)), 2.5)
+    here = hazard(W, snr, rate)
+    assert hazard(W, snr * factor, rate) <= here <= hazard(W, snr, rate * factor)
+    changed = W * (1 + 1e-4 * np.random.default_rng(seed).choice([-1, 1], W.shape))
+    assert here < math.log(1e-12) or abs(hazard(changed, snr, rate) - here) < math.log(1.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("band", "rate", "snr", "lost", "trials"),
+    [((3, 8), 1.3, 100, 0, 3000), ((2, 4), 1.2, 12, 2, 1500), ((2, 4), 1.2, 1000, 0, 6000)],
+)
+def test_a_band_far_from_the_papers_snr_is_within_the_interval_of_a_count(
+    band, rate, snr, lost, trials
+):
+    """The counts are `simulate`'s, at L = 256 and M = 64."""
+    code = scjax.Code.at_rate(scjax.band_matrix(*band, snr), 256, 64, rate)
+    low, high = binomial_interval(lost, trials)
+    assert low <= scjax.predict(code, 1.0).fer <= high
+
+
+def test_a_frame_is_lost_if_the_rate_is_above_its_threshold():
+    """With normal thresholds of the law's own spread, the chance is the normal tail."""
+    recursion, setup = law_terms(DENSE, 1.0, "awgn", {})
+    scores, spread = stats.norm.ppf((np.arange(512) + 0.5) / 512), law.spread(DENSE.W, setup)
+    for margin in (-1.0, 0.5, 2.0, 4.5):
+        found = jnp.log(recursion.nats) + spread * (margin + scores)
+        chance = -math.expm1(-math.exp(law.log_waterfall(recursion, setup, found)))
+        assert_allclose(chance, stats.norm.sf(margin), rtol=0.01)
 
 
 @pytest.mark.parametrize("through", ["awgn", "erasure:0.2"])
-def test_a_long_frames_least_margin_leads_to_the_threshold_of_state_evolution(through):
+def test_a_long_frames_highest_rate_is_the_threshold_of_state_evolution(through):
     code = scjax.Code.at_rate(scjax.flat_matrix(15.0), 2**16, 512, 1.0)
-    margin = scjax.predict(code, 1.0, through=through, max_iterations=None).margin.min()
-    threshold = scjax.threshold(code.W, 512, 1.0, through=through)
-    assert_allclose(code.rate * np.exp(margin), threshold, rtol=0.005)
+    rate = scjax.highest_rate(code, 1.0, 0.5, through=through, max_iterations=None)
+    assert_allclose(rate, scjax.threshold(code.W, 512, 1.0, through=through), rtol=0.005)
 
 
 @pytest.mark.parametrize("checks", [0, 8])
@@ -87,7 +128,6 @@ def test_the_inverses_give_the_wanted_fer():
 
 @pytest.mark.slow
 def test_the_gradient_is_that_of_finite_differences(x64):
-    """Away from mirror symmetry, at which the path is unstable; see docs/law.md."""
     W = scjax.band_matrix(3, 8, 15.0)
     code, change = scjax.Code.at_rate(W, 512, 128, 1.5), W * jax.random.normal(KEY, W.shape)
 
@@ -96,17 +136,18 @@ def test_the_gradient_is_that_of_finite_differences(x64):
             scjax.predict(code.with_values(W + t * change), 1.0, max_iterations=None).fer
         )
 
-    assert_allclose(
-        jax.grad(log_fer)(0.01), (log_fer(0.01001) - log_fer(0.00999)) / 2e-5, rtol=0.01
-    )
+    assert_allclose(jax.grad(log_fer)(0.0), (log_fer(0.001) - log_fer(-0.001)) / 0.002, rtol=0.02)
 
 
-def test_it_warns_only_outside_its_range_and_gives_nan_for_bad_traced_input():
+def test_it_doubts_only_outside_its_range_and_gives_nan_for_bad_traced_input():
     with warnings.catch_warnings(action="error"):
-        scjax.predict(BAND, 1.0)
-    with pytest.warns(UserWarning, match="outside its range with an snr below 5"):
-        scjax.predict(BAND, 10.0)
-    assert np.isnan(jax.jit(lambda v: scjax.predict(BAND, v).fer)(-1.0))
+        assert scjax.predict(BAND, 1.0).trusted
+    with pytest.warns(UserWarning, match="outside its range with an snr below 1"):
+        found = scjax.predict(BAND, 20.0)
+    assert (found.trusted, found.doubts) == (False, ("an snr below 1",))
+    assert pickle.loads(pickle.dumps(found)).doubts == found.doubts
+    traced = jax.jit(lambda v: scjax.predict(BAND, v))(-1.0)
+    assert np.isnan(traced.fer) and not traced.trusted
 
 
 @pytest.mark.slow
