@@ -158,9 +158,12 @@ def band(omega: int) -> Array:
     return scjax.band_matrix(omega, 32, SNR)
 
 
-def searched(n: int) -> Array:
-    """The matrix that ``search_base_matrix.py --paper`` found for this length."""
-    return scjax.scale_to_power(scjax.load_matrix(DATA / f"W_n{n}.txt"), power=SNR)
+def searched(n: int, name: str = "W") -> Array:
+    """The matrix that ``search_base_matrix.py --paper`` found for this length.
+
+    Those named ``skipping_W`` are other dense ones, on which rules of skipping go wrong easily.
+    """
+    return scjax.scale_to_power(scjax.load_matrix(DATA / f"{name}_n{n}.txt"), power=SNR)
 
 
 def allocation(design_rate: float) -> Array:

@@ -20,8 +20,13 @@ def main() -> None:
         ("band (6, 32)", run.code(band, 1.53), "parallel", 15_000),
         ("allocation", run.code(common.allocation(1.5), 1.5), "sweep", 2000),
         ("allocation", run.code(common.allocation(1.3), 1.38), "parallel", 15_000),
-        ("dense", run.code(common.searched(5297), common.BITS / 5297), "sweep", 1500),
-        ("dense", run.code(common.searched(5772), common.BITS / 5772), "parallel", 15_000),
+        ("dense", run.code(common.searched(5297, "skipping_W"), common.BITS / 5297), "sweep", 1500),
+        (
+            "dense",
+            run.code(common.searched(5772, "skipping_W"), common.BITS / 5772),
+            "parallel",
+            15_000,
+        ),
         (
             "flat, BPSK, M = 32",
             scjax.Code.at_rate(flat, L, 32, 1.4, K=2),

@@ -21,7 +21,7 @@ PACKAGE = common.FIGURES.parent / "scjax/catalogue/data"
 
 class Recipe(NamedTuple):
     trials: int
-    search: Any = None  # the arguments of `search_code`, beside an snr of 15
+    search: Any = None  # the arguments of `search_code`, with an snr of 15 if they give none
     about: str | None = None
     seconds: int = 0  # for an estimate, where errors are too rare to count
 
@@ -67,6 +67,9 @@ RECIPES = {
         "for a FER below one in a million",
         3900,
     ),
+    "short-128": Recipe(10_000, {"bits": 64, "n": 128, "ebn0_db": 3.4}, "64 bits at 3.4 dB"),
+    "short-256": Recipe(3000, {"bits": 128, "n": 256, "ebn0_db": 2.6}, "128 bits at 2.6 dB"),
+    "short-512": Recipe(3000, {"bits": 256, "n": 512, "ebn0_db": 2.1}, "256 bits at 2.1 dB"),
 }
 TINY = {"tiny": Recipe(4, {"L": 32, "M": 16, "n": 100, "outer": "parity:2", "steps": 2}, "tiny", 1)}
 
@@ -77,7 +80,7 @@ def main() -> None:
     for name, recipe in run.pick(tiny=TINY, quick=RECIPES, paper=RECIPES).items():
         if not (path := folder / f"{name}.json").exists():
             made = (
-                scjax.search_code(snr=15.0, **recipe.search)
+                scjax.search_code(snr=None if "ebn0_db" in recipe.search else 15.0, **recipe.search)
                 if recipe.search
                 else scjax.load_code(name)
             )

@@ -1,11 +1,13 @@
 """Search for the base matrices of the catalogue's ring codes, and note what was measured of them.
 
 With ``--paper`` it writes to ``scjax/access/data/``. A code that is there is never replaced, since
-a name means one codebook for ever. The measurements are those that ``fig_unsourced.py`` stored.
+a name means one codebook for ever. The measurements are those that ``fig_unsourced.py`` and
+``fig_short_codes.py`` stored.
 """
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -19,6 +21,7 @@ import common
 
 PACKAGE = common.FIGURES.parent / "scjax/access/data"
 SHAPES = {50: (18, 1), 100: (18, 1), 150: (18, 1), 200: (18, 2), 250: (18, 2), 300: (17, 2)}
+ALONE = {128: 16, 256: 18}  # windows, for one user at rate 1/2 in so many channel uses
 SEED = 5  # of the curves
 
 
@@ -40,25 +43,32 @@ def searched(run: common.Run, users: int, window: int, groups: int) -> access.Ri
     return access.ring_code(users, *sizes, window=window, W=np.round(found.W, 3))
 
 
+def notes(counts: Path, code: access.RingCode, most: float) -> dict[str, Any]:
+    """Of the last stored point of this code that loses at most such a share."""
+    kind, found = (code.users, code.n, 0), {}
+    for r in scjax.read_results(counts) if counts.exists() else []:
+        if (r.users, r.n, r.unknown_users) == kind and r.pupe <= most:
+            found = {
+                "ebn0_db": round(scjax.plots.position(r, "ebn0"), 3),
+                "pupe": round(r.pupe, 4),
+                "pupe_interval": np.round(r.pupe_interval, 4).tolist(),
+                "frames": r.trials,
+            }
+    return found
+
+
 def main() -> None:
     run = common.start(__doc__)
     folder = PACKAGE if run.folder == common.FIGURES else run.folder
-    counts = run.data / "unsourced.csv"
-    results = scjax.read_results(counts) if counts.exists() else []
     for users, shape in run.pick(tiny={4: (8, 2)}, quick=SHAPES, paper=SHAPES).items():
         path = folder / f"ring-{users}.json"
         code = access.load_code(path) if path.exists() else searched(run, users, *shape)
-        notes = {}
-        for r in results:
-            if r.users == users and not r.unknown_users and r.pupe <= 0.05:
-                notes = {
-                    "ebn0_db": round(scjax.plots.position(r, "ebn0"), 3),
-                    "pupe": round(r.pupe, 4),
-                    "pupe_interval": np.round(r.pupe_interval, 4).tolist(),
-                    "frames": r.trials,
-                }
-        access.save_code(path, code, **notes)
-        print(code, notes, flush=True)
+        access.save_code(path, code, **(found := notes(run.data / "unsourced.csv", code, 0.05)))
+        print(code, found, flush=True)
+    for n, window in ALONE.items():
+        code = access.ring_code(1, n // 2, n, window=window, step=2)
+        found = notes(run.data / "short_codes.csv", code, 1)
+        access.save_code(folder / f"alone-{n}.json", code, **found)
 
 
 if __name__ == "__main__":

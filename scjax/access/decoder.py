@@ -11,8 +11,8 @@ from scjax._support import checks
 from scjax._support.numerics import energy, nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit
 from scjax._support.units import LN2
-from scjax.access import paths
-from scjax.access.codebook import RingDesign, checked
+from scjax.access import alone, paths
+from scjax.access.codebook import RingDesign, checked, codeword
 from scjax.access.ring import MOST_USERS, RingCode
 from scjax.access.walks import CompiledWalk, Walk, kernel_for
 from scjax.codec import Problem, Residual, Status, loop
@@ -69,7 +69,8 @@ def decode(
         y: ``(n,)``, real.
         noise_var: σ²; `RingCode.noise_var` gives it for an Eb/N0.
         users: how many sent, a static number and the list's room. With None they are estimated,
-            and there is room for one and a half times the code's own, and 8 more.
+            and there is room for one and a half times the code's own, and 8 more. With 1,
+            Viterbi's rule takes the place of AMP, if the code has one group.
         max_iterations, tolerance: as in `scjax.decode`.
     """
     A, y = checked(A), checks.array(y)
@@ -86,10 +87,10 @@ def decode(
 
 @partial(bounded_jit, static_argnums=(4, 5))
 def _decode(A: Any, y: Array, noise_var: Array, options: Any, users: Any, engine: str) -> Listed:
-    def listed(engine: str, given: tuple[Any, Array, Array, Any]) -> Listed:
-        return decoded(*given, users, engine)[0]
+    def by(engine: str, given: tuple[Any, Array, Array, Any]) -> Listed:
+        return listed(*given, users, engine)
 
-    form = batched_by_device(partial(listed, engine), partial(listed, "jax"))
+    form = batched_by_device(partial(by, engine), partial(by, "jax"))
     return form((A, y, noise_var, options))
 
 
@@ -114,10 +115,32 @@ def room_for(ring: RingCode, users: int | None) -> int:
     return ring.users + ring.users // 2 + 8 if users is None else users
 
 
+def listed(
+    A: RingDesign, y: Array, noise_var: Array, options: Options, users: int | None, engine: str
+) -> Listed:
+    """`decode` of checked input."""
+    if users != 1 or A.ring.groups > 1:
+        return decoded(A, y, noise_var, options, users, engine)[0]
+    x = codeword(A, message := alone.nearest(A, y))
+    good, total, left = (
+        jnp.isfinite(y).all() & (noise_var >= 0),
+        jnp.sum(y**2),
+        jnp.sum((y - x) ** 2),
+    )
+    log_odds = (total - left) / (2 * jnp.maximum(noise_var, 1e-20)) - A.ring.bits * LN2
+    found, noise = good & (log_odds > 0), A.ring.n * noise_var
+    heard = jnp.maximum(total - noise, 0)
+    failed = left - noise - 4 * total * (2 / A.ring.n) ** 0.5 > _UNEXPLAINED * heard
+    status = jnp.where(failed, Status.CHECKS_FAILED.value, Status.CONVERGED.value)
+    status = jnp.where(good, status, Status.BAD_INPUT.value).astype(jnp.int32)
+    entry = (value[None] for value in (message, found, log_odds, found.astype(y.dtype)))
+    return Listed(*entry, heard, jnp.int32(1), status)  # type: ignore[call-arg]
+
+
 def decoded(
     A: RingDesign, y: Array, noise_var: Array, options: Options, users: int | None, engine: str
 ) -> tuple[Listed, Array, Array]:
-    """`decode` of checked input; with AMP's last β, ``(panels, M)``, and 1/ς, ``(panels,)``."""
+    """`listed` by AMP; with its last β, ``(panels, M)``, and 1/ς, ``(panels,)``."""
     ring, blocks = A.ring, products.received(A.code, "y", y)
     blocks = nan_unless(noise_var >= 0, blocks)
     problem = Problem(A, blocks, Residual(noise_var, measured=True), A.code.section)

@@ -106,7 +106,7 @@ def _along_curves(
     title: str,
     count: int = _POINTS,
 ) -> "Axes":
-    x = axis_of(results := of_one_user(results, title), x)
+    x = axis_of(results := of_one_user(results, title, rings=False), x)
     for (name, curve), colour in zip(curves(results, x), itertools.cycle(COLOURS)):
         if label not in (None, curve[0].label):
             continue
@@ -162,10 +162,10 @@ def _limit(
     return ax
 
 
-def of_one_user(results: Iterable[Finding], what: str) -> list[Finding]:
-    """The results, unless some are of a ring code."""
+def of_one_user(results: Iterable[Finding], what: str, rings: bool = True) -> list[Finding]:
+    """The results, unless some are of many users; without ``rings``, of any ring code."""
     results = list(results)
-    if any(r.users for r in results):
+    if any(r.users > rings for r in results):
         raise ValueError(f"{what} is not drawn for a ring code; see scjax.access for its bounds")
     return results
 

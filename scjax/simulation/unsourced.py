@@ -70,7 +70,7 @@ class RingTask(Task):
         A, users = design(design_key, self.ring), self.ring.users
         messages, y, energy = frames.draw(A, others[0], others[1], users, self.noise_var)
         told, engine = None if self.unknown_users else users, engine.replace(LOCKSTEP, "jax")
-        out = decoder.decoded(A, y, self.noise_var, self.options, told, engine)[0]
+        out = decoder.listed(A, y, self.noise_var, self.options, told, engine)
         (missed, invented), none = frames.count_errors(messages, out), jnp.int32(0)
         errors = Errors(missed, none, (missed > 0).astype(jnp.int32), none, none)
         energy = (energy / users).astype(jnp.float32).view(jnp.int32)

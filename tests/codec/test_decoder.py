@@ -189,7 +189,9 @@ def test_batch_decoding_lowers_for_accelerators(platform, schedule):
 @pytest.mark.parametrize(("n", "index"), [(5772, 1544), (5550, 1765), (5550, 3509)])
 def test_skipping_keeps_the_frames_that_decode_without_it(n, index):
     """Frames that a rule of skipping by the news alone loses."""
-    W = scjax.scale_to_power(scjax.load_matrix(ROOT / f"figures/data/W_n{n}.txt"), power=15.0)
+    W = scjax.scale_to_power(
+        scjax.load_matrix(ROOT / f"figures/data/skipping_W_n{n}.txt"), power=15.0
+    )
     task = Task(scjax.Code(W, 1024, 512, n), 1.0, 1, Options(), "hadamard", False)
     A, message, y = jax.jit(draw_trial)(task, index)
     for skip in (False, True):
