@@ -5,10 +5,15 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 import scjax
 from scjax._support.progress import say
-from scjax.cli.options import add_link
-from scjax.cli.output import check_writable, show
+from scjax._support.text import check_apart
+from scjax.cli.options import POSITIVE, add_link
+from scjax.cli.output import check_figure, check_writable, new_figure, show
 
 EXAMPLE = "y.npy --code snr15-safe --out photo.jpg"
+_SEEN = (
+    *("waveform", "sample_rate", "clock_ppm", "carrier_offset", "mirrored", "snr_db", "margin_db"),
+    *("erased", "slips", "others"),
+)
 
 
 def _gain(text: str) -> complex | str:
@@ -30,16 +35,36 @@ def configure(parser: ArgumentParser) -> None:
         metavar="G",
         help="that the samples were scaled by, noise included; auto estimates it and the noise",
     )
+    add(
+        "--sample-rate",
+        type=POSITIVE,
+        metavar="HZ",
+        help="of a waveform that was sent at 48 kHz, if the file does not say",
+    )
+    add("--report", metavar="FILE.png", help="draw what the receiver saw, over time")
     add("--partial", action="store_true", help="write it anyway, with zeros for lost frames")
     add_link(parser)
 
 
 def run(args: Namespace) -> int:
     check_writable(args.out)
+    if args.report:
+        check_figure(args.report)
+        own = [] if args.code in scjax.code_names() else [args.code]
+        check_apart([args.report], [args.file, args.out, *own])
     named = scjax.load_code(args.code)
     options = {
         name: getattr(args, name)
-        for name in ("seed", "noise_var", "gain", "format", "partial", "progress", "threads")
+        for name in (
+            "seed",
+            "noise_var",
+            "gain",
+            "format",
+            "sample_rate",
+            "partial",
+            "progress",
+            "threads",
+        )
     }
     try:
         found = scjax.decode_file(args.file, named, args.out, **options)
@@ -48,14 +73,22 @@ def run(args: Namespace) -> int:
     fingerprint = named.at_unit_noise().design(args.seed).fingerprint
     path = {"start": found.start, "gain": abs(found.gain), "phase": cmath.phase(found.gain)}
     path["noise_var"] = found.noise_var
+    seen = {name: getattr(found, name) for name in _SEEN}
+    if not args.json:
+        seen = {name: x for name, x in seen.items() if x == x and (x or isinstance(x, float))}
+        seen.pop("others", None)  # a warning names them
     show(
         args,
         frames=found.frames,
         lost=found.lost,
+        repaired=found.repaired,
         bytes=found.size,
+        **seen,
         **path,
         fingerprint=fingerprint,
     )
+    if args.report:
+        scjax.plot_reception(found, new_figure()).savefig(args.report, dpi=200)
     if found.lost:
         outcome = (
             "their places hold zeros" if args.partial else "nothing was written; see --partial"

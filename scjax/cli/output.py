@@ -170,19 +170,28 @@ def add_figure(parser: ArgumentParser, optional_use: str = "") -> None:
     parser.add_argument("--title", default="", help="shown above the plot")
 
 
-@contextmanager
-def figure(args: Namespace) -> Iterator[Any]:
-    """Axes that are saved to ``--out``, which is checked first."""
-    if Path(args.out).suffix.lower() not in _FIGURES:
-        raise ValueError(f"{args.out}: the name of a figure must end in {', '.join(_FIGURES)}")
-    check_writable(args.out)
+def check_figure(path: str) -> None:
+    """Before the work is done."""
+    if Path(path).suffix.lower() not in _FIGURES:
+        raise ValueError(f"{path}: the name of a figure must end in {', '.join(_FIGURES)}")
+    check_writable(path)
+
+
+def new_figure() -> Any:
+    """One that needs no screen."""
     backend = os.environ.pop("MPLBACKEND", None)  # a notebook's may not be installed here
     try:
         from matplotlib.figure import Figure
     finally:
         if backend is not None:
             os.environ["MPLBACKEND"] = backend
-    picture = Figure(layout="constrained")
-    yield (ax := picture.subplots())
+    return Figure(layout="constrained")
+
+
+@contextmanager
+def figure(args: Namespace) -> Iterator[Any]:
+    """Axes that are saved to ``--out``, which is checked first."""
+    check_figure(args.out)
+    yield (ax := new_figure().subplots())
     ax.set_title(args.title, parse_math=False)
-    picture.savefig(args.out, dpi=200)
+    ax.figure.savefig(args.out, dpi=200)

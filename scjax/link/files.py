@@ -4,6 +4,7 @@ import io
 import os
 import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -16,10 +17,14 @@ from scjax._support import checks
 from scjax._support.text import PathLike, check_apart, check_file, replacing
 from scjax.catalogue import NamedCode
 from scjax.link import formats, framing, recordings
-from scjax.link.choosing import receive
+from scjax.link import repair as repairing
+from scjax.link import waveform as waveforms
+from scjax.link.bare import Gain
 from scjax.link.modem import Modem
 from scjax.link.received import FramesLost, Received
-from scjax.link.receiver import Gain
+from scjax.link.receiver import receive
+from scjax.link.recordings import Recording, Signal
+from scjax.link.waveform import Waveform
 
 
 class Sent(NamedTuple):
@@ -30,6 +35,51 @@ class Sent(NamedTuple):
     clipped: int  # real numbers that were beyond an integer format's range
 
 
+class Sending(NamedTuple):
+    """How a file is sent; see `encode_bytes`."""
+
+    preamble: bool = False
+    layout: int = framing.LAYOUT
+    waveform: Waveform | None = None
+    repair: float | None = None
+    full_scale: int | None = None
+
+    def signal(self, modem: Modem) -> Signal:
+        """The kind of its samples."""
+        if self.waveform is None:
+            if self.full_scale is not None:
+                raise ValueError("full_scale needs a waveform: bare symbols have the code's power")
+            return Signal.of(modem.code, modem.named.snr)
+        checks.one_of("waveform", self.waveform, waveforms.CHANNELS)
+        largest = (
+            None if self.full_scale is None else checks.integer("full_scale", self.full_scale, 32)
+        )
+        return Signal(waveforms.CHANNELS[self.waveform], waveforms.SHORTEST, None, largest)
+
+    def samples(
+        self, modem: Modem, source: BinaryIO, size: int
+    ) -> tuple[Iterator[np.ndarray], int, int]:
+        """In pieces; then how many frames, and samples, there will be."""
+        bits, _ = modem.code.bits, self.signal(modem)
+        count, contents = (
+            framing.frames(size, bits, self.layout),
+            framing.cut(source, size, bits, self.layout),
+        )
+        if self.repair is not None and self.repair != 0:
+            if self.layout != framing.LAYOUT:
+                raise ValueError(
+                    f"repair has frames of its own, so it cannot go with layout {self.layout}"
+                )
+            plan = repairing.Plan.of(size, self.repair, bits)
+            count, contents = plan.frames, repairing.cut(source, plan, bits)
+        frames = modem.send(contents, count)
+        if self.waveform is not None:
+            pieces, length = waveforms.modulated(self.waveform, modem, source, size, frames, count)
+            return pieces, count, length
+        known = [modem.preamble] * bool(self.preamble)
+        return chain(known, frames), count, count * modem.code.n + sum(map(len, known))
+
+
 def encode_bytes(
     data: bytes,
     code: NamedCode | PathLike,
@@ -37,10 +87,14 @@ def encode_bytes(
     seed: int = 0,
     preamble: bool = False,
     layout: int = framing.LAYOUT,
+    waveform: Waveform | None = None,
+    repair: float | None = None,
     progress: bool = False,
     threads: int | None = None,
 ) -> np.ndarray:
-    """The samples that carry some bytes, at the power that gives the code's snr when σ² = 1.
+    """The samples that carry some bytes: a waveform, or bare symbols.
+
+    Those have the power that gives the code's snr when σ² = 1.
 
     Args:
         data: any bytes.
@@ -49,6 +103,9 @@ def encode_bytes(
         preamble: start with known samples, from which the receiver takes the start, the gain, the
             polarity or phase, a constant offset and the noise variance.
         layout: of the frames; 1 is for a receiver that has release 0.2.
+        waveform: ``"audio"`` or ``"iq"``: real or complex samples at 48 kHz, within ±1, that
+            survive another clock, a carrier offset, filters and echoes.
+        repair: add so many frames of parity that any of all frames may be lost, up to this percent.
         progress: show it on standard error.
         threads: as in `simulate`.
     """
@@ -56,7 +113,8 @@ def encode_bytes(
         raise ValueError("data must be bytes; encode the text first")
     checks.unmasked(data)
     data, modem = memoryview(data).tobytes(), Modem(code, seed, progress, threads)
-    return np.concatenate(list(_samples(modem, io.BytesIO(data), len(data), preamble, layout)))
+    sending = Sending(preamble, layout, waveform, repair)
+    return np.concatenate(list(sending.samples(modem, io.BytesIO(data), len(data))[0]))
 
 
 def decode_bytes(
@@ -66,6 +124,7 @@ def decode_bytes(
     seed: int = 0,
     noise_var: ArrayLike = 1.0,
     gain: Gain = 1.0,
+    sample_rate: float | None = None,
     partial: bool = False,
     progress: bool = False,
     threads: int | None = None,
@@ -73,20 +132,26 @@ def decode_bytes(
     """The bytes that `encode_bytes` sent, in ``.data``. No frame that fails its check is passed on.
 
     Samples that are masked, not finite, or missing at the end count as erased. Those after the last
-    frame are ignored. A preamble is found unasked, and then replaces ``gain`` and ``noise_var``.
+    frame are ignored. A waveform or a preamble is found unasked, and then replaces ``gain`` and
+    ``noise_var``.
 
     Args:
         samples: gain·(x + w), as a vector, row or column.
         code, seed, progress, threads: as in `encode_bytes`.
         noise_var: of that w; one number, or one for each sample.
         gain: a number, or ``"auto"`` to estimate it and the noise variance.
+        sample_rate: of a waveform, if it was sent at 48 kHz and recorded at another.
         partial: put zeros in the places of lost frames, rather than raise `FramesLost`.
 
     A wrong code, seed or gain, samples that are cut short, and frames of different files raise
     ``ValueError``.
     """
-    modem, sink = Modem(code, seed, progress, threads), io.BytesIO()
-    found = receive(modem, [recordings.in_memory(samples, modem.code)], noise_var, gain, sink)
+    modem, sink, rate = Modem(code, seed, progress, threads), io.BytesIO(), _rate(sample_rate)
+
+    def opener(signal: Signal) -> list[Recording]:
+        return [recordings.in_memory(samples, signal.channel)._replace(rate=rate)]
+
+    found = receive(modem, opener, noise_var, gain, sink)
     return _unless_lost(replace(found, data=sink.getvalue()), partial)
 
 
@@ -99,6 +164,9 @@ def encode_file(
     preamble: bool = False,
     format: str | None = None,
     layout: int = framing.LAYOUT,
+    waveform: Waveform | None = None,
+    repair: float | None = None,
+    full_scale: int | None = None,
     progress: bool = True,
     threads: int | None = None,
 ) -> int:
@@ -106,32 +174,31 @@ def encode_file(
 
     ``docs/formats.md`` lists each ``format``. By default the suffix of ``out`` tells; an unknown
     one means raw little-endian float32, in pairs for a complex code. A sound file has a preamble.
+    A waveform's ``full_scale`` is the integer that stands for 1: 2048 for a radio with 12 bits.
     """
-    sent = send_file(path, Modem(code, seed, progress, threads), out, preamble, format, layout)
+    sending = Sending(preamble, layout, waveform, repair, full_scale)
+    sent = send_file(path, Modem(code, seed, progress, threads), out, format, sending)
     if sent.clipped:
         warnings.warn(f"{out}: {sent.clipped} of {sent.samples} samples were clipped", stacklevel=2)
     return sent.frames
 
 
 def send_file(
-    path: PathLike, modem: Modem, out: PathLike, preamble: bool, format: str | None, layout: int
+    path: PathLike, modem: Modem, out: PathLike, format: str | None, sending: Sending
 ) -> Sent:
     """`encode_file`, with all its counts."""
-    code, asked, format = modem.code, format, formats.format_of(out, modem.code, format)
+    signal = sending.signal(modem)
+    asked, format = format, formats.format_of(out, signal.channel, format)
     _check_paths([path], formats.written_files(out, format), modem)
     if asked is None and (suffix := formats.suffix_of(out)) in formats.FOREIGN:
         message = (
             f"{out} holds raw float32, since samples are not written as {suffix}; see --format"
         )
         warnings.warn(message, stacklevel=3)
-    size, preamble = os.path.getsize(path), preamble or formats.has_preamble(format)
-    frames = framing.frames(size, code.bits, layout)
-    count = frames * code.n + len(modem.preamble) * bool(preamble)
+    sending = sending._replace(preamble=sending.preamble or formats.has_preamble(format))
     with open(path, "rb") as source:
-        samples = _samples(modem, source, size, preamble, layout)
-        return Sent(
-            frames, count, formats.write(out, format, samples, count, code, modem.named.snr)
-        )
+        pieces, frames, count = sending.samples(modem, source, os.path.getsize(path))
+        return Sent(frames, count, formats.write(out, format, pieces, count, signal))
 
 
 def decode_file(
@@ -143,6 +210,7 @@ def decode_file(
     noise_var: ArrayLike = 1.0,
     gain: Gain = 1.0,
     format: str | None = None,
+    sample_rate: float | None = None,
     partial: bool = False,
     progress: bool = True,
     threads: int | None = None,
@@ -157,16 +225,18 @@ def decode_file(
         [Path(out)],
         modem := Modem(code, seed, progress, threads),
     )
-    with formats.opened(path, format, modem.code, modem.named.snr) as ways, replacing(out) as sink:
-        return _unless_lost(receive(modem, ways, noise_var, gain, sink), partial)
+    rate = _rate(sample_rate)
+    with ExitStack() as stack, replacing(out) as sink:
+
+        def opener(signal: Signal) -> list[Recording]:
+            ways = stack.enter_context(formats.opened(path, format, signal))
+            return [way._replace(rate=rate or way.rate) for way in ways]
+
+        return _unless_lost(receive(modem, opener, noise_var, gain, sink), partial)
 
 
-def _samples(
-    modem: Modem, source: BinaryIO, size: int, preamble: bool, layout: int
-) -> Iterator[np.ndarray]:
-    bits = modem.code.bits
-    frames = modem.send(framing.cut(source, size, bits, layout), framing.frames(size, bits, layout))
-    return chain([modem.preamble] * bool(preamble), frames)
+def _rate(sample_rate: float | None) -> float:
+    return 0.0 if sample_rate is None else float(checks.scalar("sample_rate", sample_rate))
 
 
 def _unless_lost(found: Received, partial: bool) -> Received:

@@ -9,7 +9,7 @@ import numpy as np
 
 from scjax._support import checks
 
-LAYOUT = 2
+LAYOUT, REPAIRED = 2, 3  # the usual one; and that of `repair`
 _HEADER, _CHECK, _DIGEST = 2, 4, 8  # bytes
 _LAST = 0x8000
 _CHUNK = 2**20
@@ -22,6 +22,11 @@ class Contents(NamedTuple):
     last: bool
     number: int  # the rest of its header: a count of bytes, or a mark of its file
     layout: int
+
+    @property
+    def has_repair(self) -> bool:
+        """Whether its file may arrive without its last frames."""
+        return self.layout == REPAIRED
 
 
 def capacity(bits: int) -> int:
@@ -58,7 +63,7 @@ def cut(source: BinaryIO, size: int, bits: int, layout: int) -> Iterator[Content
                 data.ljust(room - len(digest), b"\0") + digest, True, left + len(digest), layout
             )
         else:
-            number = _mark(digest) if digest else room
+            number = mark(digest) if digest else room
             yield Contents(data.ljust(room, b"\0"), False, number, layout)
 
 
@@ -77,8 +82,8 @@ class Assembly:
         data, last, number, layout = contents
         digest = data[self.room - _digest_size(self.room, layout) :]
         if layout:
-            mark = 0 if layout == 1 else _mark(digest) if last else number
-            self._marks.setdefault((layout, mark), index)
+            own = 0 if layout == 1 else mark(digest) if last else number
+            self._marks.setdefault((layout, own), index)
         if len(self._marks) > 1:
             first, other = self._marks.values()
             raise ValueError(f"frames {first} and {other} are of different files")
@@ -113,7 +118,7 @@ def pack(contents: Contents, index: int, bits: int) -> np.ndarray:
 def unpack(received: np.ndarray, index: int) -> Contents | None:
     """The inverse of `pack`; None if the frame fails the check of every layout."""
     bits = len(received)
-    for layout in range(LAYOUT, 0, -1):
+    for layout in (LAYOUT, REPAIRED, 1):
         tag = _tag(layout, index)
         frame = np.packbits(received.astype(np.uint8) ^ _scrambler(tag, bits)).tobytes()[
             : bits // 8
@@ -128,7 +133,8 @@ def _digest_size(room: int, layout: int) -> int:
     return min(_DIGEST, room) if layout > 1 else 0
 
 
-def _mark(digest: bytes) -> int:
+def mark(digest: bytes) -> int:
+    """What every frame of one file carries."""
     return int.from_bytes(digest[:2], "big") % _LAST
 
 

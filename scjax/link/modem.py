@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from functools import partial
+from functools import cached_property, partial
 from itertools import cycle, islice
 from typing import Any
 
@@ -45,6 +45,11 @@ class Modem:
         self._most = (
             1 if devices[0].platform == "cpu" else int(min(max(room, 1), _ACCELERATOR_BATCH))
         )
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Of the codebook."""
+        return bytes.fromhex(self._designs[0].fingerprint)
 
     def send(self, frames: Iterable[framing.Contents], count: int) -> Iterator[np.ndarray]:
         """The samples of each of ``count`` frames."""

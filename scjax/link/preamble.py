@@ -37,16 +37,16 @@ def preamble(snr: float, is_complex: bool) -> np.ndarray:
 
 
 def find(
-    recording: Recording, known: np.ndarray, variances: Recording | None = None
+    recording: Recording, known: np.ndarray, variances: Recording | None = None, after: int = 0
 ) -> Alignment | None:
-    """The path of the first preamble in a recording, with the start just after it."""
+    """The path of the first preamble from a sample on, with the start just after it."""
     size, power = len(known), np.mean(abs(known) ** 2)
 
     def match(first: int, count: int) -> np.ndarray:
         trust = 1.0 if variances is None else power / (power + variances.read(first, count))
         return _match(recording.read(first, count), known, trust)
 
-    for first in range(0, recording.size - size + 1, _WINDOW):
+    for first in range(after, recording.size - size + 1, _WINDOW):
         if (found := match(first, _WINDOW + size - 1) > _FOUND).any():
             place = first + int(found.argmax())
             # An echo, or a delay between two samples, spreads the peak.

@@ -16,6 +16,7 @@ from scjax.plots.predictions import (
     plot_sphere_packing,
     plot_state_evolution,
 )
+from scjax.plots.reception import plot_reception
 from scjax.plots.style import COLOURS, MARKERS
 from scjax.plots.wave import plot_wave
 
@@ -33,6 +34,7 @@ __all__ = [
     "plot_margins",
     "plot_normal_approximation",
     "plot_potential",
+    "plot_reception",
     "plot_sphere_packing",
     "plot_state_evolution",
     "plot_wave",

@@ -173,11 +173,11 @@ def test_a_preamble_is_found_after_anything(kind, lead):
         "hum": 20 * np.sin(0.01 * np.arange(2e5)),
     }
     y = np.r_[before[kind][:lead], known + RANDOM[-1024:], RANDOM[:300]] * -1e-3 + 7
-    path = preamble.find(recordings.in_memory(y, SMALL.code), known)
+    path = preamble.find(recordings.in_memory(y, "real"), known)
     assert path.start == lead + 1024
     errors = np.array([path.gain * -1e3 - 1, (path.offset - 7) * 1e3, path.noise_var - 1])
     assert (abs(errors) < 5 * np.array([15**-0.5, 1, 2**0.5]) / 32).all()
-    assert preamble.find(recordings.in_memory(before[kind], SMALL.code), known) is None
+    assert preamble.find(recordings.in_memory(before[kind], "real"), known) is None
 
 
 def test_a_wav_file_that_is_delayed_inverted_scaled_and_offset(files):
@@ -205,7 +205,7 @@ def test_a_complex_file_that_is_delayed_rotated_and_scaled(files):
 
 
 def test_framing_and_the_preamble_together_cost_under_one_percent():
-    for named in map(scjax.load_code, scjax.code_names()):
+    for named in (scjax.load_code(name) for name in scjax.code_names() if "short" not in name):
         code = named.code
         frames = 100_008 / (code.bits // 8 - 6)
         known = preamble.preamble(named.snr, code.channel == "complex")

@@ -29,11 +29,11 @@ def read_npy(source: Source, file: IO[bytes] | None = None) -> list[Recording]:
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
         raise ValueError(f"{source.path} is not a .npy file, or its header is damaged") from None
-    check_array(shape, dtype, source.code)
+    check_array(shape, dtype, source.signal.channel)
     place = range(first := file.tell(), first + math.prod(shape) * dtype.itemsize)
     if file.seek(0, 2) < place.stop:
         raise ValueError(f"{source.path} is cut short")
-    return [in_file(file, place, np.zeros(0, dtype).real.dtype, source.code)]
+    return [in_file(file, place, np.zeros(0, dtype).real.dtype, source.signal.channel)]
 
 
 def read_npz(source: Source) -> list[Recording]:
@@ -61,7 +61,7 @@ def read_mat(source: Source) -> list[Recording]:
     except Exception as error:  # the library has many ways to fail on a damaged file
         raise ValueError(f"{source.path} is not a whole MATLAB file ({error!s:.200})") from None
     arrays = {name: x for name, x in variables.items() if isinstance(x, np.ndarray)}
-    return _vectors(source, arrays, lambda x: in_memory(x, source.code))
+    return _vectors(source, arrays, lambda x: in_memory(x, source.signal.channel))
 
 
 def _vectors(source: Source, variables: dict[str, Any], read: Any) -> list[Recording]:
@@ -75,7 +75,7 @@ def _vectors(source: Source, variables: dict[str, Any], read: Any) -> list[Recor
     if not found:
         raise ValueError(f"{source.path} holds no samples{''.join(f'; {x}' for x in causes[:3])}")
     found = sorted(found, key=lambda recording: -recording.size)
-    found = found[:1] + [other for other in found[1:] if 2 * other.size >= source.code.n]
+    found = found[:1] + [other for other in found[1:] if 2 * other.size >= source.signal.shortest]
     return found if len(found) > 1 else [found[0]._replace(choice="")]
 
 
@@ -99,14 +99,14 @@ def read_text(source: Source) -> list[Recording]:
         raise ValueError(f"{source.path} is not a text of samples ({error!s:.200})") from None
     y, parts = y.T if len(y) < y.shape[1] else y, 1
     if not np.nan_to_num(y.imag).any():
-        y, parts = y.real, dimensions(source.code.channel)
+        y, parts = y.real, dimensions(source.signal.channel)
     if not parts <= (width := y.shape[1]) <= _MOST_COLUMNS:
-        check_array(y.shape, y.dtype, source.code)  # which refuses it
+        check_array(y.shape, y.dtype, source.signal.channel)  # which refuses it
 
     def columns(first: int) -> Recording:
         samples = y[:, first] + 1j * y[:, first + 1] if parts == 2 else y[:, first]
         choice = f"column {first + 1}{' and the next' * (parts - 1)} of {width}" * (width > parts)
-        return in_memory(samples, source.code)._replace(choice=choice)
+        return in_memory(samples, source.signal.channel)._replace(choice=choice)
 
     return [columns(first) for first in range(width - parts, -1, -1)]  # any time or index is first
 

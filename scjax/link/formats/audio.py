@@ -13,9 +13,8 @@ import numpy as np
 
 from scjax._support.units import dimensions
 from scjax.link.formats.source import Source
-from scjax.link.recordings import Recording, full_scale
+from scjax.link.recordings import RATE, Recording
 
-_SAMPLE_RATE = 48_000  # which a sound file must state
 _LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC")
 
 
@@ -29,7 +28,7 @@ def write(
     kind = "FLAC" if format == "flac" else "RF64" if size * parts * width > 2**32 - 2**10 else "WAV"
     try:
         with soundfile.SoundFile(
-            file.fileno(), "w", _SAMPLE_RATE, parts, subtype, format=kind, closefd=False
+            file.fileno(), "w", RATE, parts, subtype, format=kind, closefd=False
         ) as sound:
             # SFC_SET_ADD_PEAK_CHUNK, off: that chunk holds the time of day.
             soundfile._snd.sf_command(sound._file, 0x1050, soundfile._ffi.NULL, 0)
@@ -43,7 +42,7 @@ def read(source: Source) -> list[Recording]:
     """Each channel, or for a complex code each pair."""
     import soundfile
 
-    path, parts = source.path, dimensions(source.code.channel)
+    path, parts = source.path, dimensions(source.signal.channel)
     try:
         sound = source.stack.enter_context(soundfile.SoundFile(_Mended(source)))
     except soundfile.SoundFileError as error:
@@ -56,8 +55,9 @@ def read(source: Source) -> list[Recording]:
         raise ValueError(lossy)
     if sound.channels < parts:
         raise ValueError(f"{path} is mono, but a complex code needs two channels, I and Q")
+    rate = sound.samplerate
     sound = _unpacked(source, sound) if sound.format == "FLAC" else sound
-    size, scale = sound.frames, full_scale(source.code, source.snr)
+    size, scale = sound.frames, source.signal.full_scale()
 
     def samples(first: int, start: int, count: int) -> np.ndarray:
         x = np.zeros((0, sound.channels))
@@ -75,7 +75,7 @@ def read(source: Source) -> list[Recording]:
 
     doubt = lossy * (not sound.subtype.startswith(_LOSSLESS))
     firsts = range(0, sound.channels - parts + 1, parts)
-    return [Recording(size, partial(samples, i), choice(i), doubt) for i in firsts]
+    return [Recording(size, partial(samples, i), choice(i), doubt, rate) for i in firsts]
 
 
 def _unpacked(source: Source, sound: Any) -> Any:
@@ -89,7 +89,7 @@ def _unpacked(source: Source, sound: Any) -> Any:
     while (count := soundfile._snd.sf_readf_float(sound._file, place, len(block))) > 0:
         copy.write(block[:count].tobytes())
     copy.seek(0)
-    plain = soundfile.SoundFile(copy, "r", _SAMPLE_RATE, sound.channels, "FLOAT", format="RAW")
+    plain = soundfile.SoundFile(copy, "r", RATE, sound.channels, "FLOAT", format="RAW")
     return source.stack.enter_context(plain)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from scjax._support import checks
 from scjax._support.text import PathLike
-from scjax.codes import Code
+from scjax._support.units import Channel
 
 RAW = {  # the type of one real number
     "f32": "<f4",
@@ -47,16 +47,16 @@ def suffix_of(path: PathLike) -> str:
     return next((suffix for suffix in ARCHIVES if name.endswith(suffix)), Path(name).suffix)
 
 
-def format_of(path: PathLike, code: Code, format: str | None) -> str:
+def format_of(path: PathLike, channel: Channel, format: str | None) -> str:
     """The format that is asked for; or that of the suffix, which is f32 if it is unknown."""
     if format is not None:
         checks.one_of("format", format, FORMATS)
         return format
     if (suffix := suffix_of(path)) in UNSUPPORTED:
         raise ValueError(f"{path}: {suffix[1:].upper()} is not supported; use WAV")
-    if suffix in _OF_CHANNEL["complex" if code.channel == "real" else "real"]:
-        own = "float32" if code.channel == "real" else "complex64"
-        raise ValueError(f"{path}: the samples of this code are {own}")
+    if suffix in _OF_CHANNEL["complex" if channel == "real" else "real"]:
+        own = "float32" if channel == "real" else "complex64"
+        raise ValueError(f"{path}: these samples are {own}")
     return SUFFIXES.get(suffix, "f32")
 
 

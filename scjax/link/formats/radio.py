@@ -17,20 +17,21 @@ import numpy as np
 
 from scjax._support import checks
 from scjax._support.text import PathLike, lines_of, replacing
+from scjax.link.formats import raw
 from scjax.link.formats.names import PAIR, suffix_of, written_files
 from scjax.link.formats.source import Source
-from scjax.link.recordings import Recording, in_file
+from scjax.link.recordings import RATE, Recording
 
 _MOST_MISSING = 2**25  # samples in all the gaps, beyond those that are there; more are left out
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OSError, RuntimeError, tarfile.TarError)
 
 
-def write(path: PathLike, numbers: Iterator[np.ndarray], parts: int) -> None:
-    """An archive under its suffixes, and else a pair of files."""
+def write(path: PathLike, numbers: Iterator[np.ndarray], parts: int, timed: bool) -> None:
+    """An archive under its suffixes, and else a pair of files. A waveform is ``timed``."""
     import sigmf
 
     described = {"core:datatype": "rc"[parts - 1] + "f32_le", "core:recorder": "scjax"}
-    meta = sigmf.SigMFFile(global_info=described)
+    meta = sigmf.SigMFFile(global_info=described | ({"core:sample_rate": RATE} if timed else {}))
     meta.add_capture(0)
     if len(files := written_files(path, "sigmf")) == 2:
         with replacing(files[0]) as header, replacing(files[1]) as file:
@@ -62,7 +63,7 @@ def read(source: Source) -> list[Recording]:
                 choice=f"the recording {name}" * (len(held) > 1)
             )
             for name, (meta, file) in held.items()
-            if kinds[name]["is_complex"] == (source.code.channel == "complex")
+            if kinds[name]["is_complex"] == (source.signal.channel == "complex")
             and meta["global"].get("core:num_channels", 1) == 1
         ]
     except (*_DAMAGE, sigmf.error.SigMFError) as error:
@@ -72,7 +73,7 @@ def read(source: Source) -> list[Recording]:
         described = next(iter(held.values()))[0]["global"]
         raise ValueError(
             f"{source.path} has {described.get('core:num_channels', 1)} channels of "
-            f"{described['core:datatype']}, but this code needs one that is {source.code.channel}"
+            f"{described['core:datatype']}, but this code needs one that is {source.signal.channel}"
         )
     return found
 
@@ -134,7 +135,7 @@ def _joined(source: Source, meta: Any, file: IO[bytes], kind: Any) -> Recording:
             raise ValueError("its captures are out of order")
         place = range(min(byte, end), min(byte + count * width, end))
         gap = min(max(lags[i] - lags[i - 1], 0), spare) if i and place else 0
-        parts.append(in_file(file, place, kind["component_dtype"], source.code, source.snr))
+        parts.append(raw.numbers(source, file, place, kind["component_dtype"]))
         firsts.append(size + gap)
         size, byte, spare = size + gap + parts[-1].size, byte + count * width, spare - gap
 
@@ -150,4 +151,5 @@ def _joined(source: Source, meta: Any, file: IO[bytes], kind: Any) -> Recording:
             y[at : at + len(piece)] = piece
         return y
 
-    return Recording(size, read)
+    rate = meta["global"].get("core:sample_rate")
+    return Recording(size, read, rate=rate if isinstance(rate, int | float) else 0.0)

@@ -1,6 +1,7 @@
 """Numbers without a header, and telling their type."""
 
 import math
+from typing import IO
 
 import numpy as np
 
@@ -14,7 +15,13 @@ _PLAUSIBLE = 0.985  # of its bits that a type must get by with; random bytes nee
 
 def read(source: Source, format: str) -> Recording:
     """As numbers of this type."""
-    return in_file(source.file, range(source.size), np.dtype(RAW[format]), source.code, source.snr)
+    return numbers(source, source.file, range(source.size), np.dtype(RAW[format]))
+
+
+def numbers(source: Source, file: IO[bytes], place: range, dtype: np.dtype) -> Recording:
+    """Those in some bytes of a file. Integers are shares of the full scale."""
+    signal = source.signal
+    return in_file(file, place, dtype, signal.channel, signal.full_scale(dtype.itemsize))
 
 
 def guessed(source: Source) -> list[Recording]:

@@ -17,7 +17,6 @@ import numpy as np
 
 from scjax._support import checks
 from scjax._support.text import PathLike
-from scjax.codes import Code
 from scjax.link.formats import arrays, audio, radio, raw
 from scjax.link.formats.names import (
     AUDIO,
@@ -30,7 +29,7 @@ from scjax.link.formats.names import (
     suffix_of,
 )
 from scjax.link.formats.source import Source
-from scjax.link.recordings import Recording
+from scjax.link.recordings import Recording, Signal
 
 _MARKS = {  # with which a file starts
     "npy": re.escape(np.lib.format.MAGIC_PREFIX),
@@ -53,12 +52,12 @@ _DAMAGE = (
 
 
 @contextmanager
-def opened(path: PathLike, format: str | None, code: Code, snr: float) -> Iterator[list[Recording]]:
+def opened(path: PathLike, format: str | None, signal: Signal) -> Iterator[list[Recording]]:
     """The ways in which a file may hold the samples, the likeliest first."""
     if format is not None:
         checks.one_of("format", format, FORMATS)
     with ExitStack() as stack:
-        source = Source(Path(path), stack.enter_context(open(path, "rb")), code, snr, stack)
+        source = Source(Path(path), stack.enter_context(open(path, "rb")), signal, stack)
         try:
             found = _recordings(_unpacked(source), format)
         except _DAMAGE as error:
@@ -95,11 +94,13 @@ def _recordings(source: Source, asked: str | None) -> list[Recording]:
     if format is None and not described:
         if raw.is_float32(start):  # earlier releases wrote that under any suffix
             if suffix_of(path) not in (*UNSUPPORTED, *SUFFIXES):
-                format_of(path, source.code, None)  # which refuses the suffix of the other channel
+                format_of(
+                    path, source.signal.channel, None
+                )  # which refuses the suffix of the other channel
             return raw.guessed(source)
         if path.suffix not in PAIR and arrays.is_text(start):
             format = "text"
-    if format is None and (format := format_of(path, source.code, None)) == "f32":
+    if format is None and (format := format_of(path, source.signal.channel, None)) == "f32":
         return raw.guessed(source)
     if format == "zip":
         names = zipfile.ZipFile(source.file).namelist()

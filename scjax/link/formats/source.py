@@ -7,16 +7,15 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from scjax.codes import Code
+from scjax.link.recordings import Signal
 
 
 class Source(NamedTuple):
-    """An open file, and the code whose samples it should hold."""
+    """An open file, and the kind of samples that it should hold."""
 
     path: Path
     file: IO[bytes]
-    code: Code
-    snr: float
+    signal: Signal
     stack: ExitStack  # closes what a reader opens
 
     @property

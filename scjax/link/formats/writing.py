@@ -9,10 +9,9 @@ import numpy as np
 from scjax._support import checks
 from scjax._support.text import PathLike, replacing
 from scjax._support.units import dimensions
-from scjax.codes import Code
 from scjax.link.formats import audio, radio
 from scjax.link.formats.names import AUDIO, RAW, suffix_of
-from scjax.link.recordings import full_scale, integer_range
+from scjax.link.recordings import Signal, integer_range
 
 
 def has_preamble(format: str) -> bool:
@@ -21,11 +20,16 @@ def has_preamble(format: str) -> bool:
 
 
 def write(
-    path: PathLike, format: str, pieces: Iterable[np.ndarray], size: int, code: Code, snr: float
+    path: PathLike, format: str, pieces: Iterable[np.ndarray], size: int, signal: Signal
 ) -> int:
     """Write ``size`` samples; returns how many real numbers among them were clipped."""
     dtype, clipped = np.dtype((RAW | AUDIO).get(format, "<f4")), 0
-    parts, scale = dimensions(code.channel), full_scale(code, snr, dtype.itemsize)
+    parts, scale = dimensions(signal.channel), signal.full_scale(dtype.itemsize)
+
+    if signal.largest and (dtype.kind == "f" or signal.largest > integer_range(dtype)[1]):
+        raise ValueError(
+            f"full_scale needs a format of integers that reach it, but this is {format}"
+        )
 
     def numbers() -> Iterator[np.ndarray]:
         nonlocal clipped
@@ -33,13 +37,13 @@ def write(
             x = piece.view(piece.real.dtype).reshape(-1, parts)
             if dtype.kind != "f":
                 (middle, half), limits = integer_range(dtype), np.iinfo(dtype)
-                x = np.rint(x * (half / scale) + middle).astype(float)
+                x = np.rint(x * ((signal.largest or half) / scale) + middle).astype(float)
                 clipped += int(np.sum((x < limits.min) | (x > limits.max)))
                 x = x.clip(limits.min, limits.max)
             yield (x / scale if format == "wav-float" else x).astype(dtype)
 
     if format == "sigmf":
-        radio.write(path, numbers(), parts)
+        radio.write(path, numbers(), parts, signal.deviation is None)
         return 0
     with replacing(path) as file:
         if format in AUDIO:
