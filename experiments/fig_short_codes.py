@@ -17,18 +17,18 @@ from scjax import access
 SEED, FER = 24, 1e-3  # no search used that seed
 SPARC, RING = "SPARC with a list decoder", "ring code, one user"
 RIVALS = {"polar": "5G polar, list of 8", "LDPC": "5G LDPC"}
-POINTS = {  # the most trials, and Eb/N0 in dB
-    (SPARC, 128): (40_000, 2.6, 3.2, 3.8),
-    (SPARC, 256): (30_000, 2.2, 2.7, 3.2, 3.6),
-    (SPARC, 512): (12_000, 1.7, 2.0, 2.3),
-    (RING, 128): (30_000, 2.0, 2.4, 2.8),
-    (RING, 256): (12_000, 1.8, 2.1, 2.4),
-    (RING, 512): (1500, 1.7, 2.0),
+POINTS: dict[tuple[str, int], tuple[Any, ...]] = {  # the most trials, and Eb/N0 in dB
+    (SPARC, 128): (30_000, 2.6, 3.2, 3.8),
+    (SPARC, 256): (20_000, 2.2, 2.7, 3.2),
+    (SPARC, 512): (10_000, 1.9, 2.3),
+    (RING, 128): (20_000, 2.0, 2.4, 2.8),
+    (RING, 256): (8000, 1.6, 2.0, 2.4),
+    (RING, 512): (500, 1.9),
 }
 
 
 def measure(run: common.Run, scheme: str, n: int, trials: int, *levels: float) -> None:
-    options: dict[str, Any] = {"frame_errors": 30, "seed": SEED, "label": scheme}
+    options: dict[str, Any] = {"frame_errors": 20, "seed": SEED, "label": scheme}
     options |= {"out": run.data / "short_codes.csv", "trials": trials}
     for level in levels:
         if scheme == SPARC:

@@ -24,7 +24,8 @@ def find(run: common.Run, name: str, W: Array, objective: scjax.Objective, dense
         jax.random.key(SEED),
         W,
         objective,
-        steps=run.pick(tiny=4, quick=1200, paper=2400),
+        steps=run.pick(tiny=4, quick=600, paper=1200) * (2 - dense),
+        restarts=2 - dense,
         support=np.ones(W.shape) if dense else None,
     )
     print(f"{name}: score {found.start_score:.4f} -> {found.score:.4f}", flush=True)

@@ -1,9 +1,9 @@
 """Is a searched code ever worse than a plain one? 20 random settings, judged on a new seed.
 
 The rate is the highest at which the law gives a flat matrix, a band or an allocation a FER of 0.1.
-The finals get a third of their usual time. Then the result, its start and the tuned plain codes
-are decoded on a seed that the search did not use. Lines are added to ``searches.txt``, so a run
-resumes.
+The descent gets half its usual steps, and the finals a sixth of their time. Then the result, its
+start and the tuned plain codes are decoded on a seed that the search did not use. Lines are added
+to ``searches.txt``, so a run resumes.
 """
 
 import math
@@ -33,7 +33,7 @@ def draw(number: int) -> dict[str, Any]:
     def between(low: float, high: float) -> float:
         return math.exp(random.uniform(math.log(low), math.log(high)))
 
-    L = 32 * round(between(4, 96)) if number % 2 else 8 * round(between(2, 15))
+    L = 32 * round(between(4, 64)) if number % 2 else 8 * round(between(2, 15))
     snr = float(f"{between(8, 500) if number % 4 > 1 else between(0.7, 8):.3g}")
     checks = max(2, round(L * between(1 / 150, 1 / 25)))
     outer = (None, f"parity:{checks}", f"ldpc:{checks}", f"ldpc:{checks}")[random.randint(4)]
@@ -50,11 +50,11 @@ def judge(run: common.Run, setting: dict[str, Any]) -> list[Any]:
         with suppress(ValueError):  # the law finds no such point
             lengths.append(scjax.make_code(base, fer=0.1, **setting, **decoder).n)
     place = setting | decoder | {"n": min(lengths)}
-    effort = run.pick(tiny={"steps": 2, "finals": 0.1}, quick={"steps": 200}, paper={})
-    how = {"base": start, "dense": True, "steps": 800, "restarts": 1, "finals": 20} | effort
+    effort: Any = run.pick(tiny={"steps": 2, "finals": 0.1}, quick={"steps": 200}, paper={})
+    how: Any = {"base": start, "dense": True, "steps": 400, "restarts": 1, "finals": 10} | effort
     found = scjax.search_code(**place, **how, progress=False)
     plain = [scjax.make_code(base, **place) for base in (start, "flat", "band:auto", "power:auto")]
-    most = run.pick(tiny=4, quick=100, paper=int(np.clip(4e7 / (L * setting["M"]), 100, 2000)))
+    most = run.pick(tiny=4, quick=100, paper=int(np.clip(3e7 / (L * setting["M"]), 100, 1000)))
     options: Any = decoder | {"through": setting["through"], "frame_errors": 40, "progress": False}
     results = (scjax.simulate(code, 1.0, most, SEED, **options) for code in (found.code, *plain))
     return [place["n"], *(f"{r.frame_errors}/{r.trials}" for r in results), found.about]

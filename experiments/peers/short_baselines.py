@@ -57,7 +57,7 @@ def main() -> None:
     default = Path(__file__).resolve().parents[2] / "figures/data/short_rivals.csv"
     parser.add_argument("--out", type=Path, default=default)
     args = parser.parse_args()
-    stored = csv.reader(args.out.read_text().splitlines()[1:]) if args.out.exists() else []
+    stored = csv.reader(args.out.read_text().splitlines()[1:] if args.out.exists() else [])
     counts = {(s, int(n), float(db)): (int(done), int(lost)) for s, n, db, done, lost in stored}
     for (scheme, n), levels in POINTS.items():
         parts = codec(scheme, n)

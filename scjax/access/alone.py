@@ -30,7 +30,7 @@ def nearest(A: RingDesign, y: Array) -> Array:
     upper, lower = jnp.arange(0, M, low, dtype=jnp.int32), jnp.arange(low, dtype=jnp.int32)
 
     def advance(scores: Array, section: Array) -> tuple[Array, Array]:
-        def signs(part: Array) -> Array:  # an entry of the Hadamard matrix is a product of two
+        def signs(part: Array) -> tuple[Array, Array]:  # H's entries are products of two
             odd = lax.population_count(A.picks[section][:, None] & part[None]) & 1
             barred = part & jnp.asarray(ring.padding)[section] > 0
             return (1 - 2 * odd).astype(y.dtype), jnp.where(barred, -jnp.inf, 0).astype(y.dtype)

@@ -32,25 +32,27 @@ def improve(
 ) -> Ending:
     """The ending whose word has the most evidence, among this one and those of the guesses.
 
-    The search stops at a word that is sure. After one that is only plausible it goes on for as
-    long again, and an eighth of the guesses.
+    A wrong word near the true one has much evidence too. So once the first attempt has failed, only
+    a word that leaves less than the usual noise ends the search. After any other that is plausible
+    it goes on for as long again, and a third of the guesses.
     """
     code = problem.A.code
     guesses = min(guesses, code.L * code.section.symbols)
 
     def attempt(symbols: Array, carry: Any) -> Any:
-        turn, best, most, found = carry
+        turn, best, most, sure, found = carry
         again = loop(_pinned(problem, symbols[turn]), options, engine)
-        better = (evidence := _evidence(problem, engine, again)) > most
-        kept = lax.cond(better, lambda: again.state, lambda: best.state)
+        evidence, misfit = _evidence(problem, engine, again)
+        kept = lax.cond(better := evidence > most, lambda: again.state, lambda: best.state)
         status = jnp.where(better, again.status, best.status)
         best = Ending(kept, best.iterations + again.iterations, status, best.observed)
-        return turn + 1, best, jnp.fmax(evidence, most), jnp.where(better, turn, found)
+        sure |= (evidence > _SURE) & (misfit < 1)
+        return turn + 1, best, jnp.fmax(evidence, most), sure, jnp.where(better, turn, found)
 
     def wanted(carry: Any) -> Array:
-        turn, best, most, found = carry
-        enough = jnp.where(turn > 2 * found + guesses // 8, _PLAUSIBLE, _SURE)
-        return (turn < guesses) & (most < enough) & best.state.finite
+        turn, best, most, sure, found = carry
+        enough = sure | ((most > _PLAUSIBLE) & (turn > 2 * found + guesses // 3))
+        return (turn < guesses) & ~enough & best.state.finite
 
     def search(carry: Any) -> Any:
         briefly = replace(options, max_iterations=jnp.int32(_SCOUTING))
@@ -58,8 +60,9 @@ def improve(
         symbols = lax.top_k(scout.state.posterior.reshape(-1), guesses)[1]
         return lax.while_loop(wanted, partial(attempt, symbols), carry)
 
-    zero = jnp.int32(0)
-    first = varying_with((zero, ending, _evidence(problem, engine, ending), zero), problem)
+    zero, (evidence, misfit) = jnp.int32(0), _evidence(problem, engine, ending)
+    sure = (evidence > _SURE) & ((misfit < 1) | (ending.iterations < options.max_iterations))
+    first = varying_with((zero, ending, evidence, sure, zero), problem)
     return lax.cond(wanted(first), search, lambda carry: carry, first)[1]
 
 
@@ -72,8 +75,10 @@ def _pinned(problem: Problem, place: Array) -> Problem:
     return replace(problem, log_prior=pin if problem.log_prior is None else pin + problem.log_prior)
 
 
-def _evidence(problem: Problem, engine: Engine, ending: Ending) -> Array:
+def _evidence(problem: Problem, engine: Engine, ending: Ending) -> tuple[Array, Array]:
     """−ln of how many words would explain y this well by chance; −inf if this one fails a check.
+
+    With it comes the energy that the word leaves, over that of the usual noise.
 
     On the paper's channel a random word x leaves a share s = ‖y − x‖²/‖y‖² with a chance of about
     s^(n/2). On any other, Σ g²/Σ d stands for the energy.
@@ -87,6 +92,7 @@ def _evidence(problem: Problem, engine: Engine, ending: Ending) -> Array:
         return energy(g).sum() / jnp.maximum(d.sum(), 1e-20)
 
     x = engine.encode(word) if isinstance(engine, Compiled) else codeword(A, word)
-    gain = dimensions(A.code.channel) * A.code.n / 2 * jnp.log(misfit(0 * x) / misfit(x))
+    left = misfit(x)
+    gain = dimensions(A.code.channel) * A.code.n / 2 * jnp.log(misfit(0 * x) / left)
     evidence = jnp.nan_to_num(gain - A.code.bits * LN2)
-    return jnp.where(ending.status <= Status.MAX_ITERATIONS.value, evidence, -jnp.inf)
+    return jnp.where(ending.status <= Status.MAX_ITERATIONS.value, evidence, -jnp.inf), left

@@ -42,8 +42,7 @@ class Log:
 
 
 def _extra(default: Any) -> Any:
-    made: Any = {"default_factory": list} if default == [] else {"default": default}
-    return field(**made, kw_only=True, compare=False)
+    return field(default=default, kw_only=True, compare=False)
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class Received:
     offset: complex = _extra(0.0)
     noise_var: float = _extra(1.0)
     causes: str = _extra("")
-    repaired: list[int] = _extra([])
+    repaired: list[int] = field(default_factory=list, kw_only=True, compare=False)
     waveform: str | None = _extra(None)
     sample_rate: float = _extra(math.nan)
     clock_ppm: float = _extra(math.nan)
@@ -92,8 +91,8 @@ class Received:
     snr_db: float = _extra(math.nan)
     margin_db: float = _extra(math.nan)
     erased: int = _extra(0)
-    slips: list[tuple[float, int]] = _extra([])
-    others: list[str] = _extra([])
+    slips: list[tuple[float, int]] = field(default_factory=list, kw_only=True, compare=False)
+    others: list[str] = field(default_factory=list, kw_only=True, compare=False)
     course: Course | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

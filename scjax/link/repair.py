@@ -69,7 +69,7 @@ def _library() -> Any:
 
 def cut(source: BinaryIO, plan: Plan, bits: int) -> Iterator[Contents]:
     """The frames of a file, which is followed by its digest."""
-    digest = hashlib.file_digest(source, "sha256").digest()[:_DIGEST]  # type: ignore[arg-type]
+    digest = hashlib.file_digest(source, "sha256").digest()[:_DIGEST]  # type: ignore[call-overload]
     source.seek(0)
     fields = plan.size.to_bytes(_SIZE, "big") + plan.share.to_bytes(_SHARE, "big")
     sent, left, tail, frames = hashlib.sha256(), plan.size, digest, plan.frames

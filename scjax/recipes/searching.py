@@ -109,7 +109,8 @@ class Search:
             )
         self.family = family = Family(base, L, M, K=K, channel=channel, outer=outer)
         self.n: Any = n or (rate and family.length(rate))
-        self.snr: Any = snr_at and snr_at(rate or (n and family.bits / n))
+        snr: Any = snr_at and snr_at(rate or (n and family.bits / n))
+        self.snr = snr
         self._given = self.n, self.snr
         if fer is not None:
             self.W = self.start = self._solve(family, fer).W
@@ -214,9 +215,9 @@ class Search:
         if self.asymptotic:
             objective = threshold_objective(1.0, channel=self._sections["channel"], **link)
         else:
-            decoder = Options(**{"max_iterations": MAX_ITERATIONS} | self.options)
-            link["iterations"] = self._iterations or min(int(decoder.max_iterations), 10**4)
-            link["schedule"] = "sweep" if decoder.retries else decoder.schedule
+            decoder = {"schedule": "parallel", "retries": 0} | self.decoder
+            link["iterations"] = self._iterations or min(decoder["max_iterations"], 10**4)
+            link["schedule"] = "sweep" if decoder["retries"] else decoder["schedule"]
             objective = finite_length_objective(self.code(self.W), 1.0, **link)
         own: Any = self.descent | {"progress": self._progress, "judge": self._trials and judge}
         own["support"] = np.ones(self.W.shape) if self._dense else None

@@ -9,7 +9,7 @@ from scjax.recipes.plain import columns_near
 SHORT = 128  # sections. Below this AMP often stalls by bad luck, and a guess gets it going
 _COST, _COST_OF_A_BIT = 2**21, 64
 _FEWEST_BITS, _USUAL_BITS, _MOST_BITS = 4, 9, 16  # of a section; no outer code has a larger field
-_MOST_GUESSES, _GUESSING_COST = 512, 16  # all the guesses of a frame hold so many times the cost
+_MOST_GUESSES, _GUESSING_COST = 512, 64  # all the guesses of a frame hold so many times the cost
 
 
 class Sizes(NamedTuple):

@@ -28,8 +28,10 @@ _LONGEST = 1000  # iterations that stand for any higher cap
 _SCORES = (-2.3, -1.2, 0.0, 1.2, 2.3)  # of the normal, at which quantiles are taken
 
 # What the derivation leaves open; ``docs/law.md`` says what these were fitted to.
-_SECTIONS = 0.55  # κ₁: the variance of one section's ψ, as a share of ψ·(1 − ψ)
-_ROWS = 0.35  # κ₂: how much of the variance of a block's noise power counts
+# κ₁, the variance of one section's ψ as a share of ψ·(1 − ψ): at M = 128, and for each bit more
+_SECTIONS, _SECTIONS_BY_BIT = 0.49, 0.033
+_ROWS = 0.15  # κ₂: how much of the variance of a block's noise power counts
+_LOSS = 0.26  # times `spread`: by which AMP falls short of every threshold
 _SWEEP_SPEED = 1.7  # parallel iterations that one sweep is worth
 _RETRY_GAIN = 0.3  # times `spread`: what retries add to every threshold
 _LAST = 2.5  # L·ψ that counts as decoded
@@ -98,7 +100,8 @@ def draw(recursion: Recursion, setup: Setup, key: Array | None, count: int) -> s
     # A block has L·ln(K·M)/(R·Lr) real rows. Under fading they also differ in what they teach.
     uneven = recursion.information.spread(W.mean(axis=1) / 2)
     deviation = jnp.sqrt((2 * _ROWS + uneven**2) * Lr / (setup.L * setup.prior.nats))
-    curves, step = sampled.uneven_curves(setup.prior, setup.L / Lc / _SECTIONS)
+    kappa = min(_SECTIONS + _SECTIONS_BY_BIT * (math.log2(setup.prior.M) - 7), 0.7)
+    curves, step = sampled.uneven_curves(setup.prior, setup.L / Lc / kappa)
     return sampled.Frames(
         rows=jnp.concatenate([rows, -rows]).astype(W.dtype) * deviation[None],
         columns=jnp.asarray(columns, jnp.int32) * sampled.KNOTS,
@@ -128,9 +131,10 @@ def thresholds(
     return sampled.thresholds(recursion, frames, setup.cap, setup.reach, halvings)
 
 
-def retry_gain(W: Array, setup: Setup) -> Array:
-    """In ln R."""
-    return _RETRY_GAIN * min(setup.retries / PLAIN_RETRIES, 1) ** 0.5 * spread(W, setup)
+def shift(W: Array, setup: Setup) -> Array:
+    """What the real decoder adds to every threshold, in ln R."""
+    retried = min(setup.retries / PLAIN_RETRIES, 1) ** 0.5
+    return (_RETRY_GAIN * retried - _LOSS) * spread(W, setup)
 
 
 @cache
@@ -149,7 +153,7 @@ def log_waterfall(recursion: Recursion, setup: Setup, found: Array) -> Array:
     the slope of `spread`. So it never rises with a threshold, as a fitted slope would let it.
     """
     weights, scores = (jnp.asarray(x, found.dtype) for x in _anchors(len(found)))
-    margins = found + retry_gain(recursion.W, setup) - jnp.log(recursion.nats)
+    margins = found + shift(recursion.W, setup) - jnp.log(recursion.nats)
     margins = jnp.matmul(weights, jnp.sort(margins), precision=PRECISION)
     between = jnp.clip(-margins[:-1] / jnp.maximum(jnp.diff(margins), 1e-6), 0, 1)
     beyond = jnp.maximum(-margins[-1], 0) - jnp.maximum(margins[0], 0)
@@ -191,8 +195,10 @@ def margins(recursion: Recursion, setup: Setup, frames: sampled.Frames, found: A
     """Falling levels of the mean ψ; and the mean and the deviation of ln(R*/R) at each."""
     psi = np.geomspace(0.96, setup.end, 4096)
     clock = -psi - 0.1 * np.log(psi)  # even steps in ψ at first, and later in ln ψ
-    levels = jnp.asarray(np.interp(np.linspace(*clock[[0, -1]], SEGMENTS), clock, psi), found.dtype)
+    levels = jnp.asarray(
+        np.interp(np.linspace(clock[0], clock[-1], SEGMENTS), clock, psi), found.dtype
+    )
     some = frames._replace(rows=frames.rows[::4], columns=frames.columns[::4])
     spare = sampled.spare_rates(recursion, some, setup.cap, found[::4], levels)
-    spare += (found[::4] + retry_gain(recursion.W, setup) - jnp.log(recursion.nats))[None]
+    spare += (found[::4] + shift(recursion.W, setup) - jnp.log(recursion.nats))[None]
     return levels, spare.mean(axis=1), spare.std(axis=1)

@@ -18,6 +18,8 @@ FINGERPRINTS = {
     "ring-200": ("ec20d00e", -0.4072),
     "ring-250": ("a35d2039", -0.3831),
     "ring-300": ("f266b26f", -0.3416),
+    "alone-128": ("11b92d80", 0.0701),
+    "alone-256": ("230372a6", 0.6875),
 }
 
 
@@ -106,10 +108,10 @@ def test_a_damaged_file_is_refused(tmp_path, change, words):
 
 def test_the_catalogue_lists_its_ring_codes(run):
     rows = run("codes --unsourced --json")
-    assert [row["users"] for row in rows] == [50, 100, 150, 200, 250, 300]
+    assert [row["users"] for row in rows] == [50, 100, 150, 200, 250, 300, 1, 1]
     for row in rows:
-        assert row["frames"] >= 100 and row["frames"] * row["users"] >= 10_000
-        code = access.ring_code(row["users"], 100, 30000)
+        assert row["frames"] >= 100 and row["frames"] * row["users"] >= 5000
+        code = access.ring_code(row["users"], row["bits"], row["n"])
         assert code.window == row["window"] and np.allclose(code.W, row["W"])
 
 
@@ -118,8 +120,11 @@ def test_a_name_and_a_key_mean_one_codebook_for_ever():
     found = {}
     for name in access.code_names():
         A = access.design(jax.random.key(0), access.load_code(name))
-        x = np.asarray(access.encode(A, np.arange(100) ** 2 % 7 % 2), float)
-        found[name] = A.fingerprint, round(float(x @ np.cos(np.arange(30000.0) ** 2)), 4)
+        x = np.asarray(access.encode(A, np.arange(A.ring.bits) ** 2 % 7 % 2), float)
+        found[name] = (
+            A.fingerprint,
+            round(float(x @ np.cos(np.arange(len(x), dtype=float) ** 2)), 4),
+        )
     assert found == FINGERPRINTS
 
 

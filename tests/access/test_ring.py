@@ -260,3 +260,18 @@ def test_a_batch_under_jit_is_its_words_and_bad_input_gets_a_status(as_accelerat
 def test_bad_input_is_refused_by_name(call, words):
     with pytest.raises(ValueError, match=words):
         call(codebook())
+
+
+def test_one_user_alone_is_decoded_to_the_nearest_of_all_codewords():
+    """Viterbi's rule on a ring is not quite exact, so it may miss one in fifty."""
+    A = access.design(jax.random.key(0), access.RingCode.of(1, 11, 38, 6, 2, [[1.0]]))
+    messages = np.array(list(itertools.product((0, 1), repeat=11)))
+    words, random = np.asarray(access.encode(A, messages)), np.random.default_rng(0)
+    chosen, noise_var = random.integers(len(words), size=200), float(A.ring.noise_var(1.0))
+    y = np.float32(words[chosen] + noise_var**0.5 * random.standard_normal((200, 38)))
+    y[0, 0], nearest = np.nan, np.argmax(y @ words.T, axis=1)
+    out = jax.vmap(lambda y: access.decode(A, y, noise_var, 1))(y)
+    assert np.sum(nearest != chosen) > 10
+    assert np.sum((out.messages[1:, 0] != messages[nearest[1:]]).any(axis=1)) <= 4
+    assert (out.status[0], out.found[0, 0]) == (Status.BAD_INPUT, False)
+    assert not access.decode(A, np.zeros(38), noise_var, 1).found.any()

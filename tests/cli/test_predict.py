@@ -17,8 +17,8 @@ def test_it_gives_the_librarys_prediction_at_every_point_and_draws_the_margins(r
     assert_allclose([row["fer"] for row in rows], [scjax.predict(c, 1.0).fer for c in codes], 1e-4)
     assert Path("margins.png").read_bytes().startswith(b"\x89PNG")
     assert [(row["trusted"], row["doubts"]) for row in rows] == [(True, [])] * 2
-    with pytest.warns(UserWarning, match="an snr below 1"):
-        titles, *lines = run(f"{BAND} --snr 0.5 15 --rate 1.5").splitlines()
+    titles, *lines = run(f"{BAND} --snr 0.5 15 --rate 1.5").splitlines()
+    assert "an snr below 1" in run.errors
     assert "predicted FER" in titles
     assert [line[titles.index("trusted") :].split()[0] for line in lines] == ["no", "yes"]
 

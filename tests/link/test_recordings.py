@@ -115,7 +115,7 @@ def test_a_lost_last_frame_is_told_from_the_silence_after_it():
     y = np.r_[scjax.encode_bytes(DATA, SMALL)[:-300], RANDOM[:3001]]
     found = scjax.decode_bytes(y, SMALL, partial=True)
     assert (found.frames, found.lost, found.data) == (11, [10], DATA + bytes(15))
-    assert scjax.decode_bytes(y[:3600], SMALL, partial=True).lost == [10, 11]
+    assert scjax.decode_bytes(y[:3600], SMALL, partial=True).lost == [10]
 
 
 def test_missing_samples_are_erased():

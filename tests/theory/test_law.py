@@ -67,7 +67,7 @@ def test_a_frame_is_lost_if_the_rate_is_above_its_threshold():
     recursion, setup = law_terms(DENSE, 1.0, "awgn", {})
     scores, spread = stats.norm.ppf((np.arange(512) + 0.5) / 512), law.spread(DENSE.W, setup)
     for margin in (-1.0, 0.5, 2.0, 4.5):
-        found = jnp.log(recursion.nats) + spread * (margin + scores)
+        found = jnp.log(recursion.nats) - law.shift(DENSE.W, setup) + spread * (margin + scores)
         chance = -math.expm1(-math.exp(law.log_waterfall(recursion, setup, found)))
         assert_allclose(chance, stats.norm.sf(margin), rtol=0.01)
 

@@ -44,4 +44,5 @@ def hint(track: Track, fitted: Alignment, errors: float = 0) -> str:
     error = math.sqrt(fitted.noise_var / (track.n * track.modem.named.snr))
     if abs(fitted.gain / track.path.gain - 1) <= _OTHER_GAIN + errors * error:
         return ""
-    return f"a gain of about {fitted.gain:.3g}: give --gain with that, or --gain auto (gain= in Python)"
+    remedy = "give --gain with that, or --gain auto (gain= in Python)"
+    return f"a gain of about {fitted.gain:.3g}: {remedy}"

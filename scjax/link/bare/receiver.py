@@ -56,7 +56,8 @@ def _receive(track: Track, sink: BinaryIO) -> Received:
     found, log, snr = assembly.finish(), Log(), track.modem.named.snr
     for index, power in enumerate(walk.powers[: found.frames]):
         log.add(time=index, power_db=10 * math.log10(max(power / (snr + 1), 1e-6)))
-    erased = track.recording.missing(start, track.path.start + found.frames * track.n)
+    first = start - len(track.modem.preamble) * track.synchronised
+    erased = track.recording.missing(first, track.path.start + found.frames * track.n)
     if erased and not isinstance(track.model, Erasure):
         message = f"samples that are masked, clicks or not finite were taken as erased: {erased}"
         warnings.warn(message, stacklevel=5)

@@ -80,7 +80,8 @@ class _Sending:
             return f"an aborted sending, at {self.time:.1f} s"
         if self.header == chosen.header:
             return f"the same file again, at {self.time:.1f} s"
-        return f"another file, of {self.header.size} bytes, at {self.time:.1f} s; cut it out to decode it"
+        size = self.header.size
+        return f"another file, of {size} bytes, at {self.time:.1f} s; cut it out to decode it"
 
     def receive(self, sink: BinaryIO) -> Received:
         """Its file, in place of what the sink holds."""
@@ -146,7 +147,7 @@ class _Sending:
                 z, variances, index = z[size:], variances[size:], index + 1
 
     def _data(self, header: Header) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-        """The time, values and variances of each symbol of data, up to a frame after the last seen."""
+        """The time, values and variances of each symbol of data, to a frame past the last seen."""
         grid, done, time = self.reading.grid, 0, self.time
         gone = np.zeros(grid.room, complex), np.full(grid.room, np.inf)
         for symbol in self.tracker.symbols(header, grid.symbols(header.frames, self.modem.code)):
@@ -162,7 +163,10 @@ class _Sending:
             self._start = max(
                 round(centre - (1.5 * N + PREFIX + (symbol.number + 1) * PERIOD) * ratio), 0
             )
-        self._last, self._end = symbol.number, round(centre + N / 2 * ratio)
+        self._last, self._end = (
+            symbol.number,
+            min(round(centre + N / 2 * ratio), self.reading.recording.size),
+        )
         if symbol.slip:  # one that falls within a symbol shows in two steps
             if not self._slips or time - self._slips[-1][0] > 2.5 * PERIOD / RATE:
                 self._slips.append([time, 0.0])
@@ -179,7 +183,7 @@ class _Sending:
     def _low_rate(self) -> str:
         needed = 2 * SIDEBAND[-1] * RATE / N
         words = f"its sample rate of {self._rate:.0f} Hz cuts the band, which needs {needed:.0f}"
-        return words * (self._rate < needed)
+        return words if self._rate < needed else ""
 
     def _causes(self, lost: list[int]) -> str:
         """Those that the evidence shows, for the frames that were lost."""
@@ -196,11 +200,10 @@ class _Sending:
             left &= times < self._end / self._rate - span
         if left.any():
             margin, usual = np.median(margins[left]), np.nanmedian(self._margins)
-            when = f"at {times[left][0]:.1f} s the signal fades or the noise rises" * (
-                margin < usual - 2
-            )
             if margin < _NEAR_THE_LIMIT:
-                causes.append(f"{when or 'too much noise'}: a margin of {max(margin, -99):.1f} dB")
+                fade = f"at {times[left][0]:.1f} s the signal fades or the noise rises"
+                what = fade if margin < usual - 2 else "too much noise"
+                causes.append(f"{what}: a margin of {max(margin, -99):.1f} dB")
             else:
                 causes.append(f"despite a margin of {margin:.1f} dB: chance, or noise in bursts")
         return "; ".join([cause for cause in causes if cause][:6]) * bool(lost)

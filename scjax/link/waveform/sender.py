@@ -13,7 +13,7 @@ from scjax.link.waveform.grid import PERIOD, PREFIX, SUFFIX, Grid, N, to_points
 from scjax.link.waveform.header import Header
 
 _FADE = 16  # samples in which one symbol gives way to the next, which keeps the band's edges steep
-_PEAK = 0.8  # of the full scale: filters on the way raise some peaks
+_PEAK = 0.75  # of the full scale: filters on the way raise some peaks
 _LEAST_SNR = 1.0
 
 

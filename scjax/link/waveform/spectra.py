@@ -9,7 +9,7 @@ import numpy as np
 from scjax.link.recordings import Recording
 from scjax.link.waveform.grid import SIDEBAND, Grid, N
 
-CLICK = 5.0  # standard deviations. The sender stays below 4.8, and the full scale is 6
+CLICK = 5.0  # standard deviations. The sender stays below 4.5, and the full scale is 6
 _EDGE = 4  # samples of a window's slope, so that its length need not be whole
 _DELAYS = -32, 160  # the samples around the strongest path in which others are sought
 

@@ -42,7 +42,7 @@ class _Response:
         self._fit()
 
     def learn(self, places: np.ndarray, heard: np.ndarray, gain: complex, level: float) -> None:
-        """From the values of some carriers over those sent, with ``level`` times the usual noise."""
+        """From some carriers over those sent, with ``level`` times the usual noise."""
         weight = abs(gain) ** 2 / level
         weight = min(weight, 100 * self._weight.mean())
         for total in (self._sum, self._weight, self._left, self._count):
@@ -113,7 +113,14 @@ class Tracker:
             equalised = Y / H, (own if damaged else level) * usual / abs(H) ** 2
             data, variances = (np.delete(x, places) for x in equalised)
             gain = abs(fit.gain) * math.sqrt(response.power)
-            yield Symbol(number, data, variances, retuned, gain, 0 if first or steady else slip)
+            yield Symbol(
+                number,
+                data,
+                variances,
+                retuned,
+                gain,
+                0 if first or (steady and not damaged) else slip,
+            )
             if not damaged and fit.gain:
                 if header and not number:
                     places, values = np.arange(len(Y)), grid.symbol(0, header.points(grid))
