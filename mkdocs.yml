@@ -45,6 +45,7 @@ nav:
       - Let many users share one: unsourced.md
       - Choose a design: designs.md
       - Search for a code: search.md
+      - Use a short code: short_codes.md
       - Estimate rare errors: rare_errors.md
       - Use accelerators and clusters: scaling.md
       - Move from sparc_public: sparc_public.md

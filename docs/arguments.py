@@ -14,6 +14,11 @@ import scjax
 
 SHARED = {
     "allocation": "relative powers, ``(B,)``, into which every column is split.",
+    "bits": "of information in a frame.",
+    "full_scale": "the integer that stands for 1 in a waveform.",
+    "repair": "the percent of the frames that may be lost.",
+    "sample_rate": "of a waveform's recording, in place of what its file says.",
+    "waveform": '``"audio"`` or ``"iq"``; by default, bare symbols.',
     "blocks": "column blocks, each with a power of its own.",
     "checks": "parity sections.",
     "colorbar": "whether to draw one.",
@@ -63,7 +68,7 @@ SHARED = {
     "progress": "whether to show it, on standard error.",
     "rate": "information bits per channel use.",
     "results": "`Result` or `Estimate` objects.",
-    "retries": "new attempts, up to 3, at a frame that fails its checks.",
+    "retries": "new attempts at a frame that fails its checks; after 3, each guesses a symbol.",
     "schedule": '``"parallel"`` or ``"sweep"``.',
     "seed": "from 0 to 2^32 − 1.",
     "sent": "symbols, ``(L,)``.",

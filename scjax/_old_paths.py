@@ -47,6 +47,7 @@ _MOVED = {
     "plots.error_rates": "plots.abscissas",
     "prior": "priors.one_hot",
     "quadrature": "priors.quadrature",
+    "theory.path": "theory.frames",
     "result_files": "results.files",
     "result_format": "results.csv_format",
     "results": "results.counts results.intervals simulation.records",

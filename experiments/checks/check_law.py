@@ -19,7 +19,7 @@ import common
 
 from checks.random_settings import FAMILIES, Setting, draw
 
-DRAW, SEED = 3, 21  # of the settings, and of the trials
+DRAW, SEED = 4, 21  # of the settings, and of the trials
 TINY = Setting("band", "band:2,4", 32, 8, 1, "real", 15.0, None, "awgn", "parallel", 0, 0.3)
 
 

@@ -80,6 +80,10 @@ LINKS = {
         for rate in (44100, 48000, 96000)
     },
 }
+PICTURED = [
+    *("radio 0.01 2e-7 1", SOX + f"{ALL} 44100 tremolo 0.2 50 vol 1.9"),
+    *("noise", SOX + "trim 0 =6 =6.05"),
+]
 
 
 def apply(step: str, random: np.random.Generator) -> None:
@@ -136,7 +140,15 @@ def main() -> None:
             for name, steps in run.pick(tiny=chosen[:1], quick=chosen[-3:], paper=chosen):
                 lines.append(f"{waveform} | {name} | {trial(steps, data)}")
                 print(lines[-1], flush=True)
+        if run.scale != "tiny":
+            x = VOLUME * scjax.encode_bytes(data, CODE, waveform="iq", repair=10)
+            soundfile.write("a.wav", x.view("f4").reshape(len(x), -1), 48_000, "FLOAT")
+            for step in PICTURED:
+                apply(step, np.random.default_rng(0))
+            figure = scjax.plot_reception(scjax.decode_file("a.wav", CODE, "copy", partial=True))
     path.write_text("\n".join([*lines, ""]), "utf-8")
+    if run.scale != "tiny":
+        run.save(figure, "reception", "only all the impairments together")
 
 
 if __name__ == "__main__":

@@ -119,6 +119,8 @@ def decode(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any
             after those three pins one likely symbol, which makes a list decoder for short codes.
             If none passes the checks, the first attempt is returned.
 
+    Where one section outweighs the noise, a predicted φ is kept above 0.65 of the measured one.
+
     With an outer code, belief propagation joins the denoiser once AMP slows down, and decoding ends
     when the checks hold. If they never do, the status is `Status.CHECKS_FAILED`.
 

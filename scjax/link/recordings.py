@@ -11,7 +11,7 @@ from scjax._support.units import Channel, dimensions
 from scjax.codes import Code
 
 _HEADROOM = {1: 4.0, 2: 5.0}  # standard deviations in the full scale, by the bytes of a number
-_MEDIAN_SIZE = 0.6745  # of a standard normal number
+_QUARTILES_APART = 1.349  # in standard deviations, for normal numbers
 _CHUNK = 2**17
 RATE = 48_000  # samples a second: of a waveform, and of any sound file that is written
 
@@ -48,8 +48,9 @@ class Recording(NamedTuple):
             y = self.padded(first, (-(-(start + count - first) // block) + 1) * block)
             y = np.where(there := np.isfinite(y), y, np.nan)
             parts = y.view(float).reshape(len(y) // block, block, -1)
-            away = abs(parts - _medians(parts, there))
-            usual = _medians(away, there).max(axis=2, keepdims=True) / _MEDIAN_SIZE
+            low, high = _quartiles(parts, there)
+            away = abs(parts - (low + high) / 2)
+            usual = (high - low).max(axis=2, keepdims=True) / _QUARTILES_APART
             limit = deviations * np.fmax(np.fmax(usual[:-2], usual[2:]), usual[1:-1])
             clicks = (away[1:-1] > limit).any(axis=2).ravel()
             return np.where(clicks, np.nan, y[block:-block])[start - first - block :][:count]
@@ -57,10 +58,13 @@ class Recording(NamedTuple):
         return self._replace(read=read)
 
 
-def _medians(parts: np.ndarray, there: np.ndarray) -> np.ndarray:
-    """Of each block, without its missing samples, which sort last."""
-    middle = there.reshape(len(parts), -1).sum(axis=1)[:, None, None] // 2
-    return np.take_along_axis(np.sort(parts, axis=1), middle, axis=1)
+def _quartiles(parts: np.ndarray, there: np.ndarray) -> list[np.ndarray]:
+    """The outer two of each block, without its missing samples, which sort last."""
+    count, ordered = (
+        there.reshape(len(parts), -1).sum(axis=1)[:, None, None],
+        np.sort(parts, axis=1),
+    )
+    return [np.take_along_axis(ordered, count * k // 4, axis=1) for k in (1, 3)]
 
 
 class Signal(NamedTuple):

@@ -105,7 +105,8 @@ class Search:
             return
         if L is None or (rate and n) or [rate or n, snr_at, fer].count(None) != 1:
             raise ValueError(
-                "a search at a finite M needs -L, and two of --rate or -n, the snr, and --fer"
+                "a search at a finite M needs -L and --rate (or -n), and an snr; "
+                "--fer stands in place of the rate or of the snr"
             )
         self.family = family = Family(base, L, M, K=K, channel=channel, outer=outer)
         self.n: Any = n or (rate and family.length(rate))

@@ -53,11 +53,12 @@ def doubts(recursion: Recursion, setup: Setup, fer: Any = 1.0) -> tuple[str, ...
     }
     if not limits[TRACED] and (signs := checks.concrete(_signs(recursion, setup))) is not None:
         snr, rows, left = signs
-        unmended = fer < _LOCKS and (setup.parity or not setup.checks)
+        linked = setup.checks > 0 and not setup.parity
+        unmended = fer < _LOCKS and not linked
         limits |= {
             "an snr below 1": snr < 0.999 and model.noisy,
             f"only {rows:.0f} rows for a section": rows < (_FEW_ROWS if unmended else _FEWEST_ROWS),
-            "checks that work at their limit": setup.checks > 0 and left > _TAIL and fer < 0.9,
+            "LDPC checks that work at their limit": linked and left > _TAIL and fer < 0.9,
             "blocks of fading": bool(model.shared(recursion.dimensions) > 2),
             f"a FER below {_RAREST:g}": fer < _RAREST,
         }

@@ -28,10 +28,10 @@ _LONGEST = 1000  # iterations that stand for any higher cap
 _SCORES = (-2.3, -1.2, 0.0, 1.2, 2.3)  # of the normal, at which quantiles are taken
 
 # What the derivation leaves open; ``docs/law.md`` says what these were fitted to.
-# κ₁, the variance of one section's ψ as a share of ψ·(1 − ψ): at M = 128, and for each bit more
-_SECTIONS, _SECTIONS_BY_BIT = 0.49, 0.033
+# κ₁, the variance of one section's ψ as a share of ψ·(1 − ψ): at 7 bits, and for each bit more
+_SECTIONS, _SECTIONS_BY_BIT = 0.54, 0.043
 _ROWS = 0.15  # κ₂: how much of the variance of a block's noise power counts
-_LOSS = 0.26  # times `spread`: by which AMP falls short of every threshold
+_LOSS = 0.09, 0.22  # times `spread`: how far each schedule falls short of the thresholds
 _SWEEP_SPEED = 1.7  # parallel iterations that one sweep is worth
 _RETRY_GAIN = 0.3  # times `spread`: what retries add to every threshold
 _LAST = 2.5  # L·ψ that counts as decoded
@@ -100,7 +100,7 @@ def draw(recursion: Recursion, setup: Setup, key: Array | None, count: int) -> s
     # A block has L·ln(K·M)/(R·Lr) real rows. Under fading they also differ in what they teach.
     uneven = recursion.information.spread(W.mean(axis=1) / 2)
     deviation = jnp.sqrt((2 * _ROWS + uneven**2) * Lr / (setup.L * setup.prior.nats))
-    kappa = min(_SECTIONS + _SECTIONS_BY_BIT * (math.log2(setup.prior.M) - 7), 0.7)
+    kappa = min(_SECTIONS + _SECTIONS_BY_BIT * (setup.prior.bits - 7), 0.7)
     curves, step = sampled.uneven_curves(setup.prior, setup.L / Lc / kappa)
     return sampled.Frames(
         rows=jnp.concatenate([rows, -rows]).astype(W.dtype) * deviation[None],
@@ -134,7 +134,7 @@ def thresholds(
 def shift(W: Array, setup: Setup) -> Array:
     """What the real decoder adds to every threshold, in ln R."""
     retried = min(setup.retries / PLAIN_RETRIES, 1) ** 0.5
-    return (_RETRY_GAIN * retried - _LOSS) * spread(W, setup)
+    return (_RETRY_GAIN * retried - _LOSS[setup.sweeps]) * spread(W, setup)
 
 
 @cache

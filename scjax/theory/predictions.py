@@ -67,7 +67,7 @@ def predict(
     >>> code = Code.at_rate(band_matrix(6, 32, 15.0), L=1024, M=512, rate=1.6)
     >>> found = predict(code, 1.0)
     >>> print(f"{found.fer:.2f}", found.trusted)
-    0.05 True
+    0.06 True
     """
     recursion, setup = law_terms(code, noise_var, through, options)
     found = _predict(recursion, setup, frame_thresholds(recursion, setup, law.FRAMES))

@@ -14,7 +14,7 @@ HEAVY = scjax.Code(scjax.band_matrix(2, 4, 3000.0), 64, 16, 180)
 
 
 def test_every_iterate_is_the_dense_one_with_a_floor_under_phi(x64):
-    code = scjax.Code(scjax.band_matrix(2, 4, 3000.0), 64, 16, 180)
+    code = scjax.Code(np.float64(HEAVY.W), 64, 16, 180)
     A, _, y = transmit(code)
     path, dense = scjax.decode_trajectory(A, y, 1.0, iterations=12), np.asarray(A.dense())
     guarded, plain = (
@@ -28,14 +28,14 @@ def test_every_iterate_is_the_dense_one_with_a_floor_under_phi(x64):
 @pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["parallel", "sweep"])
 def test_the_kernel_and_the_decoder_of_other_channels_guard_alike(schedule, monkeypatch):
-    """With no erasures, the decoder of other channels is AMP."""
+    """A variance for each sample takes the way of the other channels."""
     sent = [transmit(HEAVY, key=key) for key in jax.random.split(jax.random.key(0), 8)]
     found = []
     for name in ("jax", *library().instruction_sets[:1]):
         monkeypatch.setenv("SCJAX_KERNEL", name)
-        for through in ("awgn", "erasure:0"):
-            options = {"schedule": schedule, "max_iterations": 6, "skip": False, "through": through}
-            found.append([scjax.decode(A, y, 1.0, **options).posterior for A, _, y in sent])
+        for noise_var in (1.0, np.ones(HEAVY.n)):
+            options = {"schedule": schedule, "max_iterations": 6, "skip": False}
+            found.append([scjax.decode(A, y, noise_var, **options).posterior for A, _, y in sent])
     for other in found[1:]:
         assert_allclose(other, found[0], atol=0.02)
 

@@ -76,6 +76,10 @@ def test_a_click_is_erased(place):
         assert scjax.decode_bytes(y, SMALL).data == DATA
 
 
+def test_clean_samples_have_no_clicks():
+    assert scjax.decode_bytes(scjax.encode_bytes(DATA, SMALL, preamble=True), SMALL).erased == 0
+
+
 @pytest.mark.parametrize(("frame", "slip"), [(0, -1), (4, -1), (4, 37)])
 def test_a_slip_loses_one_frame_and_is_named(frame, slip):
     x, place = scjax.encode_bytes(DATA, SMALL, preamble=True), 1024 + 300 * frame + 150

@@ -13,8 +13,8 @@ CODE = scjax.Code([[2.0]], 4, 8, 24, K=2, outer=scjax.parity_code(4, 16, 1))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("through", ["awgn", "erasure:0"])
-def test_guesses_bring_a_short_code_near_to_maximum_likelihood(through):
+@pytest.mark.parametrize("noise_var", [1.0, np.ones(24)], ids=["plain", "as on other channels"])
+def test_guesses_bring_a_short_code_near_to_maximum_likelihood(noise_var):
     """On the same 600 frames, so the differences are those of a few frames or none."""
     A = scjax.hadamard_design(jax.random.key(0), CODE)
     bits = np.array(list(itertools.product((0, 1), repeat=CODE.bits)))
@@ -26,7 +26,7 @@ def test_guesses_bring_a_short_code_near_to_maximum_likelihood(through):
     nearest = np.argmin((words**2).sum(axis=1) - 2 * y @ words.T, axis=1)
 
     def lost(retries):
-        decode = partial(scjax.decode, A, noise_var=1.0, through=through, max_iterations=10)
+        decode = partial(scjax.decode, A, noise_var=noise_var, max_iterations=10)
         found = jax.vmap(partial(decode, retries=retries))(y).message
         return np.sum((found != messages[sent]).any(axis=1))
 

@@ -19,7 +19,7 @@ def shannon(snr, n, bits):
     return stats.nct.cdf(math.sqrt((n - 1) * (1 - sin2) / sin2), n - 1, math.sqrt(n * snr))
 
 
-@pytest.mark.parametrize(("n", "bits", "snr"), [(3, 2, 2), (128, 64, 1.8), (200, 600, 90)])
+@pytest.mark.parametrize(("n", "bits", "snr"), [(3, 2, 2), (128, 64, 1.8), (100, 300, 90)])
 def test_the_bound_is_its_closed_form(n, bits, snr):
     assert_allclose(scjax.sphere_packing_bound(snr, n=n, bits=bits), shannon(snr, n, bits), 1e-3)
     both = scjax.sphere_packing_bound(np.array([snr, snr]), n=n, bits=2 * bits, channel="complex")

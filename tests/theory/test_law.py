@@ -26,7 +26,7 @@ BASES = {  # all of one shape, so that one program serves them
     "allocation": np.ones((10, 1)) * 0.8 ** np.arange(8),
     "dense": np.exp(-abs(np.subtract.outer(np.arange(10), 1.2 * np.arange(8)))),
 }
-DENSE = scjax.Code(BASES["flat"], 256, 64, 1000)
+DENSE = scjax.Code(BASES["dense"], 256, 64, 1000)
 
 
 def hazard(W, snr, rate):
@@ -104,12 +104,12 @@ def test_a_cap_below_what_state_evolution_needs_loses_the_frame_and_a_wide_one_n
 
 @pytest.mark.slow
 def test_checks_help_a_code_whose_bottleneck_is_its_tail():
-    W = scjax.iterative_allocation(16, 15.0, design_rate=1.85, noise_var=1.0)
+    W = scjax.iterative_allocation(16, 15.0, design_rate=1.6, noise_var=1.0)
     bare, checked = (
-        scjax.predict(scjax.Code(W, 512, 128, 2500, outer=outer), 1.0)
+        scjax.predict(scjax.Code(W, 512, 128, 2400, outer=outer), 1.0)
         for outer in (None, scjax.ldpc_code(512, 128, 10))
     )
-    assert -np.log1p(-checked.stalls) < -np.log1p(-bare.stalls) / 2  # as hazards
+    assert -np.log1p(-checked.stalls) < -np.log1p(-bare.stalls) / 2 < 9  # as hazards
     assert checked.slips < bare.slips / 2
 
 
@@ -117,7 +117,9 @@ def test_checks_help_a_code_whose_bottleneck_is_its_tail():
 def test_the_inverses_give_the_wanted_fer():
     slower = scjax.Code.at_rate(BAND.W, 512, 128, 1.35)
     rate, snr = scjax.highest_rate(BAND, 1.0, 0.01), scjax.lowest_snr(slower, 0.01)
-    assert math.isnan(scjax.lowest_snr(BAND, 1e-9))  # interference alone stalls it
+    assert math.isnan(
+        scjax.lowest_snr(scjax.Code.at_rate(BAND.W, 512, 128, 2.5), 0.01)
+    )  # interference alone stalls it
     assert_allclose(scjax.predict(slower, 15 / snr).fer, 0.01, rtol=0.01)
     assert_allclose(scjax.predict(scjax.Code.at_rate(BAND.W, 512, 128, rate), 1.0).fer, 0.01, 0.03)
     with pytest.raises(ValueError, match="between 0 and 1"):
@@ -136,7 +138,7 @@ def test_the_gradient_is_that_of_finite_differences(x64):
             scjax.predict(code.with_values(W + t * change), 1.0, max_iterations=None).fer
         )
 
-    assert_allclose(jax.grad(log_fer)(0.0), (log_fer(0.001) - log_fer(-0.001)) / 0.002, rtol=0.02)
+    assert_allclose(jax.grad(log_fer)(0.0), (log_fer(1e-4) - log_fer(-1e-4)) / 2e-4, rtol=0.01)
 
 
 def test_it_doubts_only_outside_its_range_and_gives_nan_for_bad_traced_input():
