@@ -14,7 +14,6 @@ import scjax
 
 SHARED = {
     "allocation": "relative powers, ``(B,)``, into which every column is split.",
-    "bits": "of information in a frame.",
     "full_scale": "the integer that stands for 1 in a waveform.",
     "repair": "the percent of the frames that may be lost.",
     "sample_rate": "of a waveform's recording, in place of what its file says.",

@@ -158,7 +158,9 @@ def test_the_highest_rate_under_every_transformation():
     plain = [scjax.highest_rate(band, 1.0, fer) for fer in (0.01, 0.1)]
     assert type(plain[0]) is float
     assert_allclose(rates, [*plain, np.nan, np.nan], rtol=1e-4)
-    assert jax.grad(scjax.highest_rate, 1)(band, 1.0, 0.01) == pytest.approx(-0.26, abs=0.01)
+    low, high = (scjax.highest_rate(band, noise_var, 0.01) for noise_var in (0.9, 1.1))
+    slope = jax.grad(scjax.highest_rate, 1)(band, 1.0, 0.01)
+    assert slope == pytest.approx((high - low) / 0.2, abs=0.01)
 
 
 @pytest.mark.parametrize("through", ["z:1", "erasure:1"])

@@ -44,6 +44,7 @@ def examples():
         scjax.search(jax.random.key(0), W, objective, steps=1, restarts=1),
         simulate(2),
         scjax.estimate(small_code(100), 1.0, 0),
+        scjax.Gap("curve", 128, 64, 3.0, 0.5, 0.8),
         scjax.Failure(A, message, y, 1.0, "awgn", {"retries": 0}),
         scjax.Prediction(*np.ones(6)),
         scjax.potential(1.0, 16, 15.0),

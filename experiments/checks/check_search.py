@@ -49,7 +49,7 @@ def judge(run: common.Run, setting: dict[str, Any]) -> list[Any]:
     for base in ("flat", start, "power:8,1.0"):
         with suppress(ValueError):  # the law finds no such point
             lengths.append(scjax.make_code(base, fer=0.1, **setting, **decoder).n)
-    place = setting | decoder | {"n": min(lengths)}
+    place: Any = setting | decoder | {"n": min(lengths)}
     effort: Any = run.pick(tiny={"steps": 2, "finals": 0.1}, quick={"steps": 200}, paper={})
     how: Any = {"base": start, "dense": True, "steps": 400, "restarts": 1, "finals": 10} | effort
     found = scjax.search_code(**place, **how, progress=False)

@@ -99,6 +99,9 @@ def sphere_packing_bound(
     It is the chance that noise turns a codeword out of the cone that holds 2^−bits of all
     directions. It holds for codewords of equal energy; those of a SPARC differ a little.
 
+    Args:
+        bits: of information in a codeword.
+
     >>> print(f"{sphere_packing_bound(1.0, n=2, bits=1):.4f}")  # two opposite words: Q(√2)
     0.0786
     """

@@ -46,9 +46,10 @@ def _chosen(
         long = any(way.size > waveform.HEAD * waveform.SHORTEST // 4 for _, way in ways)
         try:
             own = opener(Signal.of(modem.code, modem.named.snr))
-        except ValueError:
+        except ValueError as error:
             if (reading := waveform.find(ways, None)) is None:
-                raise
+                nor = "; nor was the preamble of a waveform found" * bool(ways)
+                raise ValueError(f"{error}{nor}") from None
         else:
             recording = bare.best_way(modem, own, noise_var, gain)
             if long and not any(bare.decodes(modem, recording, noise_var, gain)):

@@ -205,7 +205,8 @@ _SHORT = 1024  # sections: the search for a longer frame starts with the spread 
 _FRAMES_IN_A_STEP, _FRAMES_IN_A_SCORE = 48, 256
 _HASTE = 150  # iterations that the loss allows a frame of that length; longer runs cost more
 _TILT = 1.5  # a frame whose threshold is a standard deviation lower weighs e^this times as much
-_STALL = 50.0  # floor errors that a stall counts as, since it loses hundreds of sections
+_STALL = 8.0  # floor errors that a stall counts as, since it loses hundreds of sections
+_ROUGHER = 1.53  # times the rows' luck, or the descent would crowd sections into few rows
 
 
 @flexible(Conditions.checked)
@@ -254,7 +255,7 @@ def _finite_length_objective(
     def loss(W: Array, key: Array, progress: Array) -> Array:
         frames = law.draw(recursion := checked(W), setup, key, _FRAMES_IN_A_STEP)
         wider = math.sqrt(longer) ** jnp.maximum(1 - 2 * progress, 0)
-        frames = frames._replace(rows=frames.rows * wider)
+        frames = frames._replace(rows=frames.rows * (_ROUGHER * wider))
         found = law.thresholds(recursion, hasty, frames, 6 + math.ceil(math.log2(longer) / 2))
         margins = found - jnp.log(recursion.nats)
         deviation = lax.stop_gradient(margins.std() + law.spread(W, setup) / 10)

@@ -157,6 +157,10 @@ def curves(results: list[Finding], x: str) -> list[tuple[str, list[Finding]]]:
     groups: dict[str, list[Finding]] = {}
     for label in dict.fromkeys(r.label for r in results):
         own = [(r, settings(r)) for r in results if r.label == label]
+        if len({(r.n, r.snr, r.through, r.stream) for r, _ in own}) == len(
+            {(r.n, r.snr, r.through) for r, _ in own}
+        ):  # the guard's stream starts part of the way along a curve
+            own = [(r, s | {"stream": min(r.stream, 2 + bool(r.retries))}) for r, s in own]
         for r, values in own:
             differing = (
                 f"{k}={v}" for k, v in values.items() if any(s.get(k) != v for _, s in own)

@@ -17,7 +17,7 @@ def plot_margins(
     """The margin of a typical frame, shaded to two standard deviations either side.
 
     Decoding runs from left to right. A frame stalls where its margin is negative, and a dot marks
-    the bottleneck: the segment where that is likeliest.
+    the bottleneck: where a typical frame has the least.
 
     Args:
         prediction: from `predict`.
@@ -29,7 +29,7 @@ def plot_margins(
     if not ax.lines:
         ax.axhline(0, color="0.3", linewidth=1)
     (line,) = ax.plot(psi, margin, label=label)
-    colour, narrowest = line.get_color(), np.argmin(margin / spread)
+    colour, narrowest = line.get_color(), np.argmin(margin)
     ax.fill_between(psi, margin - 2 * spread, margin + 2 * spread, color=colour, alpha=0.2, lw=0)
     ax.plot(psi[narrowest], margin[narrowest], "o", color=colour)
     ax.set(xlabel=r"Mean NMSE $\psi$", ylabel=r"Predicted margin $\ln(R^*/R)$ (%)", xlim=(1, 0))

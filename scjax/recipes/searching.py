@@ -216,7 +216,7 @@ class Search:
         if self.asymptotic:
             objective = threshold_objective(1.0, channel=self._sections["channel"], **link)
         else:
-            decoder = {"schedule": "parallel", "retries": 0} | self.decoder
+            decoder: Any = {"schedule": "parallel", "retries": 0} | self.decoder
             link["iterations"] = self._iterations or min(decoder["max_iterations"], 10**4)
             link["schedule"] = "sweep" if decoder["retries"] else decoder["schedule"]
             objective = finite_length_objective(self.code(self.W), 1.0, **link)

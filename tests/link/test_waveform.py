@@ -47,13 +47,13 @@ def test_the_carriers_are_those_of_the_manual(waveform):
         return np.fft.fft(np.fft.ifftshift(x[start : start + 4096]))[carriers] / scale
 
     def data_of(index):
-        values, drawn = heard(FIRST + index * PERIOD + 120), stream(f"pilots-{index}", K // 40)
-        places = 40 * np.arange(K // 40) + drawn // 4 % 40
+        values, drawn = heard(FIRST + index * PERIOD + 120), stream(f"pilots-{index}", 35)
+        places = K // 35 * np.arange(35) + drawn // 4 % (K // 35)
         assert_allclose(values[places], psk(drawn), atol=0.02)
         return np.delete(values, places)
 
     x, carriers = sent(waveform), np.r_[-1447:-47, 48:1448][1400 * (waveform == "audio") :]
-    K, room = len(carriers), len(carriers) // 40 * 39
+    K, room = len(carriers), len(carriers) - 35
     scale = 4096 / 6 * np.sqrt(2 / K) / (1 + (waveform == "audio"))
     assert len(x) == FIRST + PERIOD * (2 + -(-151 * 150 // room)) + 16
     assert_allclose([heard(120), heard(4216)], [psk(stream("preamble", K))] * 2, atol=0.02)
@@ -141,6 +141,7 @@ def test_it_is_found_after_a_long_silence():
         (noisy, {"code": COMPLEX}, "sent with a code of 128 bits in n = 300"),
         (lambda x: x[:50_000], {}, "the sending ends early, at 1.0 s"),
         (lambda x: x[:9000], {}, "no header follows"),
+        (lambda x: noisy(x[15_000:]), {}, "a waveform whose start was not recorded"),
         (lambda x: noisy(x, 0.7), {}, "too much noise: a margin of -1[34]"),
         (lambda x: noisy(x * (abs(np.arange(len(x)) - 48_000) > 5000)), {}, "signal fades"),
     ],
@@ -193,7 +194,7 @@ def test_the_command_says_and_draws_what_it_saw(run):
     Path("data").write_bytes(DATA)
     run("encode data --code c.json --waveform audio --repair 15 --out x.wav")
     y = np.delete(
-        signal.resample_poly(soundfile.read("x.wav")[0], 147, 160), 50_000 + np.arange(99)
+        signal.resample_poly(soundfile.read("x.wav")[0], 147, 160), 48_400 + np.arange(99)
     )
     soundfile.write("y.wav", np.c_[0 * y, noisy(y, 30.0, 44_100)], 44_100)
     (seen,) = run("decode y.wav --code c.json --out copy --report r.png --json")

@@ -54,6 +54,12 @@ def test_two_matrices_under_one_name_make_two_curves(point, profiles):
     ]
 
 
+def test_the_guard_splits_a_curve_only_where_a_point_was_also_counted_without_it(point):
+    low, high = replace(point, stream=2), replace(point, task="b", snr=999.0, stream=4)
+    assert len(draw([low, high])[0].containers) == 1
+    assert len(draw([low, high, replace(high, task="c", stream=2)])[0].containers) == 2
+
+
 @pytest.mark.parametrize("x", ["rate", "snr", "ebn0"])
 def test_the_overlays_are_state_evolution_and_the_normal_approximation(point, x):
     W, (ax, _) = scjax.band_matrix(2, 4, 1.0), draw([point], x=x, y="fer")

@@ -113,11 +113,14 @@ def test_every_command_prints_its_keys(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_theory_gives_the_same_numbers():
-    """But for the law, which was wrong for bands. Here it was near, so it stays near."""
-    today = then.theory()
-    for name, old in THEN["theory"].items():
-        share = 1e-3 if "threshold" in name else 0.1 if "est_" in name else 0.5
-        assert today[name] == pytest.approx(old, rel=share), name
+    """But for the law, which was wrong for bands. 100 lost frames give the FER to 10%."""
+    today, old = then.theory(), THEN["theory"]
+    for name in ("threshold", "snr_threshold", "potential_threshold"):
+        assert today[name] == pytest.approx(old[name], rel=1e-3)
+    code = scjax.Code.at_rate(scjax.band_matrix(3, 8, 15.0), 256, 64, 1.5)
+    fer = scjax.simulate(code, 1.0, 5000, 0, frame_errors=100).fer
+    assert abs(np.log(today["predict"] / fer)) < abs(np.log(old["predict"] / fer))
+    assert today.keys() == old.keys() and np.isfinite([*today.values()]).all()
 
 
 @pytest.mark.slow
@@ -127,7 +130,7 @@ def test_pickles_load_and_work():
     assert holds(objects["named"].as_dict(), THEN["code file"])
     assert objects["model"] == scjax.channel_model("adc:3")
     W, today = scjax.band_matrix(3, 8, 15.0), scjax.finite_length_objective(256, 64, 1.5, 1.0)
-    assert objects["objective"].score(W) == pytest.approx(today.score(W), rel=1e-3)
+    assert objects["objective"].score(W) == pytest.approx(float(today.score(W)), rel=1e-3)
     A, y, state, message = objects["decoding"]
     for _ in range(10):
         state = scjax.step(A, y, state, 0.1, through="rayleigh")[0]

@@ -12,6 +12,7 @@ from scjax.link.recordings import RATE
 
 _NOT_IN_SCOPE = "a frequency offset, clock drift or echoes, which need encode --waveform"
 _BANDS, _TILT = 8, 2.0  # white samples have no band with so many times the power of another
+_STRETCH = 8192  # samples that are examined for that
 _HARMLESS = 0.01  # a share of a frame that may be missing
 
 
@@ -77,13 +78,15 @@ def _altered(track: Track) -> str:
     remedy = "which bare symbols do not survive: send with encode --waveform"
     if (rate := track.recording.rate) and rate != RATE and not track.synchronised:
         return f"the file's sample rate is {rate:g} Hz, so it may have been resampled, {remedy}"
-    frames = [track.word(index)[0] for index in probing.chosen(track)]
-    y = max(frames, key=lambda y: np.sum(abs(y) ** 2))
+    loudest = max(probing.chosen(track), key=track.power)
+    first = max(min(track.path.start + loudest * track.n, track.recording.size - _STRETCH), 0)
+    y = track.recording.read(first, _STRETCH)
+    y = np.where(np.isfinite(y), y, 0)
     powers = abs(np.fft.fft(y - y.mean())[: len(y) // (2 - np.iscomplexobj(y))]) ** 2
-    bands = [np.mean(band) for band in np.array_split(powers, _BANDS)]
+    bands = [np.median(band) for band in np.array_split(powers, _BANDS)]  # which a tone leaves
     if len(powers) < 256 * _BANDS or max(bands) <= _TILT * min(bands):
         return ""
     return (
         f"the samples are not white. They were filtered or resampled, {remedy}; "
-        "or they are a waveform whose start was not recorded"
+        "or they are a waveform whose start was not recorded, or that needs --sample-rate"
     )

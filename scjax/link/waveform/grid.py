@@ -17,7 +17,7 @@ N, PREFIX, SUFFIX = 4096, 112, 16  # a symbol's samples, and its cyclic extensio
 PERIOD = PREFIX + N + SUFFIX
 SHORTEST = 4 * N  # samples of any sending
 SIDEBAND = np.arange(48, 1448)  # carriers: 560 Hz to 17 kHz
-GROUP = 40  # carriers, of which one is a pilot
+PILOTS = 35  # in a symbol: one in each of so many groups of carriers
 DEVIATION = 1 / 6  # of a real number, as a share of the full scale
 
 
@@ -27,8 +27,7 @@ class Grid:
     def __init__(self, name: str) -> None:
         self.name, self.is_complex = name, name == "iq"
         self.carriers = np.r_[-SIDEBAND[::-1], SIDEBAND] if self.is_complex else SIDEBAND
-        self.groups = len(self.carriers) // GROUP
-        self.room = len(self.carriers) - self.groups  # for data, in a symbol
+        self.room = len(self.carriers) - PILOTS  # for data, in a symbol
         self.amplitude = DEVIATION * math.sqrt(2 / len(self.carriers))
         self.preamble = self.points("preamble", len(self.carriers))
 
@@ -38,13 +37,14 @@ class Grid:
 
     def pilots(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """Their places among the carriers, and their values. Both tell one symbol from another."""
-        drawn = self._stream(f"pilots-{index}", self.groups).astype(int)
-        return GROUP * np.arange(self.groups) + drawn // 4 % GROUP, _psk(drawn % 4)
+        drawn = self._stream(f"pilots-{index}", PILOTS).astype(int)
+        group = len(self.carriers) // PILOTS
+        return group * np.arange(PILOTS) + drawn // 4 % group, _psk(drawn % 4)
 
     def symbol(self, index: int, data: np.ndarray) -> np.ndarray:
         """The values of all carriers."""
         places, values = self.pilots(index)
-        return np.insert(data.astype(complex), places - np.arange(self.groups), values)
+        return np.insert(data.astype(complex), places - np.arange(PILOTS), values)
 
     def symbols(self, frames: int, code: Code) -> int:
         """That a sending has after its preamble."""

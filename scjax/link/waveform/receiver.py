@@ -198,7 +198,7 @@ class _Sending:
         if self.aborted:
             causes.append(f"the sending ends early, at {self._end / self._rate:.1f} s")
             left &= times < self._end / self._rate - span
-        if left.any():
+        if left.any() and not self._low_rate:
             margin, usual = np.median(margins[left]), np.nanmedian(self._margins)
             if margin < _NEAR_THE_LIMIT:
                 fade = f"at {times[left][0]:.1f} s the signal fades or the noise rises"

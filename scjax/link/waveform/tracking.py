@@ -9,7 +9,7 @@ import numpy as np
 
 from scjax.link.recordings import Recording
 from scjax.link.waveform.acquisition import acquire
-from scjax.link.waveform.grid import PERIOD, SIDEBAND, Grid, N
+from scjax.link.waveform.grid import PERIOD, PILOTS, SIDEBAND, Grid, N
 from scjax.link.waveform.header import Header
 from scjax.link.waveform.spectra import Place, by_delay, smoothed, spectrum
 
@@ -103,9 +103,7 @@ class Tracker:
             fit, Y = self._fit(retuned, number, _DELAYS[:1] * 0)
             places, values = self._pilots(number)
             H, usual = fit.gain * response.H, response.noise
-            own = np.sum(abs(Y[places] - H[places] * values) ** 2 / usual[places]) / (
-                grid.groups - 3
-            )
+            own = np.sum(abs(Y[places] - H[places] * values) ** 2 / usual[places]) / (PILOTS - 3)
             share = own * usual.mean() / (abs(fit.gain) ** 2 * response.power + 1e-300)
             damaged = own > _DAMAGED[0] * level and share > _DAMAGED[1]
             level = max((level + (_DAMAGED[0] * level if damaged else own)) / 2, 1e-6)
@@ -141,7 +139,7 @@ class Tracker:
 
     def _score(self, share: np.ndarray) -> np.ndarray:
         """−ln of the chance that noise explains this share of the pilots' energy."""
-        return (1 - self.grid.groups) * np.log1p(-np.minimum(share, 1 - 1e-6))
+        return (1 - PILOTS) * np.log1p(-np.minimum(share, 1 - 1e-6))
 
     def _fit(
         self, place: Place, number: int, delays: np.ndarray = _DELAYS
