@@ -50,9 +50,9 @@ void run(Index M, Index K, bool sweep) {
   print(y);
 
   const bool active[kPanels] = {true, true};
-  const scjax::Problem problem{1, sweep, false, true, 0.7F, 1e-6F, y.data(), block_rows.data(),
-                               rows.data(), power.data(), ones.data(), nullptr, nullptr, nullptr,
-                               nullptr, order.data(), active};
+  const scjax::Problem problem{1, sweep, false, true, 0.7F, 1e-6F, 0.0F, y.data(),
+                               block_rows.data(), rows.data(), power.data(), ones.data(), nullptr,
+                               nullptr, nullptr, nullptr, order.data(), active};
   Floats posterior(kL * q), psi = ones, scale = ones, gamma(kPanels, 0.2F * kSections), z = y;
   Floats u(kPanels * width), g = u, interference(1, 0.2F * kL);
   const scjax::State state{posterior.data(), psi.data(), gamma.data(), u.data(), g.data(),
