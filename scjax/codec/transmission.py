@@ -67,7 +67,7 @@ def transmit(
     Under ``jit``, bad input makes all of it NaN, which `decode` reports.
     """
     x = checks.array(x) if jnp.iscomplexobj(x) else checks.floating("x", x)
-    model, dtype = channel_model(through), x.real.dtype
+    model, dtype = channel_model(through), jnp.finfo(x.dtype).dtype  # x.real would be compiled
     noise_var = model.noise(noise_var)
     if np.ndim(noise_var):
         valid = checks.variances(noise_var, x.shape[-1:])

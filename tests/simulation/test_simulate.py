@@ -102,7 +102,7 @@ def test_a_few_trials_do_not_pay_for_a_whole_batch(monkeypatch):
 def test_a_sweep_over_many_lengths_keeps_a_bounded_number_of_memory_maps(python):
     script = """
 import jax, numpy as np, scjax
-for n in range(20, 44):
+for n in range(40, 64):  # the programs of shorter codes are smaller
     code = scjax.Code([[15.0]], 4, 4, n)
     scjax.simulate(code, 1.0, 1, 0)
     A = scjax.hadamard_design(jax.random.key(0), code)
