@@ -71,7 +71,11 @@ RECIPES = {
     "short-256": Recipe(2000, {"bits": 128, "n": 256, "ebn0_db": 2.6}, "128 bits at 2.6 dB"),
     "short-512": Recipe(1500, {"bits": 256, "n": 512, "ebn0_db": 2.1}, "256 bits at 2.1 dB"),
 }
-TINY = {"tiny": Recipe(4, {"L": 32, "M": 16, "n": 100, "outer": "parity:2", "steps": 2}, "tiny", 1)}
+TINY = {
+    "tiny": Recipe(
+        4, {"L": 32, "M": 16, "n": 100, "outer": "parity:2", "steps": 2, "finals": 0}, "tiny", 1
+    )
+}
 
 
 def main() -> None:

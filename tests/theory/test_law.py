@@ -138,7 +138,8 @@ def test_the_gradient_is_that_of_finite_differences(x64):
             scjax.predict(code.with_values(W + t * change), 1.0, max_iterations=None).fer
         )
 
-    assert_allclose(jax.grad(log_fer)(0.0), (log_fer(1e-4) - log_fer(-1e-4)) / 2e-4, rtol=0.01)
+    # A smaller step would show the resolution of the thresholds' bisection.
+    assert_allclose(jax.grad(log_fer)(0.0), (log_fer(3e-4) - log_fer(-3e-4)) / 6e-4, rtol=0.01)
 
 
 def test_it_doubts_only_outside_its_range_and_gives_nan_for_bad_traced_input():
