@@ -19,7 +19,7 @@ from scjax.designs import FreshDesign, HadamardDesign, products
 from scjax.native import kernel
 from scjax.outer import OuterCode, propagation
 
-_PADDING = 16  # `kPadding`
+_PADDING = 32  # `kPadding`
 _ABSENT = np.zeros(0, np.float32)
 
 
@@ -39,11 +39,13 @@ def kernel_for(design: type, code: Code) -> str:
 class _State(AMPState):
     """The kernel keeps the posterior as ``(panels, sections, K, M)``, and knows its maxima.
 
-    It is not yet scaled to sum to one. A scale of 0 marks a section kept as logits, in bits.
+    It is not yet scaled to sum to one. A scale of 0 marks a section kept as logits, in bits. A
+    panel with a ``unit`` is in 16 bits, which only the kernel reads; no decoding ends that way.
     """
 
     best: Array
     scale: Array
+    unit: Array
 
     @property
     def posterior(self) -> Array:
@@ -59,6 +61,10 @@ class _State(AMPState):
     def likeliest(self) -> Array:
         return self.best.reshape(-1)
 
+    @property
+    def exact(self) -> Any:
+        return ~self.unit.any()
+
 
 class Compiled:
     """The `Engine` that calls the kernel. It lays a Hadamard design out once, for many calls."""
@@ -70,6 +76,8 @@ class Compiled:
         signs, places, shifts, copies = A.by_strips()
         strip, fresh = signs.shape[2], isinstance(A, FreshDesign) and copies == 1
         words = A.packed().by_strips()[0] if fresh else _as_bits(signs)
+        halves = jnp.stack([words, words >> 16], axis=1).astype(jnp.uint16)
+        words = halves.reshape(-1, *words.shape[1:])[: -(-len(signs) // 16)]
         places ^= (places >> (strip.bit_length() - 1)) * _PADDING & (strip - 1)  # `staggered`
         row_gains, section_gains = products.gains(A, slice(None))
 
@@ -100,10 +108,16 @@ class Compiled:
         state = amp.start(problem.A, problem.y)
         beliefs = state.beliefs._replace(posterior=self._by_sections(state.beliefs.posterior))
         best = jnp.zeros(beliefs.psi.shape, jnp.int32)
-        return _State(beliefs, state.z, state.gamma, state.prior, best, beliefs.psi)
+        unit = jnp.zeros(len(best), jnp.float32)
+        return _State(beliefs, state.z, state.gamma, state.prior, best, beliefs.psi, unit)
 
     def iterate(
-        self, problem: Problem, state: Any, active: Array | None, schedule: Schedule | Array
+        self,
+        problem: Problem,
+        state: Any,
+        active: Array | None,
+        schedule: Schedule | Array,
+        rough: Any = np.False_,
     ) -> AMPState:
         A, code, count = problem.A, self._code, self._code.panels.count
         fixed = (
@@ -121,21 +135,22 @@ class Compiled:
             both_ends_inward(count),
             np.ones(count, bool) if active is None else active,
             np.bool_(schedule == "sweep") if isinstance(schedule, str) else schedule,
+            rough,
         )
-        carried = (*state.beliefs, state.z, state.gamma, state.best, state.scale)
+        carried = (*state.beliefs, state.z, state.gamma, state.best, state.scale, state.unit)
         call: Any = jax.ffi.ffi_call(
             "scjax_iterate",
             [jax.typeof(x) for x in carried],
             input_output_aliases={len(fixed) + i: i for i in range(len(carried))},
         )
-        *beliefs, z, gamma, best, scale = call(
+        *beliefs, z, gamma, best, scale, unit = call(
             *fixed,
             *carried,
             decide=problem.coupling is not None,
             measured=problem.output.measured,
             **self._attributes,
         )
-        return _State(Belief(*beliefs), z, gamma, state.prior, best, scale)
+        return _State(Belief(*beliefs), z, gamma, state.prior, best, scale, unit)
 
     def extrinsic(self, problem: Problem, state: Any) -> tuple[Any, Array]:
         outer, kept = problem.coupling, state.beliefs.posterior
@@ -145,10 +160,11 @@ class Compiled:
         call = jax.ffi.ffi_call(
             "scjax_extrinsic",
             [jax.typeof(state.messages), jax.typeof(kept)],
-            input_output_aliases={5: 0},
+            input_output_aliases={6: 0},
         )
         messages, log_prior = call(
-            *(kept, state.scale, outer.members, outer.weights, outer.edges, state.messages),
+            *(kept, state.scale, state.unit),
+            *(outer.members, outer.weights, outer.edges, state.messages),
             instruction_set=self._attributes["instruction_set"],
             polynomial=np.int64(outer.gf.polynomial),
             floor=np.float32(propagation.floor(np.float32)),

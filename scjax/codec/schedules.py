@@ -29,9 +29,14 @@ class Engine(Protocol):
         """β = 0 and z = y."""
 
     def iterate(
-        self, problem: Problem, state: AMPState, active: Array | None, schedule: Schedule
+        self,
+        problem: Problem,
+        state: AMPState,
+        active: Array | None,
+        schedule: Schedule,
+        rough: Any = np.False_,
     ) -> AMPState:
-        """Update the ``active`` panels (None: all) once."""
+        """Update the ``active`` panels (None: all) once; in fewer bits, perhaps, if ``rough``."""
 
     def extrinsic(self, problem: Problem, state: AMPState) -> tuple[Any, Array]:
         """One round of the coupling: its messages, and their prior as `prepare` has it."""
@@ -53,7 +58,12 @@ class InJax(NamedTuple):
         return amp.start(problem.A, problem.y)
 
     def iterate(
-        self, problem: Problem, state: AMPState, active: Array | None, schedule: Schedule
+        self,
+        problem: Problem,
+        state: AMPState,
+        active: Array | None,
+        schedule: Schedule,
+        rough: Any = np.False_,
     ) -> AMPState:
         state = varying_with(state, problem)
         return iterate(problem, state, active, schedule, lockstep=self.lockstep)

@@ -1,4 +1,4 @@
-"""Which panels an iteration may leave out."""
+"""What an iteration may leave out: panels, and digits."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -6,6 +6,7 @@ from jax import Array
 from scjax.codec.schedules import Engine
 from scjax.codec.state import AMPState, Problem
 from scjax.codes import Options
+from scjax.outer import OuterCode
 
 # A panel is skipped while its priority is below this share of the largest. A larger share starves a
 # creeping front of the wave while the other is busy, and so loses frames at the cap.
@@ -16,6 +17,9 @@ _LEVEL = 0.1
 DOUBT = 1e-3
 # Every so many iterations are complete, or a stalled front could wait for ever on its neighbours.
 _REFRESH = 8
+# An iteration may round to 16 bits while the last one changed the residual this much, more than so
+# many sections are in doubt, and the cap is so many iterations away.
+_ROUGH_CHANGE, _ROUGH_DOUBT, _ROUGH_MARGIN = 1e-3, 2.0, 10
 
 
 def active(problem: Problem, options: Options, engine: Engine, state: AMPState) -> Array:
@@ -23,6 +27,16 @@ def active(problem: Problem, options: Options, engine: Engine, state: AMPState) 
     t, change = state.progress[:2]
     due = (t % _REFRESH == 0) | (t + 1 == options.max_iterations) | (change <= options.tolerance)
     return _worth_updating(problem, state, engine) | due
+
+
+def rough(problem: Problem, options: Options, state: AMPState) -> Array:
+    """Whether the end is so far that rounding is lost in the step. Such a step is never the last."""
+    if problem.log_prior is not None or type(problem.coupling) not in (OuterCode, type(None)):
+        return jnp.asarray(False)
+    t, change = state.progress[:2]
+    moving = change > jnp.maximum(_ROUGH_CHANGE, options.tolerance)
+    early = t + _ROUGH_MARGIN < options.max_iterations
+    return moving & early & (state.beliefs.psi.sum() > _ROUGH_DOUBT)
 
 
 def _worth_updating(problem: Problem, state: AMPState, engine: Engine) -> Array:

@@ -74,6 +74,11 @@ class AMPState:
         return jnp.where(self.finite[..., None], self.likeliest, INVALID)
 
     @property
+    def exact(self) -> Any:
+        """Whether no part of it is left from a `rough` iteration. Only then may decoding end."""
+        return True
+
+    @property
     def done(self) -> Array:
         """Whether `decode` would stop here, unless for its cap."""
         return self.progress.settled | ~self.finite

@@ -60,4 +60,4 @@ def progress(
             slow = settled | (doubt + DOUBT > _SLOW * (before + DOUBT))
             joins |= getattr(coupling, "ready", lambda *_: True)(new.beliefs.psi.reshape(-1), slow)
         settled = (settled & ~joins) | ((doubt < _SURE) & coupling.satisfied(new.likeliest))
-    return Progress(old.progress.iterations + 1, moved, settled, joins)
+    return Progress(old.progress.iterations + 1, moved, settled & new.exact, joins)

@@ -34,7 +34,8 @@ using Shape = std::initializer_list<Index>;
 const Kernel* find_kernel(std::string_view name) {
 #ifdef SCJAX_X86
   const bool wide = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  const bool wider = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+  const bool wider = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                     __builtin_cpu_supports("avx512bw");
   if (name == "avx512" && wide && wider) return &avx512;
   if (name == "avx2" && wide) return &avx2;
 #endif
@@ -126,8 +127,8 @@ Design take_design(Arguments& in, Index M, Index strips, Index copies) {
   in.require(A.k > 0 && A.strip > 0, "signs");
   A.places = in.indices("places", {A.depth, Mr, A.dimensions}, A.k * A.strip);
   A.shifts = in.indices("shifts", {A.panels}, A.strip);
-  const Shape words = {(strips + 31) / 32, A.k + 1, A.strip + kPadding};
-  A.signs = in.take<std::uint32_t>("signs", ffi::U32, words);
+  const Shape words = {(strips + 15) / 16, A.k + 1, A.strip + kPadding};
+  A.signs = in.take<std::uint16_t>("signs", ffi::U16, words);
   A.section_gains = in.floats("section_gains", {A.panels, A.sections});
   A.points = in.floats("points", {A.K, 2});
   in.require(M > 1 && power_of_two(M) && power_of_two(A.strip) && A.strip >= M, "M");
@@ -189,6 +190,7 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   problem.order = in.indices("order", {A.panels}, A.panels);
   problem.active = in.take<bool>("active", ffi::PRED, {A.panels});
   const bool* sweep = in.take<bool>("sweep", ffi::PRED, {});
+  const bool* rough = in.take<bool>("rough", ffi::PRED, {});
 
   State state{};
   state.posterior = in.state<float>("posterior", ffi::F32, symbols, out);
@@ -201,9 +203,10 @@ ffi::Error iterate(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::st
   state.best = in.state<std::int32_t>("best", ffi::S32, sections, out);
   in.require(Arguments::within(state.best, A.panels * A.sections, A.K * M), "best");
   state.scale = in.state<float>("scale", ffi::F32, sections, out);
+  state.unit = in.state<float>("unit", ffi::F32, {A.panels}, out);
   return run(in, scratch_size(A), set, [&](const Kernel& kernel, float* scratch) {
     problem.noise_var = *noise_var, problem.least_phi = *least_phi, problem.guard = *guard;
-    problem.sweep = *sweep;
+    problem.sweep = *sweep, problem.rough = *rough;
     kernel.iterate(A, problem, state, scratch);
   });
 }
@@ -227,12 +230,12 @@ ffi::Error extrinsic(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::
   const Index panels = in.axis(0, 0), sections = in.axis(0, 1);
   Graph graph{};
   graph.L = panels * sections, graph.K = in.axis(0, 2), graph.M = in.axis(0, 3);
-  graph.checks = in.axis(2, 0), graph.degree = in.axis(2, 1), graph.most = in.axis(4, 1);
+  graph.checks = in.axis(3, 0), graph.degree = in.axis(3, 1), graph.most = in.axis(5, 1);
   graph.polynomial = static_cast<std::uint32_t>(polynomial), graph.floor = floor;
   const Index q = graph.K * graph.M, edges = graph.checks * graph.degree;
   const Shape symbols = {panels, sections, graph.K, graph.M};
-  const float* posterior = in.floats("posterior", symbols);
-  const float* scale = in.floats("scale", {panels, sections});
+  const Kept kept{sections, in.floats("posterior", symbols), in.floats("scale", {panels, sections}),
+                  in.floats("unit", {panels})};
   graph.members = in.indices("members", {graph.checks, graph.degree}, graph.L);
   graph.weights = in.indices("weights", {graph.checks, graph.degree}, q);
   graph.edges = in.indices("edges", {graph.L, graph.most}, edges + 1);
@@ -242,7 +245,7 @@ ffi::Error extrinsic(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::
   in.require(q > 1 && q <= 65536 && power_of_two(q) && polynomial / q == 1, "polynomial");
   return run(in, scratch_size(graph), set, [&](const Kernel& kernel, float* scratch) {
     auto* log_prior = static_cast<float*>((*prior)->untyped_data());
-    kernel.extrinsic(graph, posterior, scale, messages, log_prior, scratch);
+    kernel.extrinsic(graph, kept, messages, log_prior, scratch);
   });
 }
 

@@ -19,7 +19,7 @@ struct Design {
   const float* row_gains;      // (panels, depth, width), with each row's sign
   const std::int32_t* places;  // (depth, width), among (k, strip), `staggered`
   const std::int32_t* shifts;  // (panels): each has its places XOR this
-  const std::uint32_t* signs;  // (strips/32, k + 1, padded strip), lowest bit first; last, columns
+  const std::uint16_t* signs;  // (strips/16, k + 1, padded strip), lowest bit first; last, columns
   const float* section_gains;  // (panels, sections)
   const float* points;         // (K, 2): the constellation
 };
@@ -28,6 +28,7 @@ struct Problem {
   Index Lr;
   bool sweep, measured;
   bool decide;  // whether `best` is wanted after an iteration that skips panels, too
+  bool rough;   // whether 16 bits will do; `best` then serves only the next iteration
   float noise_var, least_phi, guard;
   const float* y;              // (Lr, width)
   const float* block_rows;     // (Lr)
@@ -50,6 +51,15 @@ struct State {
   float* interference;  // (Lr)
   std::int32_t* best;   // (panels, sections): the likeliest symbol
   float* scale;         // (panels, sections): what makes it sum to one; 0 if it holds logits
+  // (panels): 0 for floats. Else the panel's posterior is in 16-bit integers, in the first half of
+  // its room, and this is a step of its logits, in bits.
+  float* unit;
+};
+
+// What belief propagation reads of a `State`.
+struct Kept {
+  Index sections;  // of a panel
+  const float *posterior, *scale, *unit;
 };
 
 struct Graph {
@@ -83,7 +93,7 @@ struct Ring {
 constexpr Index kTileLanes = 16, kMostWays = 32;  // see `ring.h`
 
 constexpr Index kBlock = 8;     // strips that share one pass over the signed sums
-constexpr Index kPadding = 16;  // after each strip, so that strips fall in different cache sets
+constexpr Index kPadding = 32;  // after each strip, so that strips fall in different cache sets
 
 // Where signed sum m keeps its entry h. An XOR does what padding would, and commutes with `shifts`.
 static constexpr Index staggered(Index m, Index h, Index strip) {
@@ -93,7 +103,7 @@ static constexpr Index staggered(Index m, Index h, Index strip) {
 
 // The floats of scratch memory that a call needs.
 static constexpr Index scratch_size(const Design& A) {
-  return 2 * (2 * A.k + kBlock) * (A.strip + kPadding) + A.depth * A.width;
+  return 2 * (2 * A.k + kBlock) * (A.strip + kPadding) + 2 * A.depth * A.width;
 }
 
 static constexpr Index scratch_size(const Graph& graph) {
@@ -109,8 +119,7 @@ struct Kernel {
   void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
   void (*encode)(const Design&, const std::int32_t* symbols, const std::int32_t* rows, float* x,
                  float* scratch);
-  void (*extrinsic)(const Graph&, const float* posterior, const float* scale, float* messages,
-                 float* log_prior, float* scratch);
+  void (*extrinsic)(const Graph&, const Kept&, float* messages, float* log_prior, float* scratch);
   float (*distance)(const float* a, const float* b, Index size);  // ‖a − b‖²
   void (*walk)(const Ring&, bool walking, float* scratch);  // or only find the evidence
 };

@@ -1,11 +1,11 @@
-// Arithmetic on vectors of V floats, for any instruction set.
+// Arithmetic on vectors of V floats, for any instruction set. `narrow.h` has it for integers.
 #pragma once
 
 #include <cstdint>
 #include <type_traits>
 #include <utility>
 
-#ifdef __AVX512F__
+#ifdef __AVX2__
 #include <immintrin.h>
 #endif
 
@@ -23,60 +23,66 @@ using One = std::integral_constant<int, 1>;
 
 constexpr float kLog2e = 1.44269504F;
 
-template <int V>
-struct Vectors {
-  // NOLINTBEGIN(modernize-use-using): GCC drops these attributes from an alias
-  typedef float Floats __attribute__((vector_size(4 * V), aligned(4), may_alias));
-  typedef std::uint32_t Bits __attribute__((vector_size(4 * V), aligned(4), may_alias));
-  typedef std::int32_t Signed __attribute__((vector_size(4 * V)));
-  // NOLINTEND(modernize-use-using)
+template <class T, int V>
+struct VectorOf {
+  // NOLINTNEXTLINE(modernize-use-using): GCC drops these attributes from an alias
+  typedef T Type __attribute__((vector_size(sizeof(T) * V), aligned(2), may_alias));
 };
 
-template <int V>
-struct Lanes {
-  using Floats = typename Vectors<V>::Floats;
-  using Bits = typename Vectors<V>::Bits;
-  using Signed = typename Vectors<V>::Signed;
-  using Each = std::make_integer_sequence<std::uint32_t, V>;
+// What every type of number has. Word is the unsigned integer of its size.
+template <class T, class Word, int V>
+struct Vectors {
+  using Number = T;
+  using Values = typename VectorOf<T, V>::Type;
+  using Bits = typename VectorOf<Word, V>::Type;
+  using Each = std::make_integer_sequence<Word, V>;
+  static constexpr int kLanes = V;
 
-  static SCJAX_INLINE Floats load(const float* p) { return *reinterpret_cast<const Floats*>(p); }
-  static SCJAX_INLINE Bits load(const std::uint32_t* p) {
-    return *reinterpret_cast<const Bits*>(p);
-  }
-  static SCJAX_INLINE void store(float* p, Floats x) { *reinterpret_cast<Floats*>(p) = x; }
-  static SCJAX_INLINE void store(std::uint32_t* p, Bits x) { *reinterpret_cast<Bits*>(p) = x; }
-  static SCJAX_INLINE Floats all(float x) { return x - Floats{}; }
+  static SCJAX_INLINE Values load(const T* p) { return *reinterpret_cast<const Values*>(p); }
+  static SCJAX_INLINE Bits load(const Word* p) { return *reinterpret_cast<const Bits*>(p); }
+  static SCJAX_INLINE void store(T* p, Values x) { *reinterpret_cast<Values*>(p) = x; }
+  static SCJAX_INLINE void store(Word* p, Bits x) { *reinterpret_cast<Bits*>(p) = x; }
+  static SCJAX_INLINE Values all(T x) { return x - Values{}; }
 
-  template <std::uint32_t... I>
-  static SCJAX_INLINE Bits numbers(std::integer_sequence<std::uint32_t, I...> /*lanes*/) {
+  template <Word... I>
+  static SCJAX_INLINE Bits numbers(std::integer_sequence<Word, I...> /*lanes*/) {
     return Bits{I...};
   }
 
   // Lane i takes the value of lane i XOR S.
-  template <std::uint32_t S, class T, std::uint32_t... I>
-  static SCJAX_INLINE T partner(T x, std::integer_sequence<std::uint32_t, I...> /*lanes*/) {
+  template <unsigned S, class Vector, Word... I>
+  static SCJAX_INLINE Vector partner(Vector x, std::integer_sequence<Word, I...> /*lanes*/) {
 #ifdef __clang__
     return __builtin_shufflevector(x, x, (I ^ S)...);
 #else
-    return __builtin_shuffle(x, Bits{(I ^ S)...});
+    return __builtin_shuffle(x, Bits{Word{I ^ S}...});
 #endif
   }
 
-  // −x where the top bit of `signs` is set.
-  static SCJAX_INLINE Floats flip(Floats x, Bits signs) {
-    return reinterpret_cast<Floats>(reinterpret_cast<Bits>(x) ^ (signs & 0x80000000U));
+  // The lower half of the vector at p, and its upper half, each twice over.
+  static SCJAX_INLINE void halves(const T* p, Values& low, Values& high) {
+#ifdef __AVX512DQ__
+    if constexpr (sizeof(Values) == 64) {  // a load can do it, which spares a shuffle
+      const auto* half = reinterpret_cast<const __m256i*>(p);
+      low = Values(_mm512_maskz_broadcast_i32x8(0xFFFF, _mm256_loadu_si256(half)));
+      high = Values(_mm512_maskz_broadcast_i32x8(0xFFFF, _mm256_loadu_si256(half + 1)));
+      return;
+    }
+#endif
+#ifdef __AVX2__
+    if constexpr (sizeof(Values) == 32) {
+      const auto* half = reinterpret_cast<const __m128i*>(p);
+      low = Values(_mm256_broadcastsi128_si256(_mm_loadu_si128(half)));
+      high = Values(_mm256_broadcastsi128_si256(_mm_loadu_si128(half + 1)));
+      return;
+    }
+#endif
+    const Values x = load(p), other = partner<V / 2>(x, Each{});
+    low = numbers(Each{}) < V / 2 ? x : other, high = numbers(Each{}) < V / 2 ? other : x;
   }
 
-  // Bit b of `bits`, counted from the top, as a float: 0, or `unit(b)`. Moved into the exponent, a
-  // bit is a factor, so that adding a term only where it is set takes an AND and a multiply-add.
-  static SCJAX_INLINE Floats bit(Bits bits, int b) {
-    const Bits pair = b < 2 ? bits >> 1U : bits << (b / 2 * 2 - 1);
-    return reinterpret_cast<Floats>(pair & (0x40000000U >> unsigned(b % 2)));
-  }
-  static constexpr float unit(int b) { return b % 2 == 0 ? 2 : 0x1p-63F; }
-
-  template <int S = V / 2, class T>
-  static SCJAX_INLINE auto sum(T x) {
+  template <int S = V / 2, class Vector>
+  static SCJAX_INLINE auto sum(Vector x) {
     if constexpr (S == 0) {
       return x[0];
     } else {
@@ -85,14 +91,77 @@ struct Lanes {
   }
 
   // The largest lane, in every lane.
-  template <int S = V / 2, class T>
-  static SCJAX_INLINE T largest(T x) {
+  template <int S = V / 2, class Vector>
+  static SCJAX_INLINE Vector largest(Vector x) {
     if constexpr (S == 0) {
       return x;
     } else {
-      const T other = partner<S>(x, Each{});
+      const Vector other = partner<S>(x, Each{});
       return largest<S / 2>(other > x ? other : x);
     }
+  }
+};
+
+template <int V>
+struct Lanes : Vectors<float, std::uint32_t, V> {
+  using Base = Vectors<float, std::uint32_t, V>;
+  using Base::all, Base::load, Base::store, Base::sum;
+  using Values = typename Base::Values;
+  using Floats = Values;
+  using Bits = typename Base::Bits;
+  using Signed = typename VectorOf<std::int32_t, V>::Type;
+  using Wide = Lanes;  // the floats that fill a vector of this size
+  static constexpr bool kExact = true;
+  static constexpr float kLowest = -__builtin_inff();
+
+  static SCJAX_INLINE float number(float x) { return x; }
+  static SCJAX_INLINE Floats factor(float x) { return all(x); }
+  static SCJAX_INLINE Floats times(Floats x, Floats factor) { return x * factor; }
+  static SCJAX_INLINE Floats plus(Floats a, Floats b) { return a + b; }
+  static SCJAX_INLINE Floats products(Floats a, Floats b) { return a * b; }  // to be summed
+  static SCJAX_INLINE Floats terms(Floats x) { return x; }                   // likewise
+
+  // a − b, on the multiplier: where that is a unit of its own, it would idle beside the adder.
+  static SCJAX_INLINE Floats difference(Floats a, Floats b) {
+    Floats minus_one = all(-1);
+#ifdef __FMA__
+    if constexpr (V >= 8) __asm__("" : "+v"(minus_one));  // or the compiler would simplify
+#endif
+    return minus_one * b + a;
+  }
+
+  // Words of `Design::signs`, shifted up so far, at the top of the lanes.
+  static SCJAX_INLINE Bits signs(const std::uint16_t* p, unsigned shift) {
+    const auto words = *reinterpret_cast<const typename VectorOf<std::uint16_t, V>::Type*>(p);
+#ifdef __AVX512F__
+    if constexpr (V == 16) {
+      return Bits(_mm512_maskz_cvtepu16_epi32(0xFFFF, __m256i(words))) << (16 + shift);
+    }
+#endif
+#ifdef __AVX2__
+    if constexpr (V == 8) return Bits(_mm256_cvtepu16_epi32(__m128i(words))) << (16 + shift);
+#endif
+    return __builtin_convertvector(words, Bits) << (16 + shift);
+  }
+
+  static SCJAX_INLINE Floats widened(const std::int16_t* p) {
+    const Bits top = signs(reinterpret_cast<const std::uint16_t*>(p), 0);
+    return __builtin_convertvector(reinterpret_cast<Signed>(top) >> 16, Floats);
+  }
+
+  // −x where the top bit of `signs` is set.
+  static SCJAX_INLINE Floats flip(Floats x, Bits signs) {
+    return reinterpret_cast<Floats>(reinterpret_cast<Bits>(x) ^ (signs & 0x80000000U));
+  }
+
+  // With bit b of `signs` counted from the top, ±x is plain(x) + weighted(part(x, signs, b), b),
+  // and the last two commute. Moved into the exponent, a bit is a factor, so that adding a term
+  // only where it is set takes an AND and a multiply-add.
+  static SCJAX_INLINE Floats plain(Floats x) { return x; }
+  static SCJAX_INLINE Floats weighted(Floats x, int b) { return x * (b % 2 == 0 ? -1 : -0x1p64F); }
+  static SCJAX_INLINE Floats part(Floats x, Bits signs, int b) {
+    const Bits pair = b < 2 ? signs >> 1U : signs << (b / 2 * 2 - 1);
+    return reinterpret_cast<Floats>(pair & (0x40000000U >> unsigned(b % 2))) * x;
   }
 
   // out = formula(at), where at(p) is the matching entry of any array p, out included.
@@ -108,12 +177,22 @@ struct Lanes {
     store(out + size - V, last);
   }
 
+  // out = gain·factor·x.
+  static SCJAX_INLINE void to_floats(float* out, const float* x, const float* gain, float factor,
+                                     Index size) {
+    assign(out, size, [=](auto at) { return factor * at(gain) * at(x); });
+  }
+
   // The sum of formula(at) over the entries; see `assign`.
   template <class Formula>
   static SCJAX_INLINE float total(Index size, Formula formula) {
+    const auto from = [=](Index i) { return formula([=](const float* p) { return load(p + i); }); };
     Floats sums{};
     Index i = 0;
-    for (; i + V <= size; i += V) sums += formula([=](const float* p) { return load(p + i); });
+    for (; i + 4 * V <= size; i += 4 * V) {  // so that the terms need not wait for each other
+      sums += (from(i) + from(i + V)) + (from(i + 2 * V) + from(i + 3 * V));
+    }
+    for (; i + V <= size; i += V) sums += from(i);
     float result = sum(sums);
     for (; i < size; ++i) result += formula([=](const float* p) { return p[i]; });
     return result;
@@ -134,6 +213,16 @@ struct Lanes {
     SCJAX_UNROLL for (int i = 0; i < kCount; ++i) x[i] = scaled(p[i], x[i]);
   }
 
+  // Logits, in bits, to weights of which the largest is one.
+  template <int kCount>
+  static SCJAX_INLINE void weights(Floats (&x)[kCount], Floats most, int /*halvings*/) {
+    SCJAX_UNROLL for (int i = 0; i < kCount; ++i) x[i] -= most;
+    exp2(x);
+  }
+
+  // The lead, in bits, at which all the other symbols vanish in rounding.
+  static float lead(Index symbols) { return static_cast<float>(24 + __builtin_ctzll(symbols)); }
+
   // log2 x for a positive, normal x, to about 2e-7.
   static SCJAX_INLINE Floats log2(Floats x) {
     constexpr std::int32_t kRootOfHalf = 0x3F3504F3, kMantissa = 0x007FFFFF;
@@ -142,35 +231,6 @@ struct Lanes {
     const Floats s = (m - 1) / (m + 1), t = s * s;  // ln m = 2·artanh s
     const Floats series = ((t * (1.0F / 7) + 0.2F) * t + 1.0F / 3) * t + 1;
     return __builtin_convertvector(moved >> 23, Floats) + 2 * kLog2e * s * series;
-  }
-
-  // x = factor·H·x, with the Walsh-Hadamard butterflies from `stride` up. A stride is 1 or at least
-  // V. The factor is a float, or One.
-  template <class Factor>
-  static SCJAX_INLINE void transform(float* x, Index size, Index stride, Factor factor) {
-    if (stride == 1) {
-      stride = pass<true>(x, size, V, factor);
-    } else if constexpr (!std::is_same_v<Factor, One>) {
-      assign(x, size, [=](auto at) { return factor * at(x); });
-    }
-    while (stride < size) {
-      stride = pass<false>(x, size, stride, One{});
-    }
-  }
-
-  // The same for an x that is zero but for one value: a column of the Hadamard matrix. The stride
-  // is 1, or the size for no transform at all.
-  static SCJAX_INLINE void transform_entry(float* x, Index size, Index stride, Index j,
-                                           float value) {
-    Floats first = numbers(Each{}) == static_cast<std::uint32_t>(j % V) ? all(value) : Floats{};
-    if (stride > 1) {
-      for (Index h = 0; h < size; h += V) store(x + h, h / V == j / V ? first : Floats{});
-      return;
-    }
-    across_lanes<1>(&first);
-    const Floats either[2] = {first, -first};
-    for (Index h = 0; h < size; h += V)
-      store(x + h, either[__builtin_parityll(std::uint64_t(h) & std::uint64_t(j))]);
   }
 
  private:
@@ -193,76 +253,6 @@ struct Lanes {
     if constexpr (V == 16) return _mm512_maskz_scalef_ps(0xFFFF, p, x);
 #endif
     return p * x;
-  }
-
-  // a − b, on the multiplier: where that is a unit of its own, it would idle beside the adder.
-  static SCJAX_INLINE Floats difference(Floats a, Floats b) {
-    Floats minus_one = all(-1);
-#ifdef __FMA__
-    if constexpr (V >= 8) __asm__("" : "+v"(minus_one));  // or the compiler would simplify
-#endif
-    return minus_one * b + a;
-  }
-
-  // The first stage within a vector. Loading each half twice over spares a shuffle.
-  static SCJAX_INLINE Floats across_halves(const float* p, float factor) {
-    const Floats sign = numbers(Each{}) < V / 2 ? all(factor) : all(-factor);
-#ifdef __AVX512DQ__
-    if constexpr (V == 16) {
-      const auto twice = [](auto half) { return _mm512_maskz_broadcast_f32x8(0xFFFF, half); };
-      return sign * twice(_mm256_loadu_ps(p + 8)) + factor * twice(_mm256_loadu_ps(p));
-    }
-#endif
-    return sign * load(p) + factor * partner<V / 2>(load(p), Each{});
-  }
-
-  // The stages within a vector, for several vectors side by side to hide their latency.
-  template <int kCount, int S = V / 2>
-  static SCJAX_INLINE void across_lanes(Floats* v) {
-    if constexpr (S > 0) {
-      const Floats sign = (numbers(Each{}) & S) == 0 ? all(1) : all(-1);
-      SCJAX_UNROLL for (int i = 0; i < kCount; ++i) v[i] = sign * v[i] + partner<S>(v[i], Each{});
-      across_lanes<kCount, S / 2>(v);
-    }
-  }
-
-  // Several stages of butterflies; returns the stride that follows.
-  template <bool kLanes, int kRadix = V == 16 ? 32 : 8, class Factor>  // as the registers allow
-  static SCJAX_INLINE Index pass(float* x, Index size, Index stride, Factor factor) {
-    if constexpr (kRadix > 1) {
-      if (size < kRadix * stride) return pass<kLanes, kRadix / 2>(x, size, stride, factor);
-    }
-    for (float* run = x; run < x + size; run += kRadix * stride) {
-      for (float* p = run; p < run + stride; p += V) {
-        Floats v[kRadix];
-        butterflies<kRadix, kLanes>(v, p, stride, static_cast<float>(factor));
-        SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) store(p + i * stride, v[i]);
-      }
-    }
-    return kRadix * stride;
-  }
-
-  // One half after the other, so that few vectors are alive at once.
-  template <int kRadix, bool kLanes>
-  static SCJAX_INLINE void butterflies(Floats* v, const float* p, Index stride, float factor) {
-    if constexpr (kRadix <= 8) {
-      SCJAX_UNROLL for (int i = 0; i < kRadix; ++i) {
-        v[i] = kLanes ? across_halves(p + i * stride, factor) : load(p + i * stride);
-      }
-      if constexpr (kLanes) across_lanes<kRadix, V / 4>(v);
-    } else {
-      butterflies<kRadix / 2, kLanes>(v, p, stride, factor);
-      butterflies<kRadix / 2, kLanes>(v + kRadix / 2, p + kRadix / 2 * stride, stride, factor);
-    }
-    SCJAX_UNROLL for (unsigned step = kRadix <= 8 ? 1 : kRadix / 2; step < kRadix; step *= 2) {
-      SCJAX_UNROLL for (unsigned i = 0; i < kRadix; ++i) {
-        if ((i & step) == 0) {
-          const Floats a = v[i], b = v[i | step];
-          v[i] = a + b;
-          v[i | step] = difference(a, b);
-        }
-      }
-    }
   }
 };
 

@@ -4,16 +4,19 @@
 
 #include "buffers.h"
 #include "lanes.h"
+#include "scales.h"
+#include "transform.h"
 
 namespace scjax::SCJAX_NAMESPACE {
 
 // A section inside its strip. On entry it holds A^H·g, without the section's gain and
 // its column signs; it is left holding β with them.
+template <class Number>
 struct Section {
   Index index;  // in the whole code
-  float* re;
-  float* im;
-  const std::uint32_t* signs;
+  Number* re;
+  Number* im;
+  const std::uint16_t* signs;
   unsigned shift;  // which brings this strip's bit of `signs` to the top
 };
 
@@ -25,21 +28,25 @@ struct Entry {
 };
 constexpr Index kWhole = -1;
 
-template <int V, int kParts>
+// L is `Lanes` or `Narrow`.
+template <class L, int kParts>
 class Products {
-  using L = Lanes<V>;
-  using Floats = typename L::Floats;
+  using Number = typename L::Number;
+  using Values = typename L::Values;
   using Bits = typename L::Bits;
+  static constexpr int V = L::kLanes;
 
  public:
-  Products(const Design& design, float* scratch)
+  Products(const Design& design, const Scales& steps, float* scratch)
       : A(design),
+        scales(steps),
         pitch(A.strip + kPadding),
         sums(A.k * pitch),
-        in(scratch),
-        out(in + 2 * sums),
-        tile(out + 2 * sums),
-        result(tile + 2 * kBlock * pitch) {}
+        in(reinterpret_cast<Number*>(scratch)),
+        out(in + kParts * sums),
+        tile(out + kParts * sums),
+        moved(tile + kParts * kBlock * pitch),
+        result(scratch + scratch_size(A) - A.depth * A.width) {}
 
   // Gives each section of the panel to `visit`, and returns A·β, (depth, width), for the β that it
   // leaves or returns. Without g the sections arrive with no values.
@@ -57,28 +64,29 @@ class Products {
 
  private:
   const Design A;
+  const Scales scales;
   const Index pitch, sums;
-  float *const in, *const out, *const tile, *const result;
+  Number *const in, *const out, *const tile, *const moved;
+  float* const result;
 
-  static void clear(float* x, Index size) { __builtin_memset(x, 0, size * sizeof(float)); }
+  static void clear(Number* x, Index size) { __builtin_memset(x, 0, size * sizeof(Number)); }
 
   // Each row of g to its place; the imaginary part of A^H·g is the real part of A^H·(−i·g).
-  SCJAX_APART void scatter(Index panel, const float* __restrict g) {
+  SCJAX_APART void scatter(Index panel, const float* g) {
     const Index size = A.depth * A.width;
-    const float* gain = A.row_gains + panel * size;
+    const float *gain = A.row_gains + panel * size, steps = scales.in;
     clear(in, kParts * sums);
     for (Index part = 0; part < kParts; ++part) {
-      if (part == 0) L::assign(result, size, [=](auto at) { return at(gain) * at(g); });
-      for (Index i = 0; part == 1 && i < size; i += 2) {
-        result[i] = gain[i] * g[i + 1], result[i + 1] = -gain[i + 1] * g[i];
-      }
-      each_place(panel, [to = in + part * sums, from = result](Index i, Index place) {
-        __builtin_memcpy(to + place, from + i, sizeof(float));
+      for (Index i = 0; part == 1 && i < size; i += 2) result[i] = g[i + 1], result[i + 1] = -g[i];
+      const float* from = part == 0 ? g : result;
+      L::assign(moved, size, [=](auto at) { return steps * at(gain) * at(from); });
+      each_place(panel, [to = in + part * sums, from = moved](Index i, Index place) {
+        __builtin_memcpy(to + place, from + i, sizeof(Number));
       });
     }
     if (A.copies == 1) return;
     for (Index part = 0; part < kParts; ++part) {
-      for (float* x = in + part * sums; x < in + part * sums + A.k * A.strip; x += A.copies) {
+      for (Number* x = in + part * sums; x < in + part * sums + A.k * A.strip; x += A.copies) {
         for (Index j = 0; j < A.copies; j += V) L::store(x + j, L::all(x[0]));
       }
     }
@@ -87,23 +95,22 @@ class Products {
   // The transpose of `scatter`.
   SCJAX_APART void gather(Index panel) {
     for (Index part = 0; part < kParts && A.copies > 1; ++part) {
-      for (float* x = out + part * sums; x < out + part * sums + A.k * A.strip; x += A.copies) {
-        Floats total{};
+      for (Number* x = out + part * sums; x < out + part * sums + A.k * A.strip; x += A.copies) {
+        Values total{};
         for (Index j = 0; j < A.copies; j += V) total += L::load(x + j);
         x[0] = L::sum(total);
       }
     }
     const Index size = A.depth * A.width;
-    const float* gain = A.row_gains + panel * size;
-    each_place(panel, [to = result, from = out](Index i, Index place) {
-      __builtin_memcpy(to + i, from + place, sizeof(float));
-    });
-    if (kParts == 1) return L::assign(result, size, [&](auto at) { return at(gain) * at(result); });
-    const auto shift = static_cast<std::uint32_t>(A.shifts[panel]);
-    for (Index i = 0; i < size; i += 2) {
-      const float re = result[i], im = result[i + 1];
-      result[i] = gain[i] * re - gain[i + 1] * out[sums + (unsigned(A.places[i + 1]) ^ shift)];
-      result[i + 1] = gain[i + 1] * im + gain[i] * out[sums + (unsigned(A.places[i]) ^ shift)];
+    const float *gain = A.row_gains + panel * size, unit = 1 / scales.out;
+    for (Index part = 0; part < kParts; ++part) {
+      each_place(panel, [to = moved, from = out + part * sums](Index i, Index place) {
+        __builtin_memcpy(to + i, from + place, sizeof(Number));
+      });
+      if (part == 0) L::to_floats(result, moved, gain, unit, size);
+      for (Index i = 0; part == 1 && i < size; i += 2) {
+        result[i] -= unit * gain[i + 1] * moved[i + 1], result[i + 1] += unit * gain[i] * moved[i];
+      }
     }
   }
 
@@ -119,23 +126,25 @@ class Products {
   // B strips from strip t on, there and back while they are in the cache.
   template <int B, class Visit>
   void block(Index panel, Index t, bool adjoint, Visit& visit) {
-    const std::uint32_t* signs = A.signs + t / 32 * (A.k + 1) * pitch;
-    const unsigned shift = 32 - B - t % 32;  // which brings the last strip's bit to the top
+    const std::uint16_t* signs = A.signs + t / 16 * (A.k + 1) * pitch;
+    const unsigned shift = 16 - B - t % 16;  // which brings the last strip's bit to the top
     for (Index part = 0; part < kParts && adjoint; ++part) {
       expand<B>(in + part * sums, signs, shift, tile + part * kBlock * pitch);
     }
     for (unsigned b = 0; b < B; ++b) {
-      float *re = tile + b * pitch, *im = re + kBlock * pitch;
+      Number *re = tile + b * pitch, *im = re + kBlock * pitch;
       if (adjoint) transform(re, im, A.strip, A.copies, One{});
       for (Index j = 0, s = t + b; j < A.strip; j += A.M, s += A.strips) {
-        const Section section{panel * A.sections + s, re + j, im + j, signs + A.k * pitch + j,
-                              shift + B - 1 - b};
+        const Section<Number> section{panel * A.sections + s, re + j, im + j,
+                                      signs + A.k * pitch + j, shift + B - 1 - b};
         const Entry beta = s < A.sections ? visit(section) : Entry{};
         if (beta.column == kWhole) {
-          transform(section.re, section.im, A.M, A.copies, beta.re);
-        } else {
-          L::transform_entry(section.re, A.M, A.copies, beta.column, beta.re);
-          if (kParts == 2) L::transform_entry(section.im, A.M, A.copies, beta.column, beta.im);
+          transform(section.re, section.im, A.M, A.copies, scales.beta * beta.re);
+          continue;
+        }
+        for (Index part = 0; part < kParts; ++part) {
+          const Number value = L::number(scales.beta * (part == 0 ? beta.re : beta.im));
+          Walsh<L>::of_entry(part == 0 ? section.re : section.im, A.M, A.copies, beta.column, value);
         }
       }
       if (A.strip > A.M) transform(re, im, A.strip, A.M, One{});  // joins the sections
@@ -146,48 +155,54 @@ class Products {
   }
 
   template <class Factor>
-  static SCJAX_APART void transform(float* re, float* im, Index size, Index stride, Factor factor) {
+  static SCJAX_APART void transform(Number* re, Number* im, Index size, Index stride, Factor by) {
     for (Index part = 0; part < kParts; ++part) {
-      L::transform(part == 0 ? re : im, size, stride, factor);
+      Walsh<L>::transform(part == 0 ? re : im, size, stride, by);
     }
   }
 
-  // x_b = Σ_m ±from_m. A signed sum is the plain sum less twice its negative terms, which takes one
-  // multiply-add a term.
+  static SCJAX_INLINE Values rescaled(Values x, Values factor) {
+    return L::kExact ? x : L::times(x, factor);
+  }
+
+  // x_b = Σ_m ±from_m.
   template <int B>
-  SCJAX_APART void expand(const float* from, const std::uint32_t* signs, unsigned shift,
-                          float* x) const {
+  SCJAX_APART void expand(const Number* from, const std::uint16_t* signs, unsigned shift,
+                          Number* x) const {
     const Index strip = A.strip, k = A.k, step = pitch;
+    const Values factor = L::factor(scales.adjoint / scales.in);
     for (Index j = 0; j < strip; j += V) {
-      Floats plain{}, negative[B] = {};
+      Values plain{}, parts[B] = {};
       for (Index m = 0; m < k; ++m) {
-        const Floats term = L::load(from + staggered(m, j, strip));
-        const Bits bits = L::load(signs + m * step + j) << shift;
-        plain += term;
-        SCJAX_UNROLL for (int b = 0; b < B; ++b) negative[b] += L::bit(bits, b) * term;
+        const Values term = L::load(from + staggered(m, j, strip));
+        const Bits bits = L::signs(signs + m * step + j, shift);
+        plain += L::plain(term);
+        SCJAX_UNROLL for (int b = 0; b < B; ++b) parts[b] += L::part(term, bits, b);
       }
       SCJAX_UNROLL for (int b = 0; b < B; ++b) {
-        L::store(x + (B - 1 - b) * step + j, plain - 2 / L::unit(b) * negative[b]);
+        L::store(x + (B - 1 - b) * step + j, rescaled(plain + L::weighted(parts[b], b), factor));
       }
     }
   }
 
   // to_m += Σ_b ±x_b.
   template <int B>
-  SCJAX_APART void contract(const float* x, const std::uint32_t* signs, unsigned shift,
-                            float* to) const {
+  SCJAX_APART void contract(const Number* x, const std::uint16_t* signs, unsigned shift,
+                            Number* to) const {
     const Index strip = A.strip, k = A.k, step = pitch;
+    const Values factor = L::factor(scales.out / scales.beta);
     for (Index j = 0; j < strip; j += V) {
-      Floats plain{}, term[B];
+      Values plain{}, term[B];
       SCJAX_UNROLL for (int b = 0; b < B; ++b) {
-        plain += term[b] = L::load(x + (B - 1 - b) * step + j);
+        term[b] = rescaled(L::load(x + (B - 1 - b) * step + j), factor);
+        plain += L::plain(term[b]);
+        term[b] = L::weighted(term[b], b);
       }
-      SCJAX_UNROLL for (int b = 0; b < B; ++b) term[b] *= -2 / L::unit(b);
       for (Index m = 0; m < k; ++m) {
         const Index at = staggered(m, j, strip);
-        const Bits bits = L::load(signs + m * step + j) << shift;
-        Floats total[2] = {L::load(to + at), plain};
-        SCJAX_UNROLL for (int b = 0; b < B; ++b) total[b % 2] += L::bit(bits, b) * term[b];
+        const Bits bits = L::signs(signs + m * step + j, shift);
+        Values total[2] = {L::load(to + at), plain};
+        SCJAX_UNROLL for (int b = 0; b < B; ++b) total[b % 2] += L::part(term[b], bits, b);
         L::store(to + at, total[0] + total[1]);
       }
     }

@@ -6,6 +6,7 @@
 
 #include "buffers.h"
 #include "lanes.h"
+#include "transform.h"
 
 namespace scjax::SCJAX_NAMESPACE {
 
@@ -32,11 +33,19 @@ inline void transpose(float* x, Index rows, Index columns, float* spare) {
 
 // Each section's posterior, from the form in which `State` keeps it.
 template <int V>
-void chances(const Graph& graph, const float* kept, const float* scales, float* p, float* spare) {
+void chances(const Graph& graph, const Kept& state, float* p, float* spare) {
   using L = Lanes<V>;
   const Index q = graph.K * graph.M;
-  for (Index section = 0; section < graph.L; ++section, kept += q, p += q) {
-    if (const float scale = scales[section]; scale != 0) {
+  for (Index section = 0; section < graph.L; ++section, p += q) {
+    const float *kept = state.posterior + section * q, scale = state.scale[section];
+    const Index place = section % state.sections;
+    if (const float unit = state.unit[section / state.sections]; unit != 0) {
+      const auto* integers = reinterpret_cast<const std::int16_t*>(kept - place * q) + place * q;
+      const float factor = scale == 0 ? unit : 1;
+      for (Index x = 0; x < q; x += V) L::store(p + x, factor * L::widened(integers + x));
+      kept = p;
+    }
+    if (scale != 0) {
       L::assign(p, q, [=](auto at) { return scale * at(kept); });
     } else {
       auto most = L::load(kept);
@@ -106,7 +115,7 @@ class Check {
     // Each term's spectrum; the product of those before it waits in the place of its message.
     float* spectrum = spectra;
     std::uint32_t known = 0;
-    L::transform_entry(product, q, 1, 0, 1);
+    Walsh<L>::of_entry(product, q, 1, 0, 1);
     for (Index e = 0; e < degree; ++e) {
       if (weights[e] == 0) continue;
       terms[e] = hear(posterior + members[e] * q, messages + e * q, weights[e], spectrum);
@@ -124,7 +133,7 @@ class Check {
       spectrum += q;
     }
     // Times the product of the known terms and of those after it, and back.
-    L::transform_entry(product, q, 1, known, 1 / static_cast<float>(q));
+    Walsh<L>::of_entry(product, q, 1, known, 1 / static_cast<float>(q));
     for (Index e = degree - 1; e >= 0; --e) {
       if (weights[e] == 0 || terms[e] != kInDoubt) continue;
       spectrum -= q;
@@ -170,7 +179,7 @@ class Check {
       multiples<V>(graph, h, 0, table);
       SCJAX_UNROLL_4 for (Index x = 0; x < q; ++x) spectrum[table[x]] = own[x];
     }
-    L::transform(spectrum, q, 1, One{});
+    Walsh<L>::transform(spectrum, q, 1, One{});
     return kInDoubt;
   }
 
@@ -181,7 +190,7 @@ class Check {
   }
 
   void to_chances(float* spectrum) const {
-    L::transform(spectrum, q, 1, One{});
+    Walsh<L>::transform(spectrum, q, 1, One{});
     L::assign(spectrum, q, [=, floor = graph.floor](auto at) {
       return floor > at(spectrum) ? floor : at(spectrum);
     });

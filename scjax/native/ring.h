@@ -6,6 +6,7 @@
 
 #include "buffers.h"
 #include "lanes.h"
+#include "transform.h"
 
 namespace scjax::SCJAX_NAMESPACE {
 
@@ -96,10 +97,10 @@ class Walk {
   // In pieces that fit the nearest cache, first.
   static SCJAX_APART void transform(float* data, Index size) {
     const Index piece = size < 4096 ? size : 4096;
-    for (Index i = 0; i < size; i += piece) L::transform(data + i, piece, 1, One{});
+    for (Index i = 0; i < size; i += piece) Walsh<L>::transform(data + i, piece, 1, One{});
     for (Index done = piece; done < size; done *= 8) {  // more rows would evict each other
       const Index run = size < 8 * done ? size : 8 * done;
-      for (Index i = 0; i < size; i += run) L::transform(data + i, run, done, One{});
+      for (Index i = 0; i < size; i += run) Walsh<L>::transform(data + i, run, done, One{});
     }
   }
 
