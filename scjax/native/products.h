@@ -80,9 +80,7 @@ class Products {
       for (Index i = 0; part == 1 && i < size; i += 2) result[i] = g[i + 1], result[i + 1] = -g[i];
       const float* from = part == 0 ? g : result;
       L::assign(moved, size, [=](auto at) { return steps * at(gain) * at(from); });
-      each_place(panel, [to = in + part * sums, from = moved](Index i, Index place) {
-        __builtin_memcpy(to + place, from + i, sizeof(Number));
-      });
+      move<true>(panel, moved, in + part * sums);
     }
     if (A.copies == 1) return;
     for (Index part = 0; part < kParts; ++part) {
@@ -104,9 +102,7 @@ class Products {
     const Index size = A.depth * A.width;
     const float *gain = A.row_gains + panel * size, unit = 1 / scales.out;
     for (Index part = 0; part < kParts; ++part) {
-      each_place(panel, [to = moved, from = out + part * sums](Index i, Index place) {
-        __builtin_memcpy(to + i, from + place, sizeof(Number));
-      });
+      move<false>(panel, out + part * sums, moved);
       if (part == 0) L::to_floats(result, moved, gain, unit, size);
       for (Index i = 0; part == 1 && i < size; i += 2) {
         result[i] -= unit * gain[i + 1] * moved[i + 1], result[i + 1] += unit * gain[i] * moved[i];
@@ -114,13 +110,26 @@ class Products {
     }
   }
 
-  // Calls move(row, place) for each row of a panel.
-  template <class Move>
-  SCJAX_INLINE void each_place(Index panel, Move move) const {
+  // Moves each row of a panel to its place, or from it. The loads of a few go before their stores,
+  // which they would otherwise have to wait for.
+  template <bool kToPlaces>
+  SCJAX_INLINE void move(Index panel, const Number* from, Number* to) const {
     const Index size = A.depth * A.width;
     const auto* places = reinterpret_cast<const std::uint32_t*>(A.places);
     const auto shift = static_cast<std::uint32_t>(A.shifts[panel]);
-    SCJAX_UNROLL_4 for (Index i = 0; i < size; ++i) move(i, places[i] ^ shift);
+    const auto some = [=](Index i, auto count) {
+      constexpr Index kCount = count;
+      std::uint32_t place[kCount];
+      Number value[kCount];
+      SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) {
+        place[j] = places[i + j] ^ shift;
+        value[j] = from[kToPlaces ? i + j : place[j]];
+      }
+      SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) to[kToPlaces ? place[j] : i + j] = value[j];
+    };
+    Index i = 0;
+    for (; i + 4 <= size; i += 4) some(i, std::integral_constant<int, 4>{});
+    for (; i < size; ++i) some(i, One{});
   }
 
   // B strips from strip t on, there and back while they are in the cache.

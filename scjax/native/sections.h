@@ -14,6 +14,16 @@ namespace scjax::SCJAX_NAMESPACE {
 // Unlike std::max and fmaxf, this keeps a NaN in x.
 inline float at_least(float x, float least) { return least > x ? least : x; }
 
+// In pairs, so that no term waits for all those before it.
+template <class T>
+SCJAX_INLINE T added(const T (&x)[4]) {
+  return (x[0] + x[1]) + (x[2] + x[3]);
+}
+template <class T>
+SCJAX_INLINE T added(const T (&x)[1]) {
+  return x[0];
+}
+
 // kK is K, except that 4 stands for every complex constellation.
 template <class L, int kK>
 struct Sections {
@@ -123,6 +133,7 @@ struct Sections {
       constexpr int kCount = side_by_side;
       for (Index start = 0; start < M; start += Index{kCount} * V) {
         Values beta[kCount][2] = {};
+        typename L::Wide::Floats sum[kCount] = {}, squares[kCount] = {};
         for (Index k = 0; k < K; ++k) {
           Number* at = p + k * M + start;
           Values weight[kCount];
@@ -130,7 +141,7 @@ struct Sections {
           L::weights(weight, most, halvings);
           SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
             L::store(at + i * V, weight[i]);
-            total += L::terms(weight[i]);
+            sum[i] = k == 0 ? L::terms(weight[i]) : sum[i] + L::terms(weight[i]);
             for (Index part = 0; part < kParts; ++part) {
               const Values term = along(weight[i], k, part);
               beta[i][part] = k == 0 ? term : beta[i][part] + term;
@@ -139,10 +150,12 @@ struct Sections {
         }
         SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
           for (Index part = 0, j = start + i * V; part < kParts; ++part) {
-            norm += L::products(beta[i][part], beta[i][part]);
+            const auto square = L::products(beta[i][part], beta[i][part]);
+            squares[i] = part == 0 ? square : squares[i] + square;
             L::store((part == 0 ? s.re : s.im) + j, with_signs(beta[i][part], j));
           }
         }
+        total += added(sum), norm += added(squares);
       }
     };
     M < 4 * V ? weights(One{}) : weights(std::integral_constant<int, 4>{});
