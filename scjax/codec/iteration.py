@@ -1,5 +1,6 @@
 """One step of the decoder, and the loop that repeats it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,15 @@ from scjax.codec.schedules import Engine
 from scjax.codec.state import AMPState, Problem, Progress
 from scjax.codes import Options
 
-Observer = Callable[[AMPState], Any]
+
+class Observer(NamedTuple):
+    """A score of each iterate. Decoding is given up once their sum passes the ceiling."""
+
+    score: Callable[[AMPState], Any] = lambda _: 0
+    ceiling: Any = math.inf
+
+
+NOBODY = Observer()
 
 
 class Ending(NamedTuple):
@@ -57,19 +66,17 @@ def step(
     return replace(new, messages=messages, progress=progress)
 
 
-def loop(
-    problem: Problem, options: Options, engine: Engine, observer: Observer = lambda _: 0
-) -> Ending:
+def loop(problem: Problem, options: Options, engine: Engine, observer: Observer = NOBODY) -> Ending:
     """`step` until it is done, or up to the cap."""
 
     def running(joined: bool, carry: tuple[AMPState, Array]) -> Array:
         progress = carry[0].progress
-        in_time = progress.iterations < options.max_iterations
+        in_time = (progress.iterations < options.max_iterations) & ~(carry[1] > observer.ceiling)
         return ~carry[0].done & in_time & (progress.joined == joined)
 
     def advance(joined: bool, carry: tuple[AMPState, Array]) -> tuple[AMPState, Array]:
         state = step(prepared, options, engine, carry[0], joined)
-        return state, carry[1] + observer(state)
+        return state, carry[1] + observer.score(state)
 
     prepared = engine.prepare(problem)
     carry = started(problem, engine.start(problem)), jnp.zeros_like(options.tolerance)
@@ -78,7 +85,8 @@ def loop(
         carry = varying_with(carry, problem, options)
         carry = lax.while_loop(partial(running, joined), partial(advance, joined), carry)
     (state, observed), iterations = carry, carry[0].progress.iterations
-    observed += (options.max_iterations - iterations).astype(observed.dtype) * observer(state)
+    unused = (options.max_iterations - iterations).astype(observed.dtype)
+    observed += unused * observer.score(state)
     return Ending(_bare(state), iterations, stopping.status(problem, state), observed)
 
 

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from scjax._support.transforms import varying_with
 from scjax.codec import guessing
-from scjax.codec.iteration import Ending, loop
+from scjax.codec.iteration import NOBODY, Ending, Observer, loop
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem
 from scjax.codec.stopping import Status
@@ -20,18 +20,18 @@ _NOISE = (1.0, 1.0, 0.75, 1.25)  # times σ², in each attempt. A retry has the 
 _FAILED = Status.CHECKS_FAILED.value
 
 
-def run(problem: Problem, options: Options, engine: Engine, *observer: Any) -> Ending:
+def run(problem: Problem, options: Options, engine: Engine, observer: Observer = NOBODY) -> Ending:
     """`loop`, with any retries."""
     if not options.retries:
-        return loop(problem, options, engine, *observer)
-    ending = _with_other_dynamics(problem, options, engine, *observer)
+        return loop(problem, options, engine, observer)
+    ending = _with_other_dynamics(problem, options, engine, observer)
     if options.retries <= PLAIN_RETRIES:
         return ending
     return guessing.improve(ending, options.retries - PLAIN_RETRIES, problem, options, engine)
 
 
 def _with_other_dynamics(
-    problem: Problem, options: Options, engine: Engine, *observer: Any
+    problem: Problem, options: Options, engine: Engine, observer: Observer
 ) -> Ending:
     other: Any = "sweep" if options.schedule == "parallel" else "parallel"
     factors, output = jnp.asarray(_NOISE, options.tolerance.dtype), problem.output
@@ -41,7 +41,8 @@ def _with_other_dynamics(
         turn, before = carry
         schedule = (turn > 0) == (other == "sweep") if engine.traces_schedule else other
         assumed = replace(problem, output=output.assuming(problem.A, factors[turn]))
-        again = loop(assumed, replace(options, schedule=schedule), engine, *observer)
+        rest = observer._replace(ceiling=observer.ceiling - before.observed)
+        again = loop(assumed, replace(options, schedule=schedule), engine, rest)
         # The first attempt had the true σ², so one that fails too has nothing better to offer.
         kept = (turn == 0) | (again.status <= Status.MAX_ITERATIONS.value)
         return turn + 1, Ending(
@@ -52,11 +53,12 @@ def _with_other_dynamics(
         )
 
     def failed(carry: Any) -> Array:
-        return (carry[0] <= most) & (carry[1].status == _FAILED)
+        turn, so_far = carry
+        return (turn <= most) & (so_far.status == _FAILED) & ~(so_far.observed > observer.ceiling)
 
     if engine.traces_schedule:  # one loop serves every attempt, which halves what is compiled
         zero = jnp.int32(0)
         first = zero, Ending(engine.start(problem), zero, jnp.int32(_FAILED), 0 * factors[0])
     else:
-        first = jnp.int32(1), loop(problem, options, engine, *observer)
+        first = jnp.int32(1), loop(problem, options, engine, observer)
     return lax.while_loop(failed, attempt, varying_with(first, problem))[1]

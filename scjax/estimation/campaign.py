@@ -29,7 +29,6 @@ from scjax.simulation import Point, Task, hosts, plan
 LOWEST = 1e-12  # no run descends further
 _PILOT = 1000  # plain frames, which tell whether errors are common
 _FEWEST_RUNS = 6  # of a kind that matters; of one that does not, 2
-_NEGLIGIBLE = 0.02  # of the other kind's chance: a run descends no further
 
 
 @flexible(Task.checked, Options)
@@ -136,7 +135,7 @@ def _next_round(point: Point, precision: float, slots: int) -> tuple[str, int, i
         return None
     gap = ledger.missing(_records(point, kind), range(2**32))[0]
     others = sum(estimates.Part.of(runs, other).mean for other in KINDS if other != kind)
-    return kind, gap.start, min(slots, len(gap)), max(LOWEST, _NEGLIGIBLE * others)
+    return kind, gap.start, min(slots, len(gap)), max(LOWEST, levels.NEGLIGIBLE * others)
 
 
 def _needed(runs: list[Run], precision: float) -> str | None:

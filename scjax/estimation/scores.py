@@ -10,24 +10,25 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from scjax.codec import AMPState, Status, rival_odds, run_decoder
+from scjax.codec import AMPState, Observer, Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, realise
 from scjax.outer import propagation
-from scjax.results import PLAIN
 from scjax.simulation import Task, compiled, program, receive, rows_of
 
 _NEARLY_DONE = 0.02  # the mean ψ at which an iteration counts as a half
+UNDECODED = -1.0  # a ceiling at which only the genie scores a frame
 _SUSPECTS = 16  # sections whose likeliest rival is tried with each partner in its check
 
 
 class Verdicts(NamedTuple):
     """Each has an entry for each frame."""
 
-    score: np.ndarray  # inf for a failure of the kind that is sought
+    score: np.ndarray
     waterfall: np.ndarray
     floor: np.ndarray
     undetected: np.ndarray
+    open: np.ndarray  # whether decoding was given up, or not begun; it then counts as not lost
 
 
 def most_in_the_floor(code: Code) -> int:
@@ -48,6 +49,7 @@ class Judge:
             Frames.draw(np.random.default_rng(0), self.task, self._room),
             np.uint32(0),
             np.False_,
+            np.float32(0),
         )
         self._batch = compiled(
             _batch_for(self.task.block), self.task, self._device, self._room, *example
@@ -57,27 +59,22 @@ class Judge:
         """Of these trials of `simulate`, by its own program, a batch at a time, with no score."""
         for first in range(0, len(trials), self._room):
             out = self._trials(trials[first : first + self._room])
-            yield self._verdicts(0.0 * out.status, out.errors.sections, out.status, PLAIN)
+            yield self._verdicts(0.0 * out.status, out.errors.sections, out.status)
 
-    def __call__(self, frames: Frames, kind: str) -> Verdicts:
-        rows = []
+    def __call__(self, frames: Frames, kind: str, ceiling: float) -> Verdicts:
+        """A decoder whose score for the waterfall passes the ceiling is given up."""
+        rows, how = [], (np.bool_(kind == "slips"), np.float32(ceiling))
         for first in range(0, count := len(frames.trial), self._room):
             places = np.minimum(np.arange(first, first + self._room), count - 1)
             size = min(self._room, count - first)
             part = Frames(*(x[places] for x in frames))
-            rows.append(
-                np.array(self._batch(part, np.uint32(size), np.bool_(kind == "slips")))[:size]
-            )
-        score, wrong, status = np.concatenate(rows).T
-        return self._verdicts(score, wrong, status, kind)
+            rows.append(np.array(self._batch(part, np.uint32(size), *how))[:size])
+        return self._verdicts(*np.concatenate(rows).T)
 
-    def _verdicts(self, score: Any, wrong: Any, status: Any, kind: str) -> Verdicts:
+    def _verdicts(self, score: Any, wrong: Any, status: Any) -> Verdicts:
         waterfall, lost = wrong > most_in_the_floor(self.task.code), wrong > 0
-        failed = lost & ~waterfall if kind == "slips" else waterfall
-        score = np.where(failed, np.inf, np.nan_to_num(score))
-        return Verdicts(
-            score, waterfall, lost & ~waterfall, lost & (status != Status.CHECKS_FAILED)
-        )
+        undetected = lost & (status != Status.CHECKS_FAILED)
+        return Verdicts(np.nan_to_num(score), waterfall, lost & ~waterfall, undetected, wrong < 0)
 
 
 @cache
@@ -86,21 +83,36 @@ def _batch_for(block: int) -> Any:
 
 
 def _batch(
-    task: Task, frames: Frames, count: Array, floor: Array, *, block: int, room: int, engine: str
+    task: Task,
+    frames: Frames,
+    count: Array,
+    floor: Array,
+    ceiling: Array,
+    *,
+    block: int,
+    room: int,
+    engine: str,
 ) -> Array:
+    """For each frame its score, its wrong sections or −1 if it is open, and its status."""
+
     def row(i: Array) -> Array:
         A, message, x, y = realise(task, Frames(*(part[i] for part in frames)), block, engine)
         problem, form = receive(task, A, y, engine)
-        end = run_decoder(problem, task.options, form, _unfinished)
+
+        def decoded() -> Array:
+            end = run_decoder(problem, task.options, form, Observer(_unfinished, ceiling))
+            wrong = jnp.where(end.observed > ceiling, -1, jnp.sum(end.state.message != message))
+            values = jnp.minimum(end.observed, ceiling), wrong, end.status
+            return jnp.stack([value.astype(jnp.float32) for value in values])
 
         def by_genie() -> Array:
             near = _nearness_to_an_error(task.code, rival_odds(problem, message, x), message)
             # Frames that decode at once would all tie, so the noisier counts as nearer to a stall.
-            return jnp.where(floor, near, -jax.nn.softplus(-near))
+            return jnp.where(floor, near, -jax.nn.softplus(-near)).astype(jnp.float32)
 
-        score = lax.cond(floor | (end.observed == 0), by_genie, lambda: end.observed)
-        values = score, jnp.sum(end.state.message != message), end.status
-        return jnp.stack([value.astype(jnp.float32) for value in values])
+        found = lax.cond(ceiling == UNDECODED, lambda: jnp.float32([0, -1, 0]), decoded)
+        wanted = jnp.where(floor, ceiling == UNDECODED, found[0] == 0)
+        return found.at[0].set(lax.cond(wanted, by_genie, lambda: found[0]))
 
     return rows_of(row, count, jnp.zeros((room, 3), jnp.float32), engine)
 
