@@ -99,6 +99,8 @@ def main() -> None:
         seconds = recipe.seconds / run.pick(tiny=1, quick=50, paper=1)
         found = scjax.estimate(named.code, 1.0, seconds=seconds, **options) if seconds else None
         scjax.save_code(path, named, about=recipe.about, measured=result, estimated=found)
+    if folder == PACKAGE:
+        (PACKAGE / "index.jsonl").write_text(scjax.catalogue.index(), "utf-8")
 
 
 if __name__ == "__main__":

@@ -69,6 +69,8 @@ def main() -> None:
         code = access.ring_code(1, n // 2, n, window=window, step=2)
         found = notes(run.data / "short_codes.csv", code, 1)
         access.save_code(folder / f"alone-{n}.json", code, **found)
+    if folder == PACKAGE:
+        (PACKAGE / "../../catalogue/data/index.jsonl").write_text(scjax.catalogue.index(), "utf-8")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import resources
-from scjax._support.numerics import nan_unless
+from scjax._support.numerics import everywhere, nan_unless
 
 T = TypeVar("T")
 
@@ -63,7 +63,8 @@ def array(value: Any) -> Array:
     """
     if isinstance(value, Array) or (seen := concrete(value)) is None:
         return jnp.asarray(value)
-    return jnp.asarray(value if isinstance(value, int | float | complex) else seen.copy())
+    own = value if isinstance(value, int | float | complex) else seen.copy()
+    return jax.device_put(own) if seen.dtype.kind in "biufc" else jnp.asarray(own)  # which compiles
 
 
 def owned(tree: T) -> T:
@@ -129,7 +130,7 @@ def every(name: str, value: Any, holds: Callable[[Any], Any], requirement: str) 
     """Whether ``holds`` is true of every entry; raises where the entries can be seen."""
     seen = concrete(value)
     if seen is None:
-        return jnp.all(holds(jnp.asarray(value)))
+        return everywhere(jnp.asarray(holds(jnp.asarray(value))))
     good = holds(seen)
     if not np.all(good):
         where = tuple(np.argwhere(~np.asarray(good))[0].tolist())

@@ -33,6 +33,16 @@ def energy(blocks: Array) -> Array:
     return unfused(squared(blocks)).sum(axis=-1)
 
 
+def total(matrix: Array) -> Array:
+    """Its sum. XLA would unroll one over both axes in full, which takes long to compile."""
+    return unfused(matrix.sum(axis=1)).sum()
+
+
+def everywhere(holds: Array) -> Array:
+    """``jnp.all``, which for a long array takes XLA a third of a second to compile."""
+    return jnp.max((~holds).astype(jnp.int32), initial=0) == 0
+
+
 def first_axis_argmax(x: Array) -> Array:
     """Of a matrix. Two plain maxima vectorise; ``jnp.argmax`` is ten times slower."""
     index = jnp.arange(len(x), dtype=jnp.int32)[:, None]

@@ -5,8 +5,6 @@ import time
 from contextlib import suppress
 from typing import Any, Self
 
-from tqdm import tqdm
-
 _FIRST_LINE, _LONGEST_WAIT = 10.0, 600.0  # seconds, in a log; the wait doubles between them
 
 
@@ -35,6 +33,11 @@ def say(message: str) -> None:
     _Stderr().write(message + "\n")
 
 
+def warn(message: str) -> None:
+    """Say something that does not stop a command."""
+    say(f"scjax: warning: {message}")
+
+
 class Progress:
     """A bar on a terminal or in a notebook; in a log, an occasional plain line."""
 
@@ -46,6 +49,8 @@ class Progress:
         watched = _Stderr().is_watched()
         self._logged, self._bar = shown and not watched, None
         if shown and watched:
+            from tqdm import tqdm
+
             options = {"desc": name, "total": total, "initial": done, "unit": self._unit}
             self._bar = tqdm(file=_Stderr(), leave=False, dynamic_ncols=True, **options)
         self._began = time.monotonic()

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from scjax._support import checks
+from scjax._support import checks, old_paths
 
 Channel = Literal["real", "complex"]
 LN2 = math.log(2)
@@ -50,3 +50,6 @@ def snr_to_ebn0_db(snr: ArrayLike, *, rate: ArrayLike, channel: Channel = "real"
 def ebn0_db_to_snr(ebn0_db: ArrayLike, *, rate: ArrayLike, channel: Channel = "real") -> Array:
     """The inverse of `snr_to_ebn0_db`."""
     return db_to_snr(ebn0_db) * 2 * checks.positive("rate", rate) / dimensions(channel)
+
+
+old_paths.keep(globals())

@@ -1,5 +1,6 @@
 """Ready-made codes. A name means the same code, and with a seed the same codebook, for ever."""
 
+import json
 import os
 from copy import deepcopy
 from dataclasses import replace
@@ -36,6 +37,13 @@ def load_code(name: PathLike) -> NamedCode:
         known = " or ".join(map(repr, code_names()))
         raise ValueError(f"a code must be {known}, or a code file; there is no {str(name)!r:.200}")
     return code_file.read(name)
+
+
+def index() -> str:
+    """What ``data/index.jsonl`` holds, so that ``scjax codes`` need not build the codes."""
+    rows = [load_code(name).as_dict() for name in code_names()]
+    rows += [{"name": name, **catalogue.contents(name)} for name in catalogue.code_names()]
+    return "".join(json.dumps(row) + "\n" for row in rows)
 
 
 @cache

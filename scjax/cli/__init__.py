@@ -1,9 +1,11 @@
 """The ``scjax`` command: a thin layer over the library, with one module for each command.
 
-A command's module has its summary as docstring, an ``EXAMPLE``, ``configure`` and ``run``.
+A command's module has its summary as docstring, an ``EXAMPLE``, ``configure`` and ``run``. Only
+the one that is asked for is imported, so ``--help`` and ``codes`` do not wait for JAX.
 """
 
 import argparse
+import gc
 import os
 import re
 import signal
@@ -11,39 +13,17 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, NoReturn
 
-from scjax._support.progress import say
-from scjax.cli import (
-    codes,
-    decode,
-    encode,
-    estimate,
-    evolve,
-    info,
-    matrix,
-    merge,
-    plot,
-    predict,
-    search,
-    simulate,
-    threshold,
-    users,
-    wave,
-)
-from scjax.cli.cache import kept_programs
-from scjax.cli.output import check_outputs, warn
-from scjax.cli.through import include
-from scjax.simulation import hosts
+from scjax._support.progress import say, warn
 
-COMMANDS = {
-    module.__name__.rpartition(".")[2]: module
-    for module in (
-        *(simulate, estimate, predict, evolve, threshold, users, search, merge, plot, wave, matrix),
-        *(codes, encode, decode, info),
-    )
-}
+COMMANDS = (
+    *("simulate", "estimate", "predict", "evolve", "threshold", "users", "search", "merge"),
+    *("table", "plot", "wave", "matrix", "codes", "encode", "decode", "info"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,21 +38,44 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The arguments of one command. A mistake raises ``ValueError``."""
+    argv = sys.argv[1:] if argv is None else argv
     parser = _Parser(prog="scjax", description="Spatially coupled sparse regression codes in JAX.")
     parser.add_argument("--version", action="version", version=f"scjax {version('scjax')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module in COMMANDS.items():
-        module.configure(
-            commands.add_parser(
-                name,
-                help=module.__doc__,
-                description=module.__doc__,
-                epilog=f"example:\n  scjax {name} {module.EXAMPLE}",
-                formatter_class=argparse.RawDescriptionHelpFormatter,
-                allow_abbrev=False,
-            )
+    for name in COMMANDS:
+        with open(Path(__file__).with_name(f"{name}.py"), encoding="utf-8") as source:
+            summary = source.readline().strip('"\n')
+        own = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
         )
+        if not argv or argv[0] == name:
+            module = import_module(f"scjax.cli.{name}")
+            own.epilog = f"example:\n  scjax {name} {module.EXAMPLE}"
+            module.configure(own)
     return parser.parse_args(argv)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    command = import_module(f"scjax.cli.{arguments.command}")
+    if arguments.command == "codes":
+        return command.run(arguments) or 0
+    from scjax.cli.cache import kept_programs
+    from scjax.cli.output import check_outputs
+    from scjax.cli.through import include
+    from scjax.simulation import hosts
+
+    check_outputs(arguments)
+    try:
+        with kept_programs():
+            include(arguments)
+            return command.run(arguments) or 0
+    except hosts.HostLost as error:
+        _report(str(error))
+        os._exit(1)  # an orderly exit would wait for the process that is gone
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,11 +84,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         warnings.filterwarnings("default", category=UserWarning)
         try:
-            arguments = parse(argv)
-            check_outputs(arguments)
-            with kept_programs():
-                include(arguments)
-                return COMMANDS[arguments.command].run(arguments) or 0
+            with _uncollected(argv is None):
+                arguments = parse(argv)
+            return _run(arguments)
         except BrokenPipeError:  # as when piped into `head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
@@ -95,9 +96,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except ValueError as error:
             _report(str(error))
             return 2
-        except hosts.HostLost as error:
-            _report(str(error))
-            os._exit(1)  # an orderly exit would wait for the process that is gone
         except KeyboardInterrupt as stop:
             say("scjax: interrupted; a simulation or an estimate with --out resumes when run again")
             status = 128 + getattr(stop, "signal", signal.SIGINT)
@@ -106,6 +104,19 @@ def main(argv: Sequence[str] | None = None) -> int:
                     sys.stdout.flush()
                 os._exit(status)
             return status
+
+
+@contextmanager
+def _uncollected(own_process: bool) -> Iterator[None]:
+    """What is imported stays to the end, so searching it for garbage only takes time."""
+    if own_process:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if own_process:
+            gc.freeze()
+            gc.enable()
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The command line keeps compiled programs between runs, in JAX's own persistent cache."""
+"""The command line keeps compiled programs between runs, in JAX's own cache and on a `shelf`."""
 
 import hashlib
 import os
@@ -16,6 +16,8 @@ from typing import Any
 import jax
 import platformdirs
 from jax.experimental.compilation_cache import compilation_cache
+
+from scjax._support import shelf
 
 MAX_BYTES = 2**28
 _SETTINGS = {"jax_persistent_cache_min_compile_time_secs": 0.0}
@@ -61,7 +63,8 @@ def kept_programs() -> Iterator[None]:
     _configure(settings)
     warnings.showwarning = heal
     try:
-        yield
+        with shelf.opened(own):
+            yield
     finally:
         warnings.showwarning = shown
         _configure(before)

@@ -1,14 +1,14 @@
 """List the ready-made codes."""
 
+import json
 import math
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
-import scjax
-from scjax.access import catalogue
-from scjax.cli.options import add_json
-from scjax.cli.output import Rows
+from scjax.cli.rows import Rows, add_json
 
 EXAMPLE = "--json"
+_INDEX = Path(__file__).parents[1] / "catalogue/data/index.jsonl"  # see `catalogue.index`
 _COLUMNS = {
     "name": ("name", "<15"),
     "n": ("n", "6d"),
@@ -39,18 +39,15 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     rows = Rows(args.json)
-    for named in map(scjax.load_code, [] if args.unsourced else scjax.code_names()):
-        row = named.as_dict()
-        if not args.json:
-            row |= {
-                "evidence": f"{named.trials} trials",
-                "link": f"{row['channel']} {named.through}",
-            }
-            if found := named.estimated:
-                row |= {"fer": found["fer"] or math.nan, "evidence": "an estimate"}
-                row["fer_interval"] = tuple(found["fer_interval"])
-        rows.add(row, _COLUMNS)
-    if args.unsourced or not args.json:  # their keys differ, and a script expects one kind
-        for name in catalogue.code_names():
-            ring = catalogue.contents(name)
-            rows.add({"name": name, **ring, "pupe_interval": tuple(ring["pupe_interval"])}, _RINGS)
+    for row in map(json.loads, _INDEX.read_text("utf-8").splitlines()):
+        ring = "users" in row
+        if args.unsourced != ring and (args.unsourced or args.json):  # a script expects one kind
+            continue
+        if not (ring or args.json):
+            row["evidence"] = f"{row['trials']} trials"
+            row["link"] = f"{row['channel']} {row['through']}"
+            if found := row["estimated"]:
+                row |= {"fer": found["fer"] or math.nan, "fer_interval": found["fer_interval"]}
+                row["evidence"] = "an estimate"
+        ends = "pupe_interval" if ring else "fer_interval"
+        rows.add(row | {ends: tuple(row[ends])}, _RINGS if ring else _COLUMNS)

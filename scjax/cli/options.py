@@ -14,9 +14,9 @@ import jax
 
 import scjax
 from scjax._support.parametric import form
+from scjax.cli.rows import add_json
 from scjax.cli.through import add_include, add_through, models
 from scjax.codes import Options
-from scjax.link import FORMATS
 from scjax.outer import WEIGHTS, named_code
 from scjax.priors import PRIORS
 
@@ -175,12 +175,6 @@ def add_prior(parser: ArgumentParser) -> None:
     )
 
 
-def add_json(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--json", action="store_true", help="print one JSON object a line, not a table"
-    )
-
-
 def add_quiet(add: Callable[..., Any]) -> None:
     add("--quiet", dest="progress", action="store_false", help="show no progress")
 
@@ -227,7 +221,11 @@ def add_link(parser: ArgumentParser) -> None:
     add(
         "--code", required=True, metavar="NAME", help="one that `scjax codes` lists, or a code file"
     )
-    add("--format", choices=FORMATS, help="of the samples (default: by the suffix, else f32)")
+    add(
+        "--format",
+        choices=scjax.link.FORMATS,
+        help="of the samples (default: by the suffix, else f32)",
+    )
     add_include(parser)
     add(
         "--seed", type=NATURAL, default=0, help="of the codebook, the same at both ends (default 0)"

@@ -1,9 +1,6 @@
 """Tables and JSON on standard output; warnings on standard error."""
 
-import json
-import math
 import os
-import re
 import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -11,15 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+import scjax
 from scjax import plots
-from scjax._support.progress import say
+from scjax._support.progress import warn as warn
 from scjax._support.text import check_apart
 from scjax.catalogue import code_names
-from scjax.link import written_files
+from scjax.cli.rows import Rows, print_json
 from scjax.results import Estimate, Result
-from scjax.simulation import hosts
 
 _LEVELS = {"snr_db": "snr dB", "ebn0_db": "Eb/N0 dB"}
 _COUNTED = {
@@ -57,58 +52,6 @@ _ESTIMATED = {
 }
 _INPUTS = ("file", "files", "code", "base", "outer", "design", "include", "law", "evolution")
 _FIGURES = (".png", ".pdf", ".svg")
-
-
-def warn(message: str) -> None:
-    """Say something that does not stop the command."""
-    say(f"scjax: warning: {message}")
-
-
-def print_json(**values: Any) -> None:
-    """One object on one line. JSON has no infinity, so that becomes null."""
-    print(json.dumps({name: _plain(value) for name, value in values.items()}), flush=True)
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "shape"):
-        value = np.asarray(value).tolist()
-    if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-class Rows:
-    """Prints rows as they come, as aligned columns or as JSON. Only the first host prints."""
-
-    def __init__(self, as_json: bool) -> None:
-        self._as_json, self._header = as_json, ""
-
-    def add(self, values: dict[str, Any], columns: dict[str, tuple[str, str]]) -> None:
-        """JSON has all the values; a table those with a title and a format, below a header."""
-        if not hosts.is_first():
-            return
-        if self._as_json:
-            print_json(**values)
-            return
-        titles, cells = [], []
-        for name, (title, form) in columns.items():
-            if name in values:
-                parts = values[name] if isinstance(values[name], tuple) else [values[name]]
-                cells.append("..".join(format(part, form) for part in parts))
-                if values[name] != values[name]:  # NaN: nothing was found
-                    cells[-1] = "-".rjust(len(cells[-1]))
-                if isinstance(values[name], str):
-                    titles.append(" " + format(title, form))
-                    cells[-1] = " " + cells[-1]
-                else:
-                    width = int(re.split(r"\D", form)[0]) * len(parts) + 2 * (len(parts) - 1)
-                    titles.append(title.rjust(width))
-        if " ".join(titles) != self._header:
-            print(header := " ".join(titles))
-            self._header = header
-        print(" ".join(cells), flush=True)
 
 
 class Table(Rows):
@@ -149,9 +92,8 @@ def check_outputs(args: Namespace) -> None:
     paths = [path for x in given for path in ([x] if isinstance(x, str) else x)]
     if getattr(args, "code", None) in code_names():
         paths.remove(args.code)
-    check_apart(
-        written_files(args.out, args.format) if args.command == "encode" else [args.out], paths
-    )
+    encodes = args.command == "encode"
+    check_apart(scjax.link.written_files(args.out, args.format) if encodes else [args.out], paths)
 
 
 def check_writable(path: str) -> None:

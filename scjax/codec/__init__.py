@@ -19,8 +19,7 @@ from scjax.codec.decoder import (
 )
 from scjax.codec.genie import rival_odds
 from scjax.codec.inputs import Inputs
-from scjax.codec.iteration import loop
-from scjax.codec.iteration import Observer
+from scjax.codec.iteration import Observer, loop
 from scjax.codec.metrics import Errors, count_errors, nmse
 from scjax.codec.outputs import Residual, least_variance
 from scjax.codec.retries import run as run_decoder

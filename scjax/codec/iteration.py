@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from scjax._support.numerics import total
 from scjax._support.transforms import varying_with
 from scjax.codec import skipping, stopping
 from scjax.codec.schedules import Engine
@@ -39,7 +40,8 @@ def started(problem: Problem, state: AMPState) -> AMPState:
     """An engine's state, ready for its first `step`."""
     code, no, coupling = problem.A.code, jnp.asarray(False), problem.coupling
     nothing = jnp.zeros((code.L, code.section.symbols), code.W.dtype)
-    progress = Progress(jnp.int32(0), jnp.asarray(jnp.inf, code.W.dtype), no, no)
+    change, doubt = jnp.asarray(jnp.inf, code.W.dtype), total(state.beliefs.psi)
+    progress = Progress(jnp.int32(0), change, no, no, doubt)
     messages = None if coupling is None else coupling.init(nothing)
     return replace(state, messages=messages, progress=progress)
 

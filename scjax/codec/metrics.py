@@ -44,9 +44,9 @@ def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
         return Errors(wrong.sum(dtype=jnp.int32), none, wrong.any().astype(jnp.int32), none, none)
     flips = jnp.where(sent_valid & decoded_valid, sent ^ decoded, code.section.symbols - 1)
     return Errors(
-        sections=jnp.sum(flips != 0, dtype=jnp.int32),
+        sections=(sections := jnp.sum(flips != 0, dtype=jnp.int32)),
         bits=jnp.sum(lax.population_count(information(code, flips)), dtype=jnp.int32),
-        frame=jnp.any(flips != 0).astype(jnp.int32),
+        frame=jnp.minimum(sections, 1),
         locations=jnp.sum(flips // code.K != 0, dtype=jnp.int32),
         values=jnp.sum(flips % code.K != 0, dtype=jnp.int32),
     )

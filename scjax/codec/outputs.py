@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scjax._support import numerics
 from scjax._support.numerics import energy, unfused
 from scjax._support.units import dimensions
 from scjax.channels import ChannelModel, from_parts
@@ -28,7 +29,9 @@ GUARD = 0.65  # the share of the measured φ that a predicted one must reach, if
 def least_variance(A: Design) -> Array:
     """ψ is known to one rounding error, so no smaller φ means anything; and without noise φ → 0."""
     return (
-        jnp.finfo(A.code.W.dtype).eps * (A.section_power.sum() / A.code.Lr) * A.code.section.energy
+        jnp.finfo(A.code.W.dtype).eps
+        * (numerics.total(A.section_power) / A.code.Lr)
+        * A.code.section.energy
     )
 
 

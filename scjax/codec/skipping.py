@@ -30,13 +30,13 @@ def active(problem: Problem, options: Options, engine: Engine, state: AMPState) 
 
 
 def rough(problem: Problem, options: Options, state: AMPState) -> Array:
-    """Whether the end is so far that rounding is lost in the step. Such a step is never the last."""
+    """Whether the end is so far that rounding is lost in the step, which is then not the last."""
     if problem.log_prior is not None or type(problem.coupling) not in (OuterCode, type(None)):
         return jnp.asarray(False)
     t, change = state.progress[:2]
     moving = change > jnp.maximum(_ROUGH_CHANGE, options.tolerance)
     early = t + _ROUGH_MARGIN < options.max_iterations
-    return moving & early & (state.beliefs.psi.sum() > _ROUGH_DOUBT)
+    return moving & early & (state.progress.doubt > _ROUGH_DOUBT)
 
 
 def _worth_updating(problem: Problem, state: AMPState, engine: Engine) -> Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scjax._support.numerics import map_panels, nan_unless, squared
+from scjax._support.numerics import energy, map_panels, nan_unless
 from scjax._support.transforms import bounded_jit
 from scjax.codes import INVALID
 from scjax.designs import Design
@@ -31,6 +31,7 @@ class Progress(NamedTuple):
     change: Array  # in the last iteration: the largest ‖Δz_r‖²/(Mr·φ_r)
     settled: Array  # whether there is nothing more to do
     joined: Array  # whether the coupling takes part
+    doubt: Array  # Σ ψ over the sections
 
 
 @jax.tree_util.register_dataclass
@@ -86,7 +87,7 @@ class AMPState:
     @property
     def finite(self) -> Array:
         """Whether the residual is free of NaN and inf, and small enough to square."""
-        return jnp.isfinite(squared(self.z).sum(axis=(-2, -1)))
+        return energy(self.z).sum(axis=-1) < jnp.finfo(self.gamma.dtype).max
 
 
 @jax.tree_util.register_dataclass

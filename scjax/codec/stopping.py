@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from scjax._support.numerics import energy
+from scjax._support.numerics import energy, total
 from scjax.codec import amp
 from scjax.codec.skipping import DOUBT
 from scjax.codec.state import AMPState, Problem, Progress
@@ -52,12 +52,12 @@ def progress(
 ) -> Progress:
     """It is settled once the residual stops changing, or firm decisions satisfy the coupling."""
     moved, joins = change(problem, old, new), old.progress.joined
+    before, doubt = old.progress.doubt, total(new.beliefs.psi)
     # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
     settled = (moved <= options.tolerance) & complete
     if (coupling := problem.coupling) is not None:
-        before, doubt = (state.beliefs.psi.sum() for state in (old, new))
         if not joined:
             slow = settled | (doubt + DOUBT > _SLOW * (before + DOUBT))
             joins |= getattr(coupling, "ready", lambda *_: True)(new.beliefs.psi.reshape(-1), slow)
         settled = (settled & ~joins) | ((doubt < _SURE) & coupling.satisfied(new.likeliest))
-    return Progress(old.progress.iterations + 1, moved, settled & new.exact, joins)
+    return Progress(old.progress.iterations + 1, moved, settled & new.exact, joins, doubt)

@@ -18,8 +18,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
-from scipy.linalg import hadamard
 
 from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
@@ -49,7 +49,7 @@ def transform(x: Array) -> Array:
     for stage in reversed(range(stages)):
         size = 2 ** ((bits + stage) // stages)
         batch //= size
-        factor = jnp.broadcast_to(hadamard(size, x.dtype), (batch, size, size))
+        factor = jnp.broadcast_to(scipy.linalg.hadamard(size, x.dtype), (batch, size, size))
         x = jnp.matmul(factor, x.reshape(batch, size, -1), precision=PRECISION)
     return x.reshape(shape)
 

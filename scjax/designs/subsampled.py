@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import scipy
 from jax import Array, lax
-from scipy.linalg import hadamard
 
 from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
@@ -87,7 +87,7 @@ class SubsampledDesign(Design):
 def _transform(x: Array) -> Array:
     """Of each row of a matrix."""
     count, width = len(x), min(x.shape[1], 32)
-    x = jnp.matmul(x.reshape(-1, width), hadamard(width, x.dtype), precision=PRECISION)
+    x = jnp.matmul(x.reshape(-1, width), scipy.linalg.hadamard(width, x.dtype), precision=PRECISION)
     return jax.vmap(transform)(x.reshape(count, -1, width)).reshape(count, -1)
 
 

@@ -108,7 +108,9 @@ class _Descent:
 
     def __init__(self, judge: Judge, kind: str, number: int, stop: Callable[[], Any]) -> None:
         self._judge, self._kind, self._stop = judge, kind, stop
-        self.rng = np.random.default_rng([int(judge.task.seed), (PLAIN, *KINDS).index(kind), number])
+        self.rng = np.random.default_rng(
+            [int(judge.task.seed), (PLAIN, *KINDS).index(kind), number]
+        )
         self.chance, self.threshold, self.bound, self.trouble = 1.0, -math.inf, 0.0, ""
         self.decodes, self._named, self._share = 0, 0, 0.3  # of a frame that a move draws anew
 

@@ -119,7 +119,7 @@ def _batch(
 
 def _unfinished(state: AMPState) -> Array:
     """Near 1 while much is undecoded, and 0 once at most one section is in doubt."""
-    doubt = jnp.maximum(state.beliefs.psi.sum() - 1, 0)
+    doubt = jnp.maximum(state.progress.doubt - 1, 0)
     return doubt / (doubt + _NEARLY_DONE * state.beliefs.psi.size)
 
 

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from scjax._support import old_paths
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax._support.transforms import bounded_jit
@@ -102,3 +103,6 @@ def _decode(A: Design, ys: Array, variances: Array, through: ChannelModel, optio
         return message_to_bits(A.code, out.message)
 
     return jax.vmap(one)(ys, variances)
+
+
+old_paths.keep(globals())

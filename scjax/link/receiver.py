@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
+from scjax._support import old_paths
 from scjax.link import bare, waveform
 from scjax.link.modem import Modem
 from scjax.link.received import Received
@@ -57,3 +58,6 @@ def _chosen(
             if reading is None:
                 return recording, partial(bare.receive, modem, recording, noise_var, gain)
     return reading.recording, partial(waveform.receive, modem, reading)
+
+
+old_paths.keep(globals())

@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import scipy.io
+import scipy
 from jax.typing import ArrayLike
 
 from scjax._support import checks

@@ -1,5 +1,6 @@
 """The search for better base matrices: objectives built on state evolution, and descent."""
 
+from scjax._support import old_paths
 from scjax.optimisation.descent import SearchResult, search
 from scjax.optimisation.objectives import Objective, finite_length_objective, threshold_objective
 
@@ -10,3 +11,6 @@ __all__ = [
     "search",
     "threshold_objective",
 ]
+
+
+old_paths.keep(globals())

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import lazy_loader
 import numpy as np
-import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -17,6 +17,8 @@ from scjax._support.numerics import nan_unless
 from scjax._support.progress import Progress
 from scjax._support.transforms import bounded_jit
 from scjax.optimisation.objectives import Objective, for_search
+
+optax: Any = lazy_loader.load("optax")  # which a simulation need not wait for
 
 _Carry = tuple[Array, Any, Array]  # of each restart: the log-weights, the optimiser, the losses
 _STATIC = {"static": True}
@@ -53,7 +55,7 @@ def search(
     *,
     steps: int = 1200,
     restarts: int = 2,
-    optimizer: optax.GradientTransformation | None = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     support: ArrayLike | None = None,
     symmetric: bool = False,
     columns_only: bool = False,
@@ -130,7 +132,7 @@ class _Descent:
     objective: Objective = field(metadata=_STATIC)
     steps: int = field(metadata=_STATIC)
     restarts: int = field(metadata=_STATIC)
-    optimizer: optax.GradientTransformation | None = field(metadata=_STATIC)
+    optimizer: "optax.GradientTransformation | None" = field(metadata=_STATIC)
     symmetric: bool = field(metadata=_STATIC)
     columns_only: bool = field(metadata=_STATIC)
     peak_power: float | None = None
@@ -275,7 +277,7 @@ def _best(
     return SearchResult(candidates[best], every[best], start_score, losses, scores.T, judged_at)
 
 
-def _adam(steps: int) -> optax.GradientTransformation:
+def _adam(steps: int) -> "optax.GradientTransformation":
     # A step near a bottleneck of the wave can have a gradient thousands of times the usual.
     return optax.chain(
         optax.zero_nans(),

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scjax._support import checks, tracing
+from scjax._support import checks, old_paths, tracing
 from scjax._support.calling import flexible
 from scjax._support.transforms import bounded_jit
 from scjax._support.units import Channel, dimensions
@@ -283,3 +283,6 @@ def _finite_length_objective(
     cap = min(setup.cap, round(_HASTE * math.sqrt(longer)))
     hasty = setup._replace(L=min(setup.L, _SHORT), sweeps=False, iterations=cap)
     return Objective(loss, score)
+
+
+old_paths.keep(globals())

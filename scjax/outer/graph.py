@@ -12,6 +12,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.numerics import everywhere
 from scjax._support.transforms import bounded_jit
 from scjax.codes import INVALID
 from scjax.codes import checked as checked_symbols
@@ -94,8 +95,8 @@ class OuterCode:
         )
         edges = _padded(H.section[order], places[order], L, members.size)[0]
         indices = members, weights, gf.inverse(weights), edges, information, parity
-        parts: list[Any] = [jnp.asarray(x, jnp.int32) for x in indices]
-        parts += [jnp.asarray(reduced[information].T), gf, bool(H.weight.max() == 1)]
+        parts: list[Any] = [checks.array(np.asarray(x, np.int32)) for x in indices]
+        parts += [checks.array(reduced[information].T), gf, bool(H.weight.max() == 1)]
         parts.append(f"{name}:{len(parity)}:{_digest(H, gf)}")
         return cls(*parts)
 
@@ -186,7 +187,7 @@ class OuterCode:
     def _holds(self, word: Array) -> Array:
         terms = word[self.members]
         terms = terms * self.weights if self.unweighted else self.gf.multiply(terms, self.weights)
-        return jnp.all(_sum(terms) == 0) & jnp.all((word >= 0) & (word < self.symbols))
+        return jnp.all(_sum(terms) == 0) & everywhere((word >= 0) & (word < self.symbols))
 
     def __repr__(self) -> str:
         return f"OuterCode({self.name}, L={self.L}, GF({self.symbols}))"

@@ -8,9 +8,9 @@ from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
+import scipy
 from jax import Array, lax
 from jax.typing import DTypeLike
-from scipy.linalg import hadamard
 
 from scjax._support.numerics import PRECISION
 
@@ -67,7 +67,7 @@ def _transform(x: Array) -> Array:
     """The Walsh-Hadamard transform along the last axis, as two Kronecker factors."""
     low = min(x.shape[-1], 2 ** (x.shape[-1].bit_length() // 2))
     high = x.shape[-1] // low
-    y = jnp.matmul(x.reshape(-1, low), hadamard(low, x.dtype), precision=PRECISION)
+    y = jnp.matmul(x.reshape(-1, low), scipy.linalg.hadamard(low, x.dtype), precision=PRECISION)
     y = y.reshape(-1, high, low)
-    factor = jnp.broadcast_to(hadamard(high, x.dtype), (len(y), high, high))
+    factor = jnp.broadcast_to(scipy.linalg.hadamard(high, x.dtype), (len(y), high, high))
     return jnp.matmul(factor, y, precision=PRECISION).reshape(x.shape)

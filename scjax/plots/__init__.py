@@ -4,6 +4,7 @@ Each function draws on the matplotlib axes that it is given, or on new ones, and
 matplotlib is imported only when one is called.
 """
 
+from scjax._support import old_paths
 from scjax.plots.abscissas import ABSCISSAS, natural_axis, position
 from scjax.plots.error_rates import METRICS, plot_error_rates
 from scjax.plots.gaps import Gap, gap_table
@@ -40,3 +41,6 @@ __all__ = [
     "plot_wave",
     "position",
 ]
+
+
+old_paths.keep(globals())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from scjax._support import checks
+from scjax._support import checks, old_paths
 from scjax.plots.abscissas import Finding, at_capacity, axis_label, axis_of, curves, position
 from scjax.plots.style import COLOURS, MARKERS, axes
 from scjax.results import Estimate
@@ -137,3 +137,6 @@ def legend(ax: "Axes", x: str) -> None:
     )
     corner: Any = {"rate": "lower right", "snr": "lower left", "ebn0": "lower left"}.get(x, "best")
     ax.legend(*zip(*entries, strict=True), fontsize="small", loc=corner, framealpha=0.95)
+
+
+old_paths.keep(globals())

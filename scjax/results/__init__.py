@@ -3,6 +3,7 @@
 `ledger` sees that no trial counts twice. Nothing here imports a decoder.
 """
 
+from scjax._support import old_paths
 from scjax.results import estimates, ledger
 from scjax.results.counts import Counts, Origin, Result, Setting, W_digest, digest, result
 from scjax.results.csv_format import LONGEST_LABEL, check_label
@@ -43,3 +44,6 @@ __all__ = [
     "read_results",
     "result",
 ]
+
+
+old_paths.keep(globals())

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scjax._support import tracing
+from scjax._support import shelf, tracing
 from scjax._support.transforms import PROGRAMS
 from scjax.codec import Errors
 from scjax.simulation.trials import LOCKSTEP, Outcome, Task
@@ -70,17 +70,29 @@ def compiled(
     placed = jax.device_put((task, *examples), device)
     leaves, structure = jax.tree.flatten(placed)
     kinds = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in leaves)
-    return partial(_compile(batch, structure, kinds, room, task.engine(device.platform)), placed[0])
+    engine, lasting = task.engine(device.platform), not task.own_code
+    return partial(_compile(batch, structure, kinds, room, engine, lasting), placed[0])
 
 
 @lru_cache(PROGRAMS)
-def _compile(batch: Any, structure: Any, kinds: tuple[Any, ...], room: int, engine: str) -> Any:
-    # JAX caches by function, so with a new one each time it keeps nothing that this cache drops.
-    lowered = jax.jit(partial(batch, room=room, engine=engine)).lower(*structure.unflatten(kinds))
-    if engine != LOCKSTEP:
-        with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
-            return lowered.compile(_CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)
-    return lowered.compile()
+def _compile(
+    batch: Any, structure: Any, kinds: tuple[Any, ...], room: int, engine: str, lasting: bool
+) -> Any:
+    def build() -> Any:
+        # JAX caches by function, so with a new one it keeps nothing that this cache drops.
+        program = jax.jit(partial(batch, room=room, engine=engine))
+        lowered = program.lower(*structure.unflatten(kinds))
+        if engine != LOCKSTEP:
+            with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
+                return lowered.compile(_CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)
+        return lowered.compile()
+
+    if not lasting or engine == LOCKSTEP:
+        return build()
+    (device,) = kinds[0].sharding.device_set
+    return shelf.fetched(
+        build, device, batch, structure, [(k.shape, k.dtype.str) for k in kinds], room, engine
+    )
 
 
 tracing.caches.append(_compile)

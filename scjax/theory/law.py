@@ -16,7 +16,7 @@ from jax import Array
 from jax.scipy.special import log_ndtr, logsumexp
 from scipy.special import ndtri
 
-from scjax._support import checks
+from scjax._support import checks, old_paths
 from scjax._support.numerics import PRECISION, safe_log
 from scjax.codes import PLAIN_RETRIES, Options
 from scjax.priors import SectionPrior
@@ -202,3 +202,6 @@ def margins(recursion: Recursion, setup: Setup, frames: sampled.Frames, found: A
     spare = sampled.spare_rates(recursion, some, setup.cap, found[::4], levels)
     spare += (found[::4] + shift(recursion.W, setup) - jnp.log(recursion.nats))[None]
     return levels, spare.mean(axis=1), spare.std(axis=1)
+
+
+old_paths.keep(globals())

@@ -16,7 +16,7 @@ _MOVED = {
     "checks": "_support.checks",
     "cli.arguments": "cli",
     "cli.bases": "catalogue.bases",
-    "cli.commands": "cli",
+    "cli.commands": "cli.simulate cli.evolve cli.threshold cli.search cli.merge cli.plot",
     "cli.designs": "designs.kinds",
     "code": "codes.geometry",
     "codec.checking": "codec.coupling",
@@ -63,16 +63,32 @@ _MOVED = {
     "trials": "simulation.trials designs.kinds",
     "units": "_support.units channels.limits",
 }
+_STILL_THERE = {
+    "channels.model",
+    "link.modem",
+    "link.receiver",
+    "optimisation",
+    "optimisation.objectives",
+    "plots",
+    "plots.error_rates",
+    "results",
+    "_support.units",
+    "theory.law",
+}  # these call `keep`
 _RENAMED = {"Link": "Conditions", "Frame": "Setup", "Family": "Move"}
 
 
 def install() -> None:
-    """Give each old path a module that looks its names up in their new homes."""
-    for old in _MOVED:
-        module = sys.modules.setdefault(f"scjax.{old}", ModuleType(f"scjax.{old}"))
-        vars(module)["__getattr__"] = partial(_find, old)
+    """Give each path that is gone a module that looks its names up in their new homes."""
+    for old in _MOVED.keys() - _STILL_THERE:
+        keep(vars(module := sys.modules.setdefault(f"scjax.{old}", ModuleType(f"scjax.{old}"))))
         if "." not in old:
             setattr(sys.modules["scjax"], old, module)
+
+
+def keep(names: dict[str, Any]) -> None:
+    """Let the module with these globals offer the names that have left it."""
+    names["__getattr__"] = partial(_find, names["__name__"].removeprefix("scjax."))
 
 
 def _find(old: str, name: str) -> Any:
@@ -81,6 +97,8 @@ def _find(old: str, name: str) -> Any:
         if name == "__all__":
             return [entry for home in homes for entry in home if not entry.startswith("_")]
         for home in homes:
+            if old == "cli.commands" and home["__name__"] == f"scjax.cli.{name}":
+                return home["run"]
             if (now := name if name in home else _RENAMED.get(name)) in home:
-                return home[now].run if old == "cli.commands" else home[now]
+                return home[now]
     raise AttributeError(f"module 'scjax.{old}' has no attribute {name!r}")

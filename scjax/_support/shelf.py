@@ -1,0 +1,59 @@
+"""Whole programs in files. JAX's own cache spares their compilation; this spares their tracing too.
+
+It holds only programs of the package's own code, and only within `opened`.
+"""
+
+import hashlib
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+
+from scjax._support.text import replacing
+
+_PACKAGE = Path(__file__).parents[1]
+_folders: list[Path] = []
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[None]:
+    """A file there is run as it is, so nobody else may be able to write to the folder."""
+    _folders.append(folder)
+    try:
+        yield
+    finally:
+        _folders.pop()
+
+
+def fetched(build: Callable[[], Any], device: Any, *recipe: Any) -> Any:
+    """What ``build`` compiles for a device. The recipe must hold all else that decides it."""
+    if not _folders or jax.process_count() > 1:
+        return build()
+    path = _folders[-1] / f"whole-{_name(device, recipe)}-cache"
+    with suppress(Exception):  # absent or damaged; it is then built and written anew
+        data = path.read_bytes()
+        if hashlib.sha256(data[32:]).digest() == data[:32]:
+            parts = pickle.loads(data[32:])
+            return serialize_executable.deserialize_and_load(*parts, execution_devices=[device])
+    program = build()
+    with suppress(Exception), replacing(path) as file:  # no command fails for want of a cache
+        data = pickle.dumps(serialize_executable.serialize(program))
+        file.write(hashlib.sha256(data).digest() + data)
+    return program
+
+
+def _name(device: Any, recipe: Any) -> str:
+    """It changes with the source of the package, the versions, and any setting of JAX or XLA."""
+    source = [path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]
+    versions = jax.__version__, jaxlib.__version__, np.__version__
+    settings = repr(sorted(jax.config.values.items())), os.environ.get("XLA_FLAGS")
+    return hashlib.sha256(
+        pickle.dumps((recipe, str(device), source, versions, settings))
+    ).hexdigest()

@@ -1,0 +1,1 @@
+"""Print result files as a table, one row for each point."""
