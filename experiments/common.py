@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import scjax
+from scjax.cli.output import Table
 from scjax.results import binomial_interval
 
 T = TypeVar("T")
@@ -29,6 +30,7 @@ CHANNELS = (
     *("awgn", "rayleigh", "erasure:0.2", "impulse:0.05,100", "adc:3", "clip:1.5"),
     *("bsc:0.1", "bec:0.2", "z:0.2"),
 )
+TABLE = Table(as_json=False)  # as `scjax simulate` prints it
 
 plt.switch_backend("agg")
 plt.rcParams.update(
@@ -82,7 +84,7 @@ class Run:
         points = ((code, 1.0) for code in codes)
         results = []
         for result in scjax.simulate_curve(points, trials, out=path, label=label, **options):
-            print(result, flush=True)
+            TABLE.show(result)
             results.append(result)
         return results
 
@@ -107,6 +109,8 @@ class Run:
 
     def save(self, figure: Figure, name: str, reduced: str = "") -> None:
         """Write a figure and print its path. ``reduced`` says how a quick run falls short."""
+        for ax in (ax for ax in figure.axes if ax.get_yscale() == "log"):
+            ax.grid(alpha=0.25)
         if reduced and self.scale != "paper":
             note = f"{self.scale.capitalize()} run: {reduced}. Use --paper for the full scale."
             figure.supxlabel(note, fontsize=8, color="0.35")

@@ -2,6 +2,8 @@
 
 import common
 import matplotlib.pyplot as plt
+
+import scjax
 import numpy as np
 
 RATE = 1.6
@@ -28,7 +30,7 @@ def main() -> None:
     ax.set_xticks([], minor=True)
     ax.set_title(f"{run.title}, rate {RATE} bits")
     ax.grid(alpha=0.25)
-    ax.legend(fontsize="small")
+    scjax.plots.legend(ax)
     run.save(figure, "iteration_cap", run.paper_curve_note)
 
 

@@ -41,7 +41,7 @@ def main() -> None:
         )
         for snr in () if run.plot_only else estimated:
             kept: dict[str, Any] = {"out": path, "label": name, "seconds": seconds}
-            print(scjax.estimate(at(named, snr, run), 1.0, SEED, **kept, **options), flush=True)
+            common.TABLE.show(scjax.estimate(at(named, snr, run), 1.0, SEED, **kept, **options))
         bases[name] = named.code.W
     stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")
     # The catalogue's older counts differ only in the section errors of lost frames.
@@ -52,9 +52,7 @@ def main() -> None:
     scjax.plot_error_rates(points, ax, x="snr", y="fer", capacity=False)
     ax.set_ylim(1e-9, 1.5)
     with warnings.catch_warnings(action="ignore" if run.scale == "tiny" else "default"):
-        for name, W in bases.items():
-            scjax.plot_law(points, W, ax, x="snr", label=name)
-    ax.legend(loc="upper right", fontsize="small")
+        scjax.plot_law(points, bases, ax, x="snr")
     ax.set_title("snr15-safe carries 1.700 bits, and awgn-5k 1.795")
     run.save(figure, "rare_errors", f"{seconds} s for an estimate")
 

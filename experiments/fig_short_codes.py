@@ -33,11 +33,11 @@ def measure(run: common.Run, scheme: str, n: int, trials: int, *levels: float) -
     for level in levels:
         if scheme == SPARC:
             named = scjax.load_code(f"short-{n}")
-            print(scjax.simulate(named, snr=10 ** (level / 10), **options), flush=True)
+            common.TABLE.show(scjax.simulate(named, snr=10 ** (level / 10), **options))
         else:
             ring = access.load_code(f"alone-{min(n, 256)}")
             ring = access.ring_code(1, n // 2, n, window=ring.window, step=ring.step)
-            print(scjax.simulate(ring, ring.noise_var(level), **options), flush=True)
+            common.TABLE.show(scjax.simulate(ring, ring.noise_var(level), **options))
 
 
 def rivals(like: scjax.Result) -> list[scjax.Result]:

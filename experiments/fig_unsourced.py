@@ -36,7 +36,7 @@ def measured(run: common.Run) -> list[scjax.Result]:
         frames = run.pick(tiny=2, quick=4, paper=max(100, math.ceil(10_000 / users)))
         noise_var, seed = code.noise_var(points[users]), SEED + (users == 200)
         kept: Any = {"out": path, "label": "ring", "unit": "ebn0_db", "unknown_users": not known}
-        print(scjax.simulate(code, noise_var, frames, seed, **kept), flush=True)
+        common.TABLE.show(scjax.simulate(code, noise_var, frames, seed, **kept))
     return [
         r
         for users, ebn0_db in points.items()

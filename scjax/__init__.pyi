@@ -88,7 +88,7 @@ from .plots import (
 )
 from .priors import Prior
 from .recipes import make_code, search_code
-from .results import Estimate, Result, merge_results, read_estimates, read_results
+from .results import Estimate, Result, merge_results, read_estimates, read_results, results_table
 from .simulation import simulate, simulate_curve
 from .theory import (
     AsymptoticEvolution,
@@ -206,6 +206,7 @@ __all__ = [
     "random_message",
     "read_estimates",
     "read_results",
+    "results_table",
     "save_code",
     "save_matrix",
     "scale_to_power",

@@ -49,7 +49,7 @@ def notes(counts: Path, code: access.RingCode, most: float) -> dict[str, Any]:
     for r in scjax.read_results(counts) if counts.exists() else []:
         if (r.users, r.n, r.unknown_users) == kind and r.pupe <= most:
             found = {
-                "ebn0_db": round(scjax.plots.position(r, "ebn0"), 3),
+                "ebn0_db": round(r.ebn0_db, 3),
                 "pupe": round(r.pupe, 4),
                 "pupe_interval": np.round(r.pupe_interval, 4).tolist(),
                 "frames": r.trials,

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import scjax
-from scjax import plots
 from scjax._support.progress import warn as warn
 from scjax._support.text import check_apart
 from scjax.catalogue import code_names
@@ -59,10 +58,9 @@ class Table(Rows):
 
     def show(self, r: Result | Estimate) -> None:
         """Print one."""
-        levels = {"snr_db": plots.position(r, "snr"), "ebn0_db": plots.position(r, "ebn0")}
-        values = r.as_dict() | levels
+        values = r.as_dict()
         if not self._as_json:
-            values["level"] = round(levels[r.unit], 4) + 0.0 if r.unit in levels else r.snr
+            values["level"] = round(values[r.unit], 4) + 0.0 if r.unit in _LEVELS else r.snr
             values["speed"] = values.get("trials", 0) / max(r.seconds, 1e-4)
             if not r.checks:
                 values.pop("undetected_errors", None)
@@ -90,6 +88,7 @@ def check_outputs(args: Namespace) -> None:
         return
     given = [getattr(args, name, None) or [] for name in _INPUTS]
     paths = [path for x in given for path in ([x] if isinstance(x, str) else x)]
+    paths = [path if isinstance(path, str) else path[-1] for path in paths]  # --base LABEL BASE
     if getattr(args, "code", None) in code_names():
         paths.remove(args.code)
     encodes = args.command == "encode"
@@ -134,6 +133,6 @@ def new_figure() -> Any:
 def figure(args: Namespace) -> Iterator[Any]:
     """Axes that are saved to ``--out``, which is checked first."""
     check_figure(args.out)
-    yield (ax := new_figure().subplots())
-    ax.set_title(args.title, parse_math=False)
+    yield (ax := scjax.plots.in_our_style(new_figure().subplots()))
+    ax.set_title(args.title, parse_math=getattr(args, "math", False))
     ax.figure.savefig(args.out, dpi=200)

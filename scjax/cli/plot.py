@@ -2,21 +2,15 @@
 
 import math
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from fnmatch import fnmatchcase
-from functools import partial
 from typing import Any
-
-from jax import Array
 
 import scjax
 from scjax import plots
 from scjax._support.text import check_apart
-from scjax.catalogue import Builder, base_builder
 from scjax.cli.options import CHANCE, Noted
 from scjax.cli.output import Rows, add_figure, figure, warn
+from scjax.cli.table import add_labels, chosen, matching
 from scjax.cli.through import add_include
-from scjax.results import read_points
 
 EXAMPLE = "all.csv --y fer --label 'band*' --evolution --normal-approximation --out fer.pdf"
 _GAPS = {
@@ -47,13 +41,7 @@ def configure(parser: ArgumentParser) -> None:
         action=Noted,
         help="section, bit or frame error rate (default ser; with estimates, fer)",
     )
-    add(
-        "--label",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help="only these curves; * and ? are wildcards",
-    )
+    add_labels(parser)
     for axis in "xy":
         add(
             f"--{axis}lim",
@@ -67,7 +55,7 @@ def configure(parser: ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="B",
-        help="add state evolution for this base (default: the one that each label names)",
+        help="add state evolution for each curve's own base, or for B",
     )
     add(
         "--law",
@@ -75,6 +63,13 @@ def configure(parser: ArgumentParser) -> None:
         const="",
         metavar="B",
         help="add the FER that the scaling law predicts, likewise; needs --y fer",
+    )
+    add(
+        "--base",
+        nargs=2,
+        action="append",
+        metavar=("LABEL", "BASE"),
+        help="the base of one curve, where --evolution or --law cannot tell it; may be repeated",
     )
     add(
         "--normal-approximation",
@@ -101,22 +96,25 @@ def run(args: Namespace) -> None:
         if limits and not least < limits[0] < limits[1] < math.inf:
             raise ValueError(f"{flag} needs a low and a high end, both finite and above {least}")
     with figure(args) as ax:
-        results = _chosen(read_points(*args.files), args.label)
-        if "" in (args.evolution, args.law):  # then the labels name the bases
+        results = chosen(args)
+        if "" in (args.evolution, args.law):  # then the labels may name the bases
             check_apart([args.out], {r.label for r in results})
         if "y" not in args.given and any(isinstance(r, scjax.Estimate) for r in results):
             args.y = "fer"
         _check_overlays(args)
-        scjax.plot_error_rates(results, ax, x=args.x, y=args.y)
-        for label, build in _bases(results, "--evolution", args.evolution):
-            scjax.plot_state_evolution(results, build, ax, x=args.x, y=args.y, label=label)
-        for label, build in _bases(results, "--law", args.law):
-            scjax.plot_law(results, build, ax, x=args.x, label=label)
+        scjax.plot_error_rates(results, ax, x=args.x, y=args.y, math=args.math)
+        ax.grid(alpha=0.25)
+        if args.evolution is not None:
+            bases = _bases(results, args.evolution, args.base)
+            scjax.plot_state_evolution(results, bases, ax, x=args.x, y=args.y)
+        if args.law is not None:
+            scjax.plot_law(results, _bases(results, args.law, args.base), ax, x=args.x)
         ax.set(xlim=args.xlim or ax.get_xlim(), ylim=args.ylim or ax.get_ylim())
         if args.normal_approximation:
             scjax.plot_normal_approximation(results, ax, x=args.x)
         if args.sphere_packing:
             scjax.plot_sphere_packing(results, ax, x=args.x)
+        plots.legend(ax, args.x or plots.natural_axis(results))
         gaps = scjax.gap_table(results, args.gaps) if args.gaps else []
     rows = Rows(as_json=False)
     for gap in gaps:
@@ -126,33 +124,18 @@ def run(args: Namespace) -> None:
 
 
 def _check_overlays(args: Namespace) -> None:
+    if args.base and args.law is None and args.evolution is None:
+        raise ValueError("--base serves --law or --evolution, so give one of them")
     overlays = {"--normal-approximation": args.normal_approximation, "--law": args.law is not None}
     for flag, wanted in (overlays | {"--sphere-packing": args.sphere_packing}).items():
         if wanted and args.y != "fer":
             raise ValueError(f"{flag} is a frame error rate, so give --y fer")
 
 
-def _bases(results: list[Any], flag: str, name: str | None) -> Iterator[tuple[str, Builder]]:
-    """Each label and its base, if an overlay was asked for."""
-    if name is None:
-        return
-    for label, r in {r.label: r for r in results}.items():
-        try:
-            build = base_builder(name or label, r.channel)
-        except ValueError as error:
-            raise ValueError(f"{flag} needs the base of {label!r}: {error}") from None
-        yield label, partial(_for_all_sections, build, r.L / (r.L - r.checks))
-
-
-def _for_all_sections(build: Builder, factor: float, snr: float, rate: Any) -> Array:
-    return build(snr, rate * factor)
-
-
-def _chosen(results: list[Any], patterns: list[str] | None) -> list[Any]:
-    labels, wanted = {r.label for r in results}, set()
-    for pattern in patterns or ["*"]:
-        found = {pattern} & labels or {label for label in labels if fnmatchcase(label, pattern)}
-        if labels and not found:
-            raise ValueError(f"no curve is named {pattern!r}; there are {sorted(labels)}")
-        wanted |= found
-    return [r for r in results if r.label in wanted]
+def _bases(results: list[Any], common: str, own: list[list[str]] | None) -> dict[str, str | None]:
+    """For each label: its own, else the common one, else None."""
+    labels = {r.label for r in results}
+    bases = dict.fromkeys(labels, common or None)
+    for pattern, base in own or []:
+        bases |= dict.fromkeys(matching(labels, pattern), base)
+    return bases

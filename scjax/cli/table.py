@@ -1,1 +1,62 @@
 """Print result files as a table, one row for each point."""
+
+from argparse import ArgumentParser, Namespace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import scjax
+from scjax._support.text import replacing
+from scjax.results import TABLE_FORMATS, read_points
+
+EXAMPLE = "all.csv --label 'band*' --out table.tex"
+_SUFFIXES = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="result files")
+    add("--format", choices=TABLE_FORMATS, help="(default: by the suffix of --out, else markdown)")
+    add("--out", metavar="FILE", help="a .md, .csv or .tex file (default: standard output)")
+    add_labels(parser)
+
+
+def add_labels(parser: ArgumentParser) -> None:
+    add, only = parser.add_argument, "only these curves; * and ? are wildcards"
+    add("--label", nargs="+", action="extend", metavar="NAME", help=only)
+    add("--math", action="store_true", help="set what stands between dollar signs as mathematics")
+
+
+def run(args: Namespace) -> None:
+    form: Any = args.format or _SUFFIXES.get(Path(args.out or ".").suffix.lower(), "markdown")
+    table = scjax.results_table(chosen(args), form, math=args.math)
+    if args.out is None:
+        print(table, end="")
+        return
+    if _holds_results(args.out):
+        raise ValueError(f"{args.out} is a result file, and a table cannot be resumed or merged")
+    with replacing(args.out) as file:
+        file.write(table.encode())
+
+
+def _holds_results(path: str) -> bool:
+    try:
+        return bool(read_points(path))
+    except (OSError, ValueError):
+        return False
+
+
+def chosen(args: Namespace) -> list[Any]:
+    """The points of the files that ``--label`` asks for."""
+    results = read_points(*args.files)
+    labels = {r.label for r in results}
+    wanted = {label for pattern in args.label or ["*"] for label in matching(labels, pattern)}
+    return [r for r in results if r.label in wanted]
+
+
+def matching(labels: set[str], pattern: str) -> set[str]:
+    """The label itself, or else those that fit it as a pattern."""
+    found = {pattern} & labels or {label for label in labels if fnmatchcase(label, pattern)}
+    if labels and not found:
+        raise ValueError(f"no curve is named {pattern!r}; there are {sorted(labels)}")
+    return found

@@ -27,8 +27,8 @@ from scjax.results import KINDS, PLAIN, Counts, Estimate, Record, Run, estimates
 from scjax.simulation import Point, Task, hosts, plan
 
 LOWEST = 1e-12  # no run descends further
-_PILOT = 1000  # plain frames, which tell whether errors are common
-_FEWEST_RUNS = 6  # of a kind that matters; of one that does not, 2
+_FEWEST_RUNS = 6  # of a kind that matters; of one that does not, 2, or 1 if it found no failure
+_NEGLIGIBLE = 0.02  # of the other kind's chance: a run descends no further
 
 
 @flexible(Task.checked, Options)
@@ -121,7 +121,7 @@ def _records(point: Point, *kinds: str) -> list[Record]:
 def _standing(point: Point) -> Estimate:
     """As the first host sees it."""
     records = _records(point, PLAIN, *KINDS)
-    values = estimates.summary([record.run for record in records if record.run])
+    values = estimates.summary(records)
     values = hosts.from_first(values | {"seconds": sum(r.counts.seconds for r in records)})
     values = {name: tuple(x) if isinstance(x, list) else x for name, x in values.items()}
     values |= {"unit": point.origin.unit, "W_profile": point.origin.W_profile}
@@ -130,28 +130,31 @@ def _standing(point: Point) -> Estimate:
 
 def _next_round(point: Point, precision: float, slots: int) -> tuple[str, int, int, float] | None:
     """The kind of the next runs, the first one's number, how many, and how far they descend."""
-    runs = [record.run for record in _records(point, PLAIN, *KINDS) if record.run]
-    if (kind := _needed(runs, precision)) is None:
+    records = _records(point, PLAIN, *KINDS)
+    runs = [record.run for record in records if record.run]
+    if (kind := _needed(records, precision)) is None:
         return None
     gap = ledger.missing(_records(point, kind), range(2**32))[0]
     others = sum(estimates.Part.of(runs, other).mean for other in KINDS if other != kind)
-    return kind, gap.start, min(slots, len(gap)), max(LOWEST, levels.NEGLIGIBLE * others)
+    return kind, gap.start, min(slots, len(gap)), max(LOWEST, _NEGLIGIBLE * others)
 
 
-def _needed(runs: list[Run], precision: float) -> str | None:
+def _needed(records: list[Record], precision: float) -> str | None:
     """The kind of run that would narrow the interval most; None if it is narrow enough."""
-    low, high = estimates.summary(runs)["fer_interval"]
+    low, high = estimates.summary(records)["fer_interval"]
+    runs = [record.run for record in records if record.run]
     parts = {kind: estimates.Part.of(runs, kind) for kind in KINDS}
     if not any(part.runs for part in parts.values()):
         if high <= precision * low:
             return None
-        if estimates.counted(runs)[0] < _PILOT or estimates.are_common(runs):
+        if len(runs) < estimates.PILOT or estimates.are_common(records):
             return PLAIN
     total = sum(part.mean for part in parts.values())
     # In this order, so that a limit of time leaves the narrowest interval.
     for least, of_every_kind in ((1, True), (3, False), (2, True), (_FEWEST_RUNS, False)):
         for kind, part in parts.items():
-            if part.runs < least and (of_every_kind or part.mean > 0.2 * total):
+            due = of_every_kind and (part.mean or not part.runs or not total)
+            if part.runs < least and (due or part.mean > 0.2 * total):
                 return kind
     reach = sum(part.bound for part in parts.values())
     if high <= precision * low or reach >= total / 2:  # more runs would be cut short as well

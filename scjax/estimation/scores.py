@@ -13,22 +13,22 @@ from jax.scipy.special import logsumexp
 from scjax.codec import AMPState, Observer, Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, realise
-from scjax.outer import propagation
+from scjax.results import PLAIN
 from scjax.simulation import Task, compiled, program, receive, rows_of
 
 _NEARLY_DONE = 0.02  # the mean ψ at which an iteration counts as a half
-UNDECODED = -1.0  # a ceiling at which only the genie scores a frame
-_SUSPECTS = 16  # sections whose likeliest rival is tried with each partner in its check
+# Under checks, the floor's score gains this for each factor of e in the waterfall's, up to a cap.
+_SLOWNESS, _SLOWEST = 10, 30
 
 
 class Verdicts(NamedTuple):
     """Each has an entry for each frame."""
 
-    score: np.ndarray
+    score: np.ndarray  # inf for a failure of the kind that is sought
     waterfall: np.ndarray
     floor: np.ndarray
     undetected: np.ndarray
-    open: np.ndarray  # whether decoding was given up, or not begun; it then counts as not lost
+    open: np.ndarray  # whether decoding was given up, with the ceiling as its score
 
 
 def most_in_the_floor(code: Code) -> int:
@@ -59,7 +59,7 @@ class Judge:
         """Of these trials of `simulate`, by its own program, a batch at a time, with no score."""
         for first in range(0, len(trials), self._room):
             out = self._trials(trials[first : first + self._room])
-            yield self._verdicts(0.0 * out.status, out.errors.sections, out.status)
+            yield self._verdicts(0.0 * out.status, out.errors.sections, out.status, PLAIN)
 
     def __call__(self, frames: Frames, kind: str, ceiling: float) -> Verdicts:
         """A decoder whose score for the waterfall passes the ceiling is given up."""
@@ -69,12 +69,15 @@ class Judge:
             size = min(self._room, count - first)
             part = Frames(*(x[places] for x in frames))
             rows.append(np.array(self._batch(part, np.uint32(size), *how))[:size])
-        return self._verdicts(*np.concatenate(rows).T)
+        score, wrong, status = np.concatenate(rows).T
+        return self._verdicts(score, wrong, status, kind)
 
-    def _verdicts(self, score: Any, wrong: Any, status: Any) -> Verdicts:
+    def _verdicts(self, score: Any, wrong: Any, status: Any, kind: str) -> Verdicts:
         waterfall, lost = wrong > most_in_the_floor(self.task.code), wrong > 0
         undetected = lost & (status != Status.CHECKS_FAILED)
-        return Verdicts(np.nan_to_num(score), waterfall, lost & ~waterfall, undetected, wrong < 0)
+        failed = lost & ~waterfall if kind == "slips" else waterfall
+        score = np.where(failed, np.inf, np.nan_to_num(score))
+        return Verdicts(score, waterfall, lost & ~waterfall, undetected, wrong < 0)
 
 
 @cache
@@ -98,21 +101,17 @@ def _batch(
     def row(i: Array) -> Array:
         A, message, x, y = realise(task, Frames(*(part[i] for part in frames)), block, engine)
         problem, form = receive(task, A, y, engine)
-
-        def decoded() -> Array:
-            end = run_decoder(problem, task.options, form, Observer(_unfinished, ceiling))
-            wrong = jnp.where(end.observed > ceiling, -1, jnp.sum(end.state.message != message))
-            values = jnp.minimum(end.observed, ceiling), wrong, end.status
-            return jnp.stack([value.astype(jnp.float32) for value in values])
+        end = run_decoder(problem, task.options, form, Observer(_unfinished, ceiling))
 
         def by_genie() -> Array:
-            near = _nearness_to_an_error(task.code, rival_odds(problem, message, x), message)
+            near = _nearness_to_an_error(task.code, rival_odds(problem, message, x), end.observed)
             # Frames that decode at once would all tie, so the noisier counts as nearer to a stall.
-            return jnp.where(floor, near, -jax.nn.softplus(-near)).astype(jnp.float32)
+            return jnp.where(floor, near, -jax.nn.softplus(-near))
 
-        found = lax.cond(ceiling == UNDECODED, lambda: jnp.float32([0, -1, 0]), decoded)
-        wanted = jnp.where(floor, ceiling == UNDECODED, found[0] == 0)
-        return found.at[0].set(lax.cond(wanted, by_genie, lambda: found[0]))
+        spent = jnp.minimum(end.observed, ceiling)
+        score = lax.cond(floor | (spent == 0), by_genie, lambda: spent)
+        wrong = jnp.where(end.observed > ceiling, -1, jnp.sum(end.state.message != message))
+        return jnp.stack([value.astype(jnp.float32) for value in (score, wrong, end.status)])
 
     return rows_of(row, count, jnp.zeros((room, 3), jnp.float32), engine)
 
@@ -123,18 +122,18 @@ def _unfinished(state: AMPState) -> Array:
     return doubt / (doubt + _NEARLY_DONE * state.beliefs.psi.size)
 
 
-def _nearness_to_an_error(code: Code, odds: Array, message: Array) -> Array:
-    """ln(−ln P(the sent message)); under parity checks, the log-odds of the best rival word."""
-    outer = code.outer
-    if outer is None or outer.edges.shape[1] > 1:
+def _nearness_to_an_error(code: Code, odds: Array, spent: Array) -> Array:
+    """ln(−ln P(the sent message)), from the genie's odds.
+
+    Under checks it is the log-odds of any rival once they have spoken. Several sections must then
+    go wrong together, which the genie cannot see, but which slows the decoder down.
+    """
+    outer: Any = code.outer
+    if outer is None:
         against = logsumexp(odds, axis=1)
         return logsumexp(jnp.where(against < -15, against, jnp.log(jax.nn.softplus(against))))
-    own, sections = lax.top_k(odds.max(axis=1), min(_SUSPECTS, code.L))
-    edges, multiply = outer.edges[sections, 0], outer.gf.multiply
-    change = odds[sections].argmax(axis=1).astype(message.dtype) ^ message[sections]
-    term = multiply(outer.weights.reshape(-1)[edges], change)
-    check = edges // outer.members.shape[1]
-    partners = outer.members[check]
-    theirs = odds[partners, message[partners] ^ multiply(outer.inverses[check], term[:, None])]
-    best = jnp.where(partners == sections[:, None], -jnp.inf, theirs).max(axis=1)
-    return jnp.max(own + jnp.maximum(best, float(np.log(propagation.floor(odds.dtype)))))
+    sent = odds == -jnp.inf
+    posterior = jax.nn.softmax(jnp.where(sent, 0, odds))
+    log_prior = outer.extrinsic(posterior, outer.init(posterior))[1]
+    own = jnp.where(sent, log_prior, 0).sum(axis=1, keepdims=True)
+    return logsumexp(odds + log_prior - own) + _SLOWNESS * jnp.log1p(jnp.minimum(spent, _SLOWEST))

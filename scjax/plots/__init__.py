@@ -8,6 +8,7 @@ from scjax._support import old_paths
 from scjax.plots.abscissas import ABSCISSAS, natural_axis, position
 from scjax.plots.error_rates import METRICS, plot_error_rates
 from scjax.plots.gaps import Gap, gap_table
+from scjax.plots.legends import legend
 from scjax.plots.margins import plot_margins
 from scjax.plots.matrices import plot_base_matrix
 from scjax.plots.potentials import plot_potential
@@ -18,7 +19,7 @@ from scjax.plots.predictions import (
     plot_state_evolution,
 )
 from scjax.plots.reception import plot_reception
-from scjax.plots.style import COLOURS, MARKERS
+from scjax.plots.style import COLOURS, MARKERS, in_our_style
 from scjax.plots.wave import plot_wave
 
 __all__ = [
@@ -28,6 +29,8 @@ __all__ = [
     "METRICS",
     "Gap",
     "gap_table",
+    "in_our_style",
+    "legend",
     "natural_axis",
     "plot_base_matrix",
     "plot_error_rates",

@@ -3,7 +3,6 @@
 Inside this folder the axis of a channel's parameter i, counted from 0, is ``"through:i"``.
 """
 
-import math
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
@@ -11,9 +10,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from scjax._support import checks, units
+from scjax._support import checks
 from scjax.channels import MODELS, capacity, spelt_fields
-from scjax.results import Estimate, Result
+from scjax.results import CURVE_SETTINGS, Estimate, Result
 
 Finding = Result | Estimate
 Abscissa = Literal["rate", "snr", "ebn0", "through"]
@@ -23,11 +22,6 @@ ABSCISSAS = {
     "ebn0": "$E_b/N_0$ (dB)",
     "through": "The channel's parameter",
 }
-_CURVE_SETTINGS = (
-    *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
-    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries", "prior"),
-    *("users", "unknown_users"),
-)
 
 
 def natural_axis(results: list[Finding]) -> Abscissa:
@@ -67,8 +61,7 @@ def position(result: Finding, x: str) -> float:
         return result.rate
     if x.startswith("through"):
         return _parameters(result)[int(x.partition(":")[2] or 0)]
-    bits = 2 * result.rate / units.dimensions(result.channel) if x == "ebn0" else 1
-    return 10 * math.log10(result.snr / bits)
+    return result.ebn0_db if x == "ebn0" else result.snr_db
 
 
 def moved(result: Finding, x: str, place: float) -> Finding:
@@ -142,8 +135,11 @@ def _with_parameter(result: Finding, x: str, word: str) -> str:
 def curves(results: list[Finding], x: str) -> list[tuple[str, list[Finding]]]:
     """Results that differ only along x. A shared label gains the settings that differ."""
 
+    rates = {r.rate for r in results}
+    digits = next(d for d in range(4, 18) if len({f"{rate:.{d}g}" for rate in rates}) == len(rates))
+
     def settings(r: Finding) -> dict[str, Any]:
-        held: dict[str, Any] = {"n": r.n}
+        held: dict[str, Any] = {"n": r.n} if r.users else {"R": f"{r.rate:.{digits}g}"}
         if x == "rate":
             held = (
                 {"Eb/N0": round(position(r, "ebn0"), 3)} if r.unit == "ebn0_db" else {"snr": r.snr}
@@ -152,7 +148,7 @@ def curves(results: list[Finding], x: str) -> list[tuple[str, list[Finding]]]:
         if x.startswith("through"):
             held |= {"snr": r.snr, "through": _with_parameter(r, x, "*")}
         sizes = ("L", "M", "Lr", "Lc") if r.users else ()  # which follow from the users
-        return {name: getattr(r, name) for name in _CURVE_SETTINGS if name not in sizes} | held
+        return {name: getattr(r, name) for name in CURVE_SETTINGS if name not in sizes} | held
 
     groups: dict[str, list[Finding]] = {}
     for label in dict.fromkeys(r.label for r in results):

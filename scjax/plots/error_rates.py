@@ -1,7 +1,7 @@
 """Curves of error rates, with their intervals."""
 
-import itertools
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from scjax._support import checks, old_paths
 from scjax.plots.abscissas import Finding, at_capacity, axis_label, axis_of, curves, position
-from scjax.plots.style import COLOURS, MARKERS, axes
+from scjax.plots.legends import CAPACITY, CLEAN, ESTIMATED, legend
+from scjax.plots.style import as_label, axes, next_style
 from scjax.results import Estimate
 
 if TYPE_CHECKING:
@@ -19,7 +20,8 @@ Metric = Literal["ser", "ber", "fer"]
 
 METRICS = {"ser": "Section error rate", "ber": "Bit error rate", "fer": "Frame error rate"}
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 9, "markerfacecolor": "white", "ls": "none"}
-_NOTES = _CLEAN, _CAPACITY, _ESTIMATED = "no errors seen", "capacity", "estimated"
+_FITTED = "_scjax_fitted"  # the limits that we gave some axes, which may grow for more curves
+_BOUND: dict[str, Any] = {"marker": "v", "markerfacecolor": "none", "ls": "none"}
 
 
 def plot_error_rates(
@@ -29,12 +31,16 @@ def plot_error_rates(
     x: str | None = None,
     y: Metric = "ser",
     capacity: bool = True,
+    math: bool = False,
 ) -> "Axes":
     """Error rates with their 95% intervals, a curve for each label and setting.
 
-    Where a curve has no errors, a dotted line drops from its last point that has some, as in the
-    paper, and a tick on the axis marks the error-free point. Its bound is `Result.fer_interval`.
-    An `Estimate` is a hollow star on its curve; with no failure, a triangle at its bound.
+    On a plot of the FER, a point with no errors is a hollow triangle at the top of its interval. So
+    is an `Estimate` that reached no failure; any other is a hollow star. On a plot of the SER or
+    BER, a dotted line drops from the last point that has errors, as in the paper, and a triangle
+    on the axis marks the error-free point.
+
+    The axes' cycle of styles, and any labels and limits that they already have, are kept.
 
     Args:
         results: from `simulate`, `estimate`, `read_results` or `read_estimates`.
@@ -43,6 +49,7 @@ def plot_error_rates(
             varies; by default what varies most, the snr in the unit that it was given in.
         y: ``"ser"``, ``"ber"`` or ``"fer"``.
         capacity: mark where the rate of a curve equals the capacity.
+        math: set what a label has between dollar signs as mathematics.
     """
     results = list(results)
     if not results:
@@ -59,84 +66,108 @@ def plot_error_rates(
         raise ValueError("a point with no noise has no place on an axis in dB; plot against rate")
     if y == "ber" and any(r.users for r in results):
         raise ValueError("a list of messages has no bit error rate; its per-user error is y='ser'")
-    ax, listed = axes(ax), y == "ser" and all(r.users for r in results)
-    ax.set(
-        yscale="log",
-        xlabel=axis_label(results, x),
-        ylabel="Per-user error" if listed else METRICS[y],
+    own, ax, listed = ax is None, axes(ax), y == "ser" and all(r.users for r in results)
+    fitted, occupied = (
+        ax.get_autoscaley_on() or vars(ax).get(_FITTED) == ax.get_ylim(),
+        ax.has_data(),
     )
-    styles = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
-    drops: list[tuple[float, float, str]] = []
-    drawn = curves(results, x)
-    for (name, every), (colour, marker) in zip(drawn, styles, strict=False):
-        curve = [r for r in every if not isinstance(r, Estimate)]
-        if len(curve) < len(every):
-            _draw_estimates(ax, every, x, colour)
-        place = np.array([position(r, x) for r in curve])
-        rate = np.array([getattr(r, y) for r in curve])
-        low, high = np.reshape([getattr(r, f"{y}_interval") for r in curve], (-1, 2)).T
-        seen, bars = rate > 0, np.maximum([rate - low, high - rate], 0)
-        # A leading underscore would hide the name, and dollars would start mathematics.
-        label = name.replace("$", r"\$").replace("_", "\u200b_", name.startswith("_"))
-        style: dict[str, Any] = {"color": colour, "markersize": 4.5, "linewidth": 1.2}
-        ax.errorbar(
-            place[seen], rate[seen], bars[:, seen], marker=marker, capsize=2, label=label, **style
-        )
-        floor: Any = {
-            "transform": ax.get_xaxis_transform(),
-            "clip_on": False,
-            "in_layout": False,  # or an empty line would count as a point in the figure's corner
-            "markerfacecolor": "none",
-        }
-        ax.plot(place[~seen], 0 * place[~seen], "v", color=colour, **floor)
-        for i in np.flatnonzero(seen[1:] != seen[:-1]) if len(curve) == len(every) else ():
-            last = i if seen[i] else i + 1
-            drops.append((place[last], rate[last], colour))
-    seen_rates = [getattr(r, f"{y}_interval")[0] for r in results if getattr(r, y) > 0]
-    bounds = [r.fer_interval[1] for r in results if isinstance(r, Estimate) or not seen_rates]
-    bottom = min(seen_rates + bounds) / (10 if drops else 1.5)
-    for place_, rate_, colour in drops:
-        ax.vlines(place_, 1e-300, rate_, colors=colour, linestyles=":", linewidth=1.4)
-    ax.set_ylim(bottom, min(ax.get_ylim()[1], 1.5) if seen_rates else 1.5)
-    if len(counted) < len(results):
-        ax.plot([], [], **_STAR, color="0.3", label=_ESTIMATED)
-    if len(seen_rates) < len(results):
-        ax.plot([], [], "v:", color="0.3", markerfacecolor="none", label=_CLEAN)
+    if ax.get_yscale() == "linear":
+        ax.set_yscale("log")
+    ax.set_xlabel(ax.get_xlabel() or axis_label(results, x))
+    ax.set_ylabel(ax.get_ylabel() or ("Per-user error" if listed else METRICS[y]))
+    before = ax.dataLim.minposy if occupied else np.inf
+
+    drawn, colours, dropped = curves(results, x), [], Counter[float]()
+    for name, curve in drawn:
+        style = next_style(ax, name)
+        colours.append(style["color"])
+        _draw_estimates(ax, curve, x, style["color"])
+        _draw_counts(ax, curve, x, y, style | {"label": as_label(name, math)}, dropped)
+    if fitted:
+        _fit(ax, results, y, before, bool(dropped))
+    notes = {ESTIMATED: _STAR} if len(counted) < len(results) else {}
+    if not all(getattr(r, y) > 0 for r in results):
+        bound = y == "fer"
+        notes[CLEAN + ": upper bound" * bound] = _BOUND | {"ls": "none" if bound else ":"}
+    for note in [note for note in notes if note not in ax.get_legend_handles_labels()[1]]:
+        ax.plot([], [], **notes[note], color="0.3", label=note)
     if capacity:
-        limits = {round(limit, 6) for _, curve in drawn for limit in at_capacity(curve, x)}
-        for number, limit in enumerate(sorted(limits)):
-            ax.axvline(
-                limit,
-                color="0.3",
-                linestyle="--",
-                linewidth=1,
-                label=None if number else _CAPACITY,
-            )
-    ax.grid(alpha=0.25)
+        _draw_capacities(ax, [curve for _, curve in drawn], colours, x)
+    if own:
+        ax.grid(alpha=0.25)
     legend(ax, x)
     return ax
 
 
-def _draw_estimates(ax: "Axes", curve: list[Finding], x: str, colour: str) -> None:
+def _draw_counts(
+    ax: "Axes", every: list[Finding], x: str, y: str, style: dict[str, Any], dropped: Counter[float]
+) -> None:
+    """``dropped`` counts the triangles at each place on the axis, which are stacked."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.transforms import offset_copy
+
+    curve, colour = [r for r in every if not isinstance(r, Estimate)], style["color"]
+    place = np.array([position(r, x) for r in curve])
+    rate = np.array([getattr(r, y) for r in curve])
+    low, high = np.reshape([getattr(r, f"{y}_interval") for r in curve], (-1, 2)).T
+    seen, bars = rate > 0, np.maximum([rate - low, high - rate], 0)
+    ax.errorbar(place[seen], rate[seen], bars[:, seen], capsize=2, **style)
+    if y == "fer":
+        ax.plot(place[~seen], high[~seen], color=colour, **_BOUND)
+        return
+    for at in place[~seen]:
+        lift = 7 * dropped[round(at, 3)]
+        dropped[round(at, 3)] += 1
+        floor = offset_copy(ax.get_xaxis_transform(), ax.figure, y=lift, units="points")  # type: ignore[arg-type]
+        ax.plot(at, 0, color=colour, transform=floor, clip_on=False, in_layout=False, **_BOUND)
+        ax.update_datalim([(at, 1)], updatey=False)
+    for i in np.flatnonzero(seen[1:] != seen[:-1]):
+        last = i if seen[i] else i + 1
+        ends = [[(place[last], 1e-300), (place[last], rate[last])]]
+        ax.add_collection(LineCollection(ends, colors=colour, ls=":", lw=1.4), autolim=False)
+
+
+def _draw_estimates(ax: "Axes", curve: list[Finding], x: str, colour: Any) -> None:
     """A faint line joins them to the counted points."""
+    if not (estimates := [r for r in curve if isinstance(r, Estimate)]):
+        return
     known = [(position(r, x), r.fer) for r in curve if r.fer > 0]
-    ax.plot(*np.reshape(known, (-1, 2)).T, color=colour, linewidth=0.8, alpha=0.5)
-    for r in (r for r in curve if isinstance(r, Estimate)):
+    ax.plot(*np.reshape(known, (-1, 2)).T, "-", marker="", color=colour, linewidth=0.8, alpha=0.5)
+    for r in estimates:
         low, high = r.fer_interval
         if r.fer > 0:
             bars = [[r.fer - low], [high - r.fer]]
             ax.errorbar(position(r, x), r.fer, bars, color=colour, lw=1, capsize=2, **_STAR)
         else:
-            ax.plot(position(r, x), high, "v", color=colour, markerfacecolor="none")
+            ax.plot(position(r, x), high, color=colour, **_BOUND)
 
 
-def legend(ax: "Axes", x: str) -> None:
-    """In the corner that falling curves leave free, with the notes last."""
-    entries = sorted(
-        zip(*ax.get_legend_handles_labels(), strict=True), key=lambda e: e[1] in _NOTES
-    )
-    corner: Any = {"rate": "lower right", "snr": "lower left", "ebn0": "lower left"}.get(x, "best")
-    ax.legend(*zip(*entries, strict=True), fontsize="small", loc=corner, framealpha=0.95)
+def _fit(ax: "Axes", results: list[Finding], y: str, before: float, drops: bool) -> None:
+    """Limits that hold every bar and bound, and whatever the axes held before."""
+    ends = [getattr(r, f"{y}_interval") for r in results if getattr(r, y) > 0]
+    bounds = [r.fer_interval[1] for r in results if y == "fer" or not ends]
+    bottom = min([before, *bounds, *(low for low, _ in ends)]) / (10 if drops and ends else 1.5)
+    ax.set_autoscaley_on(True)
+    ax.autoscale_view()
+    ax.set_ylim(bottom, min(ax.get_ylim()[1], 1.5) if ends else 1.5)
+    vars(ax)[_FITTED] = ax.get_ylim()
+
+
+def _draw_capacities(ax: "Axes", drawn: list[list[Finding]], colours: list[Any], x: str) -> None:
+    """One is grey. Each of several has the colour of its first curve, and says what it is for."""
+    limits: dict[float, tuple[Finding, Any]] = {}
+    for curve, colour in zip(drawn, colours, strict=True):
+        for limit in at_capacity(curve, x):
+            limits.setdefault(round(limit, 6), (curve[0], colour))
+    firsts = [r for r, _ in limits.values()]
+    for limit, (r, colour) in limits.items():
+        about = {"through": r.through, "channel": r.channel}
+        about |= {"rate": f"R = {r.rate:.4g}", "snr": f"snr {r.snr:.4g}"}
+        along = {"ebn0": "snr"}.get(x, x.partition(":")[0])
+        differing = [k for k in about if k != along and len({getattr(f, k) for f in firsts}) > 1]
+        style: dict[str, Any] = {"linestyle": "--", "linewidth": 1, "marker": "", "gid": CAPACITY}
+        label = ", ".join([CAPACITY, *(about[key] for key in differing)])
+        ax.axvline(limit, color=colour if len(limits) > 1 else "0.3", label=label, **style)
 
 
 old_paths.keep(globals())

@@ -1,7 +1,6 @@
 """What theory predicts, laid over the curves of `plot_error_rates`."""
 
-import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,22 +8,24 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax.channels import normal_fer, sphere_packing_bound
-from scjax.codes import scale_to_power
 from scjax.plots.abscissas import Finding, axis_of, curves, moved, places_along
-from scjax.plots.error_rates import Metric, legend
-from scjax.plots.style import COLOURS
+from scjax.plots.bases import matrix_along
+from scjax.plots.error_rates import Metric
+from scjax.plots.legends import SHARED, legend
+from scjax.plots.style import colour_of
 from scjax.priors import SectionPrior
 from scjax.theory import Recursion, doubts, law, log_hazard, state_evolution, warn_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Base = ArrayLike | str | Callable[[float, float], ArrayLike] | None
 _POINTS = 80
 
 
 def plot_state_evolution(
     results: Iterable[Finding],
-    W: ArrayLike | Callable[[float, float], ArrayLike],
+    W: Base | Mapping[str, Base],
     ax: "Axes",
     *,
     x: str | None = None,
@@ -37,7 +38,9 @@ def plot_state_evolution(
 
     Args:
         results, x, y: as given to `plot_error_rates`.
-        W: the base matrix at any power, or a function of the snr and the rate that gives it.
+        W: the base matrix at any power, its spelling, or a function of the snr and the rate that
+            gives it; or a dictionary of those by label. A curve that has None is recognised if it
+            is flat, a band, of the catalogue, or spelt by its label.
         ax: what `plot_error_rates` returned.
         label: take only the results with this label.
     """
@@ -64,7 +67,7 @@ def plot_state_evolution(
 
 def plot_law(
     results: Iterable[Finding],
-    W: ArrayLike | Callable[[float, float], ArrayLike],
+    W: Base | Mapping[str, Base],
     ax: "Axes",
     *,
     x: str | None = None,
@@ -107,16 +110,14 @@ def _along_curves(
     count: int = _POINTS,
 ) -> "Axes":
     x = axis_of(results := of_one_user(results, title, rings=False), x)
-    for (name, curve), colour in zip(curves(results, x), itertools.cycle(COLOURS)):
+    for name, curve in curves(results, x):
         if label not in (None, curve[0].label):
             continue
-        places, rates = places_along(curve, x, count), []
-        for r in (moved(curve[0], x, place) for place in places.tolist()):
-            matrix = scale_to_power(W(r.snr, r.rate) if callable(W) else W, power=r.snr)
-            if matrix.shape != (r.Lr, r.Lc):
-                raise ValueError(f"{name!r} has a {r.Lr}x{r.Lc} base matrix, not {matrix.shape}")
-            rates.append(rate_at(r, matrix))
-        _overlay(ax, x, places, np.array(rates), style, colour, title)
+        places, matrix = places_along(curve, x, count), matrix_along(name, curve, W)
+        points = (moved(curve[0], x, place) for place in places.tolist())
+        rates = np.array([rate_at(r, matrix(r)) for r in points])
+        _overlay(ax, places, rates, style, colour_of(ax, name), title)
+    legend(ax, x)
     return ax
 
 
@@ -158,7 +159,8 @@ def _limit(
         kind = first.bits, first.channel, first.through, round(first.rate, 6), f"{first.snr:.4g}"
         if kind not in drawn:
             drawn.add(kind)
-            _overlay(ax, x, places, np.array([fer_at(r) for r in points]), style, "0.3", name)
+            _overlay(ax, places, np.array([fer_at(r) for r in points]), style, "0.3", name)
+    legend(ax, x)
     return ax
 
 
@@ -170,18 +172,8 @@ def of_one_user(results: Iterable[Finding], what: str, rings: bool = True) -> li
     return results
 
 
-def _overlay(
-    ax: "Axes", x: str, places: Any, rates: Any, style: Any, colour: str, name: str
-) -> None:
-    limits = ax.get_ylim()
-    named = name in ax.get_legend_handles_labels()[1]
-    ax.plot(
-        places,
-        np.maximum(rates, 1e-30),
-        linestyle=style,
-        color=colour,
-        linewidth=1,
-        label=None if named else name,
-    )
+def _overlay(ax: "Axes", places: Any, rates: Any, dashes: Any, colour: Any, name: str) -> None:
+    limits, named = ax.get_ylim(), name in ax.get_legend_handles_labels()[1]
+    style: dict[str, Any] = {"linestyle": dashes, "linewidth": 1, "marker": "", "gid": SHARED}
+    ax.plot(places, np.maximum(rates, 1e-30), color=colour, label=None if named else name, **style)
     ax.set_ylim(limits)
-    legend(ax, x)

@@ -5,7 +5,17 @@
 
 from scjax._support import old_paths
 from scjax.results import estimates, ledger
-from scjax.results.counts import Counts, Origin, Result, Setting, W_digest, digest, result
+from scjax.results.counts import (
+    CURVE_SETTINGS,
+    Counts,
+    Origin,
+    Result,
+    Setting,
+    W_digest,
+    W_profile,
+    digest,
+    result,
+)
 from scjax.results.csv_format import LONGEST_LABEL, check_label
 from scjax.results.estimates import Estimate
 from scjax.results.files import (
@@ -18,11 +28,14 @@ from scjax.results.files import (
 )
 from scjax.results.intervals import binomial_interval
 from scjax.results.ledger import KINDS, PLAIN, Record, Run
+from scjax.results.tables import TABLE_FORMATS, results_table
 
 __all__ = [
+    "CURVE_SETTINGS",
     "KINDS",
     "LONGEST_LABEL",
     "PLAIN",
+    "TABLE_FORMATS",
     "Counts",
     "Estimate",
     "Origin",
@@ -33,6 +46,7 @@ __all__ = [
     "Setting",
     "Store",
     "W_digest",
+    "W_profile",
     "binomial_interval",
     "check_label",
     "digest",
@@ -43,6 +57,7 @@ __all__ = [
     "read_points",
     "read_results",
     "result",
+    "results_table",
 ]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scjax._support.units import Channel
+from scjax._support.units import Channel, dimensions
 from scjax.results.intervals import binomial_interval, burst_interval, mean_upper_bound
 
 
@@ -78,6 +78,24 @@ class Setting:
             return round(self.rate * self.n)
         return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
 
+    @property
+    def snr_db(self) -> float:
+        """The snr in dB."""
+        return 10 * math.log10(self.snr)
+
+    @property
+    def ebn0_db(self) -> float:
+        """Eb/N0 in dB, for each bit of information."""
+        return 10 * math.log10(self.snr / (2 * self.rate / dimensions(self.channel)))
+
+
+# Those that make results with one label different curves, beside the rate, the snr and the channel.
+CURVE_SETTINGS = (
+    *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
+    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries", "prior"),
+    *("users", "unknown_users"),
+)
+
 
 def digest(letter: str, data: bytes) -> str:
     """For a `Setting`. The letter keeps a spreadsheet from reading it as a number."""
@@ -87,6 +105,12 @@ def digest(letter: str, data: bytes) -> str:
 def W_digest(W: Any) -> str:
     """Of a base matrix."""
     return digest("w", (np.asarray(W, "<f8") + 0.0).tobytes())  # so that −0 is 0
+
+
+def W_profile(W: Any) -> str:
+    """A digest of a base matrix that depends neither on its power nor on its last digits."""
+    W = np.asarray(W, float)
+    return digest("p", np.round(100 * W / W.mean() + 0.123).astype("<i8").tobytes())[:9]
 
 
 @dataclass(frozen=True)
@@ -193,6 +217,8 @@ class Result(Counts, Setting):
         """Every field, rate and interval."""
         derived = [rate + end for end in ("", "_interval") for rate in ("ser", "ber", "fer")]
         derived += [
+            "snr_db",
+            "ebn0_db",
             "ser_upper_bound",
             "ber_upper_bound",
             "mean_iterations",

@@ -10,10 +10,12 @@ from scipy import special
 
 from scjax.results.counts import Setting
 from scjax.results.intervals import CONFIDENCE, binomial_interval
-from scjax.results.ledger import KINDS, PLAIN, Record, Run, disjoint
+from scjax.results.ledger import KINDS, PLAIN, Record, Run, by_stream, disjoint
 
 _SAFETY = 4  # on the bound of a run that was cut short, which is itself only an estimate
-_COMMON = 1e-3  # from about this FER up, counting is cheaper
+PILOT = 4  # plain runs, which tell whether errors are common
+_COMMON = 2  # lost frames in them, from which counting is about as cheap
+_BEYOND_DOUBT = 10  # with fewer, luck may have decided that, and would bias the count
 # A run's relative variance is at least this for each factor of e that it descends. That is three
 # times what independent frames would give, and keeps a few runs that agree by luck from an end.
 _LEAST_VARIANCE = 0.03
@@ -61,6 +63,7 @@ class Estimate(Setting):
     def as_dict(self) -> dict[str, Any]:
         """Every field."""
         names = ("label", *(f.name for f in fields(self)), "waterfall", "error_floor")
+        names += ("snr_db", "ebn0_db")
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
@@ -111,14 +114,28 @@ def counted(runs: Iterable[Run]) -> tuple[int, list[int]]:
     return sum(run.decodes for run in plain), lost
 
 
-def are_common(runs: Iterable[Run]) -> bool:
-    """Whether the plain frames lost so many that counting on is the cheaper way."""
-    frames, lost = counted(runs)
-    return sum(lost[:2]) >= 1 + _COMMON * frames
+def _pilot_errors(records: Iterable[Record]) -> int:
+    return sum(counted(r.run for r in records if r.run and r.first_trial < PILOT)[1][:2])
 
 
-def summary(runs: Sequence[Run]) -> dict[str, Any]:
+def are_common(records: Iterable[Record]) -> bool:
+    """Whether the pilot of one seed lost so many that counting on is the cheaper way."""
+    return _pilot_errors(records) >= _COMMON
+
+
+def _evidence(records: Sequence[Record]) -> list[Run]:
+    """Their runs; but for a pilot that only just decided to count, once the count has begun."""
+    runs = []
+    for own in by_stream(records).values():
+        later = [r for r in own if r.first_trial >= PILOT]
+        aside = later and _COMMON <= _pilot_errors(own) < _BEYOND_DOUBT
+        runs += [r.run for r in (later if aside else own) if r.run]
+    return runs
+
+
+def summary(records: Sequence[Record]) -> dict[str, Any]:
     """The fields of an `Estimate` that its runs decide."""
+    runs = _evidence(records)
     frames, (*lost, undetected) = counted(runs)
     parts = [Part.of(runs, kind) for kind in KINDS]
     if all(part.runs for part in parts):
@@ -140,7 +157,7 @@ def summary(runs: Sequence[Run]) -> dict[str, Any]:
         values |= {name: rate or math.nan, f"{name}_interval": pair}
     values["undetected_share"] = min(missed / values["fer"], 1.0) if rates[0] else math.nan
     values["troubled_runs"] = sum(bool(run.trouble) for run in used)
-    return values | {"decodes": sum(run.decodes for run in runs)}
+    return values | {"decodes": sum(r.run.decodes for r in records if r.run)}
 
 
 def pooled_estimates(records: Iterable[Record]) -> list[Estimate]:
@@ -156,7 +173,7 @@ def pooled_estimates(records: Iterable[Record]) -> list[Estimate]:
             W_profile=own[-1].origin.W_profile,
             seconds=sum(record.counts.seconds for record in kept),
             **asdict(own[-1].setting),
-            **summary([record.run for record in kept if record.run]),
+            **summary(kept),
         )
         for own in tasks.values()
         for kept in [disjoint(own)]

@@ -14,7 +14,7 @@ from scjax._support.parametric import spelt
 from scjax.channels import ChannelModel
 from scjax.codec import Status
 from scjax.designs import kinds
-from scjax.results import Counts, Origin, Setting, W_digest, digest
+from scjax.results import Counts, Origin, Setting, W_digest, W_profile, digest
 from scjax.simulation.trials import LOCKSTEP, Outcome, Task
 
 
@@ -111,7 +111,6 @@ def _old_spelling(model: ChannelModel) -> str:
 
 def origin(task: Task, unit: str) -> Origin:
     """What runs the trials of a task, and how it was asked for."""
-    W, engine = np.asarray(task.code.W, float), task.engine(jax.default_backend())
-    profile = digest("p", np.round(100 * W / W.mean() + 0.123).astype("<i8").tobytes())[:9]
+    profile, engine = W_profile(task.code.W), task.engine(jax.default_backend())
     kernel = "jax" if engine == LOCKSTEP else engine
     return Origin(unit, profile, version("scjax"), jax.__version__, kernel)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -17,8 +18,8 @@ from scjax.channels import AWGN
 from scjax.codec import Inputs, rival_odds
 from scjax.codes import Options
 from scjax.estimation import frames, levels
-from scjax.estimation.scores import Verdicts
-from scjax.results import Run, estimates
+from scjax.estimation.scores import Judge, Verdicts
+from scjax.results import Counts, Record, Run, estimates
 from scjax.simulation import Task
 
 LIGHT = scjax.Code(scjax.flat_matrix(0.25), 2, 4, 256)
@@ -55,14 +56,18 @@ def test_sections_that_fail_alone_have_their_closed_form():
 class Sum:
     """A judge whose failures have a binomial chance: the score counts the seeds' top bits."""
 
-    def __init__(self, seed):
-        self.task = task(seed=seed)
+    def __init__(self, seed, gives_up=True):
+        self.task, self.gives_up, self.spent = task(seed=seed), gives_up, 0
 
-    def __call__(self, some, kind):
+    def __call__(self, some, kind, ceiling):
         ones = (some.seeds >> 31).sum(axis=1)
         failed = ones >= 164
-        score = np.where(failed, np.inf, ones + some.seeds[:, 0] / 2**33)
-        return Verdicts(score, failed, failed & False, failed & (some.symbols[:, 0] == 0))
+        spent = np.where(failed, 1e3, 1.2 ** (ones - 150.0 + some.seeds[:, 0] / 2**33))
+        unknown = (spent > ceiling) & self.gives_up
+        failed &= ~unknown
+        self.spent += np.where(unknown, ceiling, spent).sum()
+        score = np.where(failed, np.inf, np.where(unknown, ceiling, spent))
+        return Verdicts(score, failed, failed & False, failed & (some.symbols[:, 0] == 0), unknown)
 
 
 def test_runs_are_unbiased_and_their_intervals_cover():
@@ -76,10 +81,49 @@ def test_runs_are_unbiased_and_their_intervals_cover():
     assert not any(run.trouble for run in runs[:5])
 
 
+def test_giving_frames_up_changes_no_run_and_saves_work():
+    judges = Sum(0), Sum(0, gives_up=False)
+    for number in range(6):
+        lazy, whole = (levels.run(judge, "stalls", number, 0, lambda: False)[0] for judge in judges)
+        assert replace(lazy, decodes=0) == replace(whole, decodes=0)
+    assert judges[0].spent < judges[1].spent
+
+
+@pytest.mark.slow
+def test_the_decoder_gives_up_at_the_ceiling_and_is_otherwise_the_same():
+    code = scjax.Code(scjax.flat_matrix(15.0), 32, 16, 88, outer=scjax.parity_code(32, 16, 2))
+    own = Task.checked(code, 1.0, 0, retries=2, max_iterations=40)
+    (judge := Judge(own, jax.devices()[0], 50)).prepare()
+    some = frames.Frames.draw(np.random.default_rng(0), own, 100)
+    whole, cut = (judge(some, "stalls", ceiling) for ceiling in (np.inf, 12))
+    assert_array_equal(cut.open, whole.score > 12)
+    assert 10 < cut.open.sum() < 90
+    assert_array_equal(cut.score, np.minimum(whole.score, 12))
+    assert_array_equal(cut.floor, whole.floor & ~cut.open)
+
+
+@pytest.mark.parametrize("fer", [5e-4, 1e-3, 2e-3])
+def test_the_decision_to_count_does_not_bias_the_count(fer):
+    """Stopping at ten errors adds a tenth. The mean of 150 has a deviation of 0.03: alarms 1e-5."""
+    rng, found = np.random.default_rng(0), []
+    setting = SimpleNamespace(task="t")
+    while len(found) < 150:
+        records = []
+        while len(records) < 4 or estimates.are_common(records):
+            for _ in range(4):
+                run = Run("plain", 250, rng.binomial(250, fer) / 250, 0, 0, 0, "")
+                records.append(Record("", setting, 0, len(records), Counts(trials=1), run=run))
+            frames_, lost = estimates.counted(estimates._evidence(records))
+            if lost[0] >= 10:
+                found.append(lost[0] / frames_)
+                break
+    assert 0.95 < np.mean(found) / fer < 1.23
+
+
 def test_a_score_that_leads_nowhere_gives_a_bound_and_a_warning_sign():
     class Flat(Sum):
-        def __call__(self, some, kind):
-            return Verdicts(*np.zeros((1, len(some.trial))), *np.zeros((3, len(some.trial)), bool))
+        def __call__(self, some, kind, ceiling):
+            return Verdicts(*np.zeros((1, len(some.trial))), *np.zeros((4, len(some.trial)), bool))
 
     run, frame = levels.run(Flat(0), "stalls", 0, 0, lambda: False)
     assert (run, frame) == (Run("stalls", 250, 0, 0, 0, 0.2, "stuck"), None)
@@ -89,9 +133,9 @@ def test_chains_that_cannot_move_are_reported():
     class Fussy(Sum):
         calls = 0
 
-        def __call__(self, some, kind):
+        def __call__(self, some, kind, ceiling):
             self.calls += 1
-            found = super().__call__(some, kind)
+            found = super().__call__(some, kind, ceiling)
             return found._replace(score=found.score * (self.calls == 1))
 
     assert levels.run(Fussy(0), "stalls", 0, 1e-9, lambda: False)[0].trouble == "stuck"

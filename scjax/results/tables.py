@@ -1,0 +1,130 @@
+"""Results as a table for a paper or a data frame: one row for each point."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from scjax._support import checks
+from scjax.results.counts import CURVE_SETTINGS, Result
+from scjax.results.estimates import Estimate
+
+TABLE_FORMATS = ("markdown", "csv", "latex")
+_COLUMNS = {  # the name in a CSV file: the title and the format in print
+    "n": ("n", "d"),
+    "rate": ("Rate", ".4g"),
+    "snr": ("snr", ".4g"),
+    "snr_db": ("snr (dB)", ".2f"),
+    "ebn0_db": ("Eb/N0 (dB)", ".2f"),
+    "method": ("Method", ""),
+    "trials": ("Trials", "d"),
+    "frame_errors": ("Errors", "d"),
+    "fer": ("FER", ".1e"),
+    "fer_low": ("95% from", ".1e"),
+    "fer_high": ("to", ".1e"),
+    "ser": ("SER", ".1e"),
+    "ber": ("BER", ".1e"),
+    "pupe": ("PUPE", ".1e"),
+    "nmse": ("NMSE", ".1e"),
+}
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_LATEX |= {"[": "{[}", "*": "{*}"} | {sign: "\\" + sign for sign in "&%$#_{}"}
+
+
+def results_table(
+    results: Iterable[Result | Estimate],
+    format: Literal["markdown", "csv", "latex"] = "markdown",
+    *,
+    math: bool = False,
+) -> str:
+    """One row for each point: its label, rate, snr, Eb/N0, and FER with the 95% interval.
+
+    Any other setting that differs between rows of one label gets a column too. An `Estimate` has
+    no trials or errors, and its method says what it is. CSV keeps every digit.
+
+    Args:
+        results: from `simulate`, `estimate`, `read_results` or `read_estimates`.
+        format: ``"markdown"``, ``"csv"`` or ``"latex"``, which is a ``tabular``.
+        math: keep what a label has between dollar signs as mathematics.
+    """
+    checks.one_of("format", format, TABLE_FORMATS)
+    if not (rows := _rows(list(results))):
+        raise ValueError("there are no results for a table")
+    if format == "csv":
+        text = io.StringIO()
+        # A label may be mathematics, but a spreadsheet must not run it as a formula.
+        safe = ({"label": re.sub(r"^[=+@-]", r"'\g<0>", row["label"])} for row in rows)
+        lines = [(row | label).values() for row, label in zip(rows, safe, strict=True)]
+        csv.writer(text, lineterminator="\n").writerows([rows[0], *lines])
+        return text.getvalue()
+    columns = {name: _COLUMNS.get(name, (name, "")) for name in rows[0]} | {"label": ("Label", "")}
+    left = [any(isinstance(row[name], str) for row in rows) for name in columns]
+    cells = [[_escaped(title, format, False) for title, _ in columns.values()]]
+    cells += [
+        [_cell(row[k], form, format, math) for k, (_, form) in columns.items()] for row in rows
+    ]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    head, *body = (
+        [x.ljust(w) if text else x.rjust(w) for x, w, text in zip(line, widths, left, strict=True)]
+        for line in cells
+    )
+    if format == "markdown":
+        rule = ["-" * (w - 1) + ":-"[text] for w, text in zip(widths, left, strict=True)]
+        return "".join(f"| {' | '.join(line)} |\n" for line in (head, rule, *body))
+    first, *others = (" & ".join(line) + r" \\" for line in (head, *body))
+    begin = r"\begin{tabular}{" + "".join("rl"[text] for text in left) + "}"
+    return "\n".join([begin, r"\hline", first, r"\hline", *others, r"\hline", "\\end{tabular}\n"])
+
+
+def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
+    """By label, and then along each curve. None marks what a row lacks."""
+    labels: dict[str, list[Result | Estimate]] = {r.label: [] for r in results}
+    for r in results:
+        labels[r.label].append(r)
+
+    def varies(name: str) -> bool:
+        return any(len({getattr(r, name) for r in own}) > 1 for own in labels.values())
+
+    extra = [name for name in CURVE_SETTINGS if varies(name)]
+    extra += ["through"] * any(r.through != "awgn" for r in results)
+    places = {
+        (r.label, r.n, r.snr, type(r), *(getattr(r, name) for name in extra)) for r in results
+    }
+    extra += ["W_digest"] * (len(places) < len(results) and varies("W_digest"))
+    rows = []
+    for r in (r for own in labels.values() for r in sorted(own, key=lambda r: (r.rate, r.snr))):
+        row = {name: getattr(r, name, None) for name in ("label", *extra, *_COLUMNS)}
+        row["method"] = "estimated" if row["method"] == "subset simulation" else "counted"
+        row["fer_low"], row["fer_high"] = r.fer_interval
+        row["ser" if r.users else "pupe"] = None
+        rows.append(
+            {k: None if isinstance(x, float) and math.isnan(x) else x for k, x in row.items()}
+        )
+    always = ("fer", "trials", "frame_errors")
+    kept = [
+        k for k in (rows[0] if rows else ()) if k in always or any(r[k] is not None for r in rows)
+    ]
+    return [{name: row[name] for name in kept} for row in rows]
+
+
+def _cell(value: Any, form: str, kind: str, math: bool) -> str:
+    if value is None or isinstance(value, str):
+        return _escaped(value or "", kind, math)
+    text = "0" if value == 0 and form == ".1e" else format(value, form)
+    if kind == "markdown":
+        return text
+    text = re.sub(r"e([-+]\d+)", lambda power: rf" \times 10^{{{int(power[1])}}}", text)
+    return "$" + text.replace("inf", r"\infty") + "$"
+
+
+def _escaped(text: str, kind: str, math: bool) -> str:
+    def plain(part: str) -> str:
+        if kind == "latex":
+            return "".join(_LATEX.get(sign, sign) for sign in part)
+        return re.sub(r"[\\|*$`<\[]|\b_|_\b", r"\\\g<0>", part)
+
+    parts = re.split(r"(\$[^$]+\$)", text) if math else [text]
+    return "".join(part if i % 2 else plain(part) for i, part in enumerate(parts))
