@@ -18,7 +18,8 @@ from scjax.results import KINDS, PLAIN, Run
 
 POPULATION = 250
 TROUBLES = ("", "stuck", "collapsed")
-_KEPT = POPULATION // 5
+# Frames that are so many times as slow as at the first threshold get a smaller level, and one move.
+_DEAR, _FEWER = 4, 125
 _ENOUGH = 0.1  # the share of failures that ends a run
 _MOVES = 2  # between two states of a chain that are kept
 _ACCEPTED = 0.3  # the share of moves that should be
@@ -80,6 +81,7 @@ class _Descent:
         self.chance, self.bound, self.trouble, self.decodes = 1.0, 0.0, "", 0
         self._threshold, self._ceiling = -math.inf, math.inf
         self.level = self._judged(Frames.draw(self._rng, judge.task, POPULATION))
+        self._size, self._usual = POPULATION, max(np.median(self.level.verdicts.score), 1)
 
     def failing(self) -> float:
         """The share that fails, if it is `_ENOUGH`; else perhaps less."""
@@ -104,7 +106,7 @@ class _Descent:
         if not len(below := score[score < score.max()]):
             self.bound, self.trouble = self.chance / 5, "stuck"
             return False
-        self._threshold = float(min(np.sort(score)[-_KEPT - 1], below.max()))
+        self._threshold = float(min(np.sort(score)[-(self._size // 5) - 1], below.max()))
         if (lower := self.chance * float(np.mean(score > self._threshold))) < floor:
             self.bound = lower
             return False
@@ -116,16 +118,18 @@ class _Descent:
     def regrow(self) -> None:
         """A chain from each kept frame, by moves that stay above the threshold."""
         self.decode_up_to(2 * max(self._threshold, 1) if self._kind == "stalls" else math.inf)
+        dear = self._kind == "stalls" and self._threshold > _DEAR * self._usual
+        self._size, moves = (_FEWER, 1) if dear else (POPULATION, _MOVES)
         chains = np.arange(len(self.level.chain))
         states, accepted = [now := self.level._replace(chain=chains)], []
-        for move in range(1, 1 + _MOVES * (-(-POPULATION // len(chains)) - 1)):
+        for move in range(1, 1 + moves * (-(-self._size // len(chains)) - 1)):
             tried = self._judged(now.frames.moved(self._rng, self._judge.task, self._share))
             good = tried.verdicts.score > self._threshold
             now = _joined(now, tried).take(chains + len(chains) * good)
             accepted.append(good.mean())
             share = self._share * np.exp(2 * (good.mean() - _ACCEPTED))
             self._share = np.clip(share, 1 / now.frames.seeds.shape[1], 1)
-            if move % _MOVES == 0:
+            if move % moves == 0:
                 states.append(now)
         self.level = _joined(*states)
         if np.mean(accepted or [1]) < _STUCK:
