@@ -47,6 +47,7 @@ nav:
       - Search for a code: search.md
       - Use a short code: short_codes.md
       - Estimate rare errors: rare_errors.md
+      - Make figures and tables: figures.md
       - Use accelerators and clusters: scaling.md
       - Move from sparc_public: sparc_public.md
   - Theory:

@@ -129,11 +129,14 @@ def _is_of(result: scjax.Result, code: scjax.Code, options: dict[str, Any]) -> b
 
 
 def draw_counts(ax: Axes, points: Iterable[tuple[float, int, int]], **style: Any) -> None:
-    """Error bars from (place, lost frames, trials). A point with none lost is left out."""
+    """Error bars from (place, lost frames, trials). A point with none lost is its upper bound."""
+    points = list(points)
+    for place, _, trials in (point for point in points if not point[1]):
+        ax.plot(place, binomial_interval(0, trials)[1], "v", color=style["color"], mfc="none")
     if seen := [point for point in points if point[1]]:
-        place, errors, trials = np.array(seen, float).T
-        ends = np.array(list(map(binomial_interval, errors, trials))).T
-        ax.errorbar(place, errors / trials, abs(ends - errors / trials), capsize=2, **style)
+        places, errors, frames = np.array(seen, float).T
+        ends = np.array(list(map(binomial_interval, errors, frames))).T
+        ax.errorbar(places, errors / frames, abs(ends - errors / frames), capsize=2, **style)
 
 
 def start(description: str | None) -> Run:

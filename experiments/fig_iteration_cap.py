@@ -2,9 +2,9 @@
 
 import common
 import matplotlib.pyplot as plt
+import numpy as np
 
 import scjax
-import numpy as np
 
 RATE = 1.6
 

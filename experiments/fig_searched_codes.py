@@ -24,8 +24,6 @@ def draw_ldpc(ax: Axes) -> None:
         own = [point[1:] for point in common.ldpc_counts(scheme)]
         style: dict[str, Any] = {"color": colour, "linewidth": 1, "markerfacecolor": "white"}
         common.draw_counts(ax, own, marker=marker, label=f"5G LDPC, {scheme}", **style)
-        for clear in (rate for rate, errors, _ in own if not errors):
-            ax.plot(clear, 0, "v", transform=ax.get_xaxis_transform(), clip_on=False, **style)
 
 
 def with_checks(run: common.Run, trials: int, errors: int) -> list[scjax.Result]:

@@ -14,11 +14,12 @@ import scjax
 from scjax.cli import main
 from scjax.simulation import trials
 
-# Most of the tests' time is spent compiling, and these flags save a third of it. An XLA that does
+# Most of the tests' time is spent compiling, and these flags save half of it. An XLA that does
 # not know them would abort, so they are tried first. Set XLA_FLAGS= to test with XLA's defaults.
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = (
-        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "
+        "--xla_backend_optimization_level=0"
     )
     probe = [sys.executable, "-c", "import jax; jax.devices()"]
     if subprocess.run(probe, capture_output=True).returncode:

@@ -122,6 +122,7 @@ def test_every_public_function_is_here_or_gives_no_real_number():
         "load_",
         "save_",
         "read_",
+        "results_",
         "encode_",
         "message_to",
         "decode_bytes",

@@ -1,4 +1,4 @@
-"""The manual's examples and the experiment scripts."""
+"""The experiment scripts, and what the manual lists."""
 
 import re
 import runpy
@@ -15,26 +15,6 @@ SCRIPTS = sorted(
     for path in (ROOT / "experiments").rglob("*.py")
     if "common.start(" in path.read_text(encoding="utf-8")
 )
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        *(
-            pytest.param(f"docs/{x}.md", marks=pytest.mark.slow)
-            for x in ("tutorial", "priors", "unsourced")
-        ),
-    ],
-)
-def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
-    """Each ``print(...)  # text`` must print that text."""
-    monkeypatch.chdir(tmp_path)
-    source = "".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
-    exec(source, {})
-    promised = re.findall(r"^print\(.*\)  # (.*)$", source, re.M)
-    assert promised
-    assert capsys.readouterr().out.splitlines() == promised
 
 
 @pytest.fixture

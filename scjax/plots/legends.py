@@ -36,7 +36,9 @@ def legend(ax: "Axes", x: str = "") -> None:
     curves, guides = _drawn(ax)
     crossing = {}
     for place in sorted(_PLACES, key=lambda place: (x, place) != ("rate", "lower right")):
-        box = ax.legend(*entries, loc=place, **options).get_window_extent().padded(3)  # type: ignore[call-overload]
+        box = (
+            ax.legend(*entries, loc=place, **options).get_window_extent().padded(ax.figure.dpi / 16)
+        )  # type: ignore[call-overload]
         if not any(path.intersects_bbox(box, filled=False) for path in curves):
             crossing[place] = any(path.intersects_bbox(box, filled=False) for path in guides)
     if crossing:

@@ -55,7 +55,7 @@ def _agree(task: Task, records: list[Record], file: ResultFile, *, lenient: bool
         alike &= math.isclose(then.iterations, now.iterations, rel_tol=0.02)
     else:
         now = _again(task, records[0].seed, range(_TRIALS))
-        ends = estimates.summary([record.run for record in records if record.run])["fer_interval"]
+        ends = estimates.summary([record for record in records if record.run])["fer_interval"]
         low, high = binomial_interval(now.frame_errors, now.trials)
         alike = low <= ends[1] and ends[0] <= high
     alike &= lenient
