@@ -31,7 +31,7 @@ def main() -> None:
     parser.add_argument("--peer", type=Path, metavar="DIR", help="a checkout of sparc_public")
     parser.add_argument("--only", nargs="+", choices=groups, default=groups, help="some groups")
     parser.add_argument("--tiny", action="store_true", help="a small code, to see that it works")
-    parser.add_argument("--release", default="655913c", metavar="COMMIT", help="to compare with")
+    parser.add_argument("--release", default="685587b", metavar="COMMIT", help="to compare with")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     rounds, trials, L, M = (1, 2, 32, 8) if args.tiny else (4, 24, 1024, 512)

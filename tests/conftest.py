@@ -19,11 +19,12 @@ from scjax.simulation import trials
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = (
         "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "
-        "--xla_backend_optimization_level=0"
+        "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer"
     )
     probe = [sys.executable, "-c", "import jax; jax.devices()"]
     if subprocess.run(probe, capture_output=True).returncode:
         os.environ["XLA_FLAGS"] = ""
+HASTY = "loop_unrolling" in os.environ["XLA_FLAGS"]
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -41,6 +42,14 @@ def compilation_cache(tmp_path_factory, worker_id):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
     os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(autouse=True)
+def hasty_compiler(request, monkeypatch):
+    """LLVM does not optimise at all, but for a test that is marked as ``heavy`` arithmetic."""
+    hasty = HASTY and not request.node.get_closest_marker("heavy")
+    jax.config.update("jax_disable_most_optimizations", hasty)
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(hasty)))
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Against an earlier release."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,8 @@ from benchmarks.timing import (
 
 def compared(plan: Plan) -> dict[str, tuple[scjax.Code, dict[str, Any]]]:
     """The codes and decoders on which releases are compared."""
-    named = ["snr15", "snr15-long", "snr3"] if hasattr(scjax, "load_code") and not plan.tiny else []
+    known = [] if plan.tiny else getattr(scjax, "code_names", list)()
+    named = [name for name in ("snr15", "awgn-5k", "awgn-21k", "snr3") if name in known]
     return {
         "band (6, 32), sweep": (plan.code(), {"schedule": "sweep"}),
         "band (6, 32), parallel": (plan.code(), {}),
@@ -64,8 +66,8 @@ def against_release(plan: Plan) -> None:
             stack.enter_context(server)
         for number, name in enumerate(compared(plan)):
             asked = list(servers)[: None if number == 0 else 2]
-            # The few frames that it loses take a large share of snr15's time, so it needs more.
-            seeds = range(plan.rounds * (6 if name == "snr15" else 2))
+            # The few frames that a dense code loses take a large share of its time.
+            seeds = range(plan.rounds * (6 if name in ("snr15", "awgn-5k") else 2))
             turns = [[ask(servers[s], f"{name} {seed}") for s in asked] for seed in seeds]
             (before, lost_before, _), *others = np.sum(turns, axis=0)
             for which, (cost, lost, trials) in zip(asked[1:], others, strict=True):
@@ -75,19 +77,29 @@ def against_release(plan: Plan) -> None:
 
 
 def waiting(plan: Plan) -> None:
-    """The wall time of a first result on one core, the first time and again."""
-    arguments = ("simulate", "--code", "snr15", "--trials", 1)
+    """The wall time of an answer on one core; of a first result, the first time and again."""
+    commands = {"simulate --code snr15 --trials 1": 2, "--help": 1, "codes": 1}
     with tempfile.TemporaryDirectory() as folder:
         old = release.unpack(plan.release, Path(folder, "old"))
-        times: list[float] = []
-        for package in (old, release.ROOT, release.ROOT) * max(plan.rounds // 2, 1):
-            cache, start = str(Path(folder, f"cache {len(times) // 3}")), time.perf_counter()
-            command = (package / "scjax/__main__.py", *arguments)
-            child = release.start(package, *command, errors=subprocess.PIPE, SCJAX_CACHE=cache)
-            errors = child.communicate()[1]
-            if child.returncode:
-                raise SystemExit(f"scjax simulate failed:\n{errors}")
-            times.append(time.perf_counter() - start)
-    before, cold, warm = np.median(np.reshape(times, (-1, 3)), axis=0)
-    text = f"{cold:.1f} s at first, then {warm:.1f} s; {plan.release} {before:.1f} s"
-    report("one trial of snr15", text)
+        for package in (old, release.ROOT):  # as an installation does
+            compileall.compile_dir(package / "scjax", quiet=1)
+        for words, turns in commands.items():
+            times = [
+                [[_wall_time(package, words, cache) for _ in range(turns)] for package in pair]
+                for cache in (Path(folder, f"cache {i}") for i in range(plan.rounds))
+                for pair in [(old, release.ROOT)]
+            ]
+            before, now = (
+                ", then ".join(f"{x:.2f} s" for x in t) for t in np.median(times, axis=0)
+            )
+            report(f"scjax {words}", f"{now}; {plan.release} {before}")
+
+
+def _wall_time(package: Path, words: str, caches: Path) -> float:
+    start, command = time.perf_counter(), (package / "scjax/__main__.py", *words.split())
+    cache = f"{caches} {package.name}"
+    child = release.start(package, *command, errors=subprocess.PIPE, SCJAX_CACHE=cache)
+    errors = child.communicate()[1]
+    if child.returncode:
+        raise SystemExit(f"scjax {words} failed:\n{errors}")
+    return time.perf_counter() - start

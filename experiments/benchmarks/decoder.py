@@ -18,10 +18,20 @@ from benchmarks.timing import (
     simulate,
     word,
 )
+from scjax.codec import Compiled, InJax, Inputs
+from scjax.codes import Options
+
+
+def _iterate(A: scjax.Design, y: jax.Array, count: Any, rough: Any) -> jax.Array:
+    """As the decoder does far from its end, if ``rough``, and near it otherwise."""
+    problem, name = Inputs(A, y, jax.numpy.float32(1)).problem(Options()), scjax.native.kernel()
+    engine: Any = InJax(lockstep=False) if name == "jax" else Compiled(A, name)
+    step = partial(engine.iterate, problem, active=None, schedule="parallel", rough=rough)
+    return jax.lax.fori_loop(0, count, lambda _, state: step(state), engine.start(problem)).z
 
 
 def iterations(plan: Plan) -> None:
-    """One iteration with nothing skipped: by family, by size, and against two SIMD transforms."""
+    """One iteration over every block: by family, by size, and against two SIMD transforms."""
     codes = {
         "band (6, 32)": plan.code(),
         "10 times L": plan.code(L=10 * plan.L),
@@ -34,11 +44,11 @@ def iterations(plan: Plan) -> None:
     memory = {}
     for name, code in codes.items():
         A, (y,) = word(code)
-        decode = jax.jit(
-            lambda A, y, cap: scjax.decode(A, y, 1.0, max_iterations=cap, tolerance=0.0, skip=False)
-        )
-        compiled = decode.lower(A, y, 1).compile()
-        calls |= {name: partial(compiled, A, y, 11), f"{name}, once": partial(compiled, A, y, 1)}
+        compiled = jax.jit(_iterate).lower(A, y, 1, True).compile()
+        calls |= {name: partial(compiled, A, y, 11, True)}
+        calls |= {f"{name}, once": partial(compiled, A, y, 1, True)}
+        calls |= {f"{name}, floats": partial(compiled, A, y, 11, False)}
+        calls |= {f"{name}, floats, once": partial(compiled, A, y, 1, False)}
         used: Any = compiled.memory_analysis()
         memory[name] = (
             used.temp_size_in_bytes + used.argument_size_in_bytes + used.output_size_in_bytes
@@ -49,14 +59,19 @@ def iterations(plan: Plan) -> None:
         blocks = np.zeros((32, plan.L * plan.M // 32), np.float32)
         calls["floor"] = lambda: [fht(blocks, num_threads=1) for _ in range(20)]
     times = in_turns(calls, 3 * plan.rounds)
-    cost = {name: (times[name] - times[f"{name}, once"]) / 10 for name in codes}
+    cost = {
+        name: (times[name] - times[f"{name}, once"]) / 10
+        for name in times
+        if f"{name}, once" in times
+    }
     for name in codes:
         base = "flat" if name.startswith("power") else "band (6, 32)"
         ratios = (
             f"; {cost[name] / cost[base]:.2f} and {memory[name] / memory[base]:.2f} times {base}"
         )
         sizes = f"{cost[name] * 1e3:.2f} ms, {memory[name] / 2**20:.1f} MiB"
-        report(f"iteration: {name}", sizes + ratios * (name != base))
+        floats = f"; in floats {cost[f'{name}, floats'] * 1e3:.2f} ms"
+        report(f"iteration: {name}", sizes + ratios * (name != base) + floats)
     if "floor" in times:
         floor = times["floor"] / 10
         report(

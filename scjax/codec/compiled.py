@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from scjax._support.numerics import unfused
 from scjax._support.units import dimensions
@@ -40,7 +40,8 @@ class _State(AMPState):
     """The kernel keeps the posterior as ``(panels, sections, K, M)``, and knows its maxima.
 
     It is not yet scaled to sum to one. A scale of 0 marks a section kept as logits, in bits. A
-    panel with a ``unit`` is in 16 bits, which only the kernel reads; no decoding ends that way.
+    panel with a ``unit`` is in 16 bits. Only checks can end decoding so, and with them it keeps the
+    logits of every section.
     """
 
     best: Array
@@ -50,6 +51,9 @@ class _State(AMPState):
     @property
     def posterior(self) -> Array:
         kept, scale = self.beliefs.posterior, self.scale[..., None, None]
+        unit = self.unit[:, None, None, None]
+        narrow = lax.bitcast_convert_type(kept, jnp.int16).reshape(len(kept), 2, *kept.shape[1:])
+        kept, scale = jnp.where(unit == 0, kept, unit * narrow[:, 1]), scale * (unit == 0)
         from_logits = jnp.exp2(kept - unfused(kept).max(axis=(2, 3), keepdims=True))
         return (
             jnp.where(scale == 0, from_logits, kept * scale)

@@ -30,7 +30,7 @@ def active(problem: Problem, options: Options, engine: Engine, state: AMPState) 
 
 
 def rough(problem: Problem, options: Options, state: AMPState) -> Array:
-    """Whether the end is so far that rounding is lost in the step, which is then not the last."""
+    """Whether the end is so far that rounding is lost in the step."""
     if problem.log_prior is not None or type(problem.coupling) not in (OuterCode, type(None)):
         return jnp.asarray(False)
     t, change = state.progress[:2]

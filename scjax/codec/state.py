@@ -76,7 +76,7 @@ class AMPState:
 
     @property
     def exact(self) -> Any:
-        """Whether no part of it is left from a `rough` iteration. Only then may decoding end."""
+        """Whether no part of it is left from a `rough` iteration. Only then can it converge."""
         return True
 
     @property

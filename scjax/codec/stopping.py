@@ -54,10 +54,10 @@ def progress(
     moved, joins = change(problem, old, new), old.progress.joined
     before, doubt = old.progress.doubt, total(new.beliefs.psi)
     # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
-    settled = (moved <= options.tolerance) & complete
+    settled = (moved <= options.tolerance) & complete & new.exact
     if (coupling := problem.coupling) is not None:
         if not joined:
             slow = settled | (doubt + DOUBT > _SLOW * (before + DOUBT))
             joins |= getattr(coupling, "ready", lambda *_: True)(new.beliefs.psi.reshape(-1), slow)
         settled = (settled & ~joins) | ((doubt < _SURE) & coupling.satisfied(new.likeliest))
-    return Progress(old.progress.iterations + 1, moved, settled & new.exact, joins, doubt)
+    return Progress(old.progress.iterations + 1, moved, settled, joins, doubt)

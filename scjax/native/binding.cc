@@ -225,7 +225,7 @@ ffi::Error encode(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::str
 }
 
 ffi::Error extrinsic(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
-                  Index polynomial, float floor) {
+                     Index polynomial, float floor) {
   Arguments in(arguments);
   const Index panels = in.axis(0, 0), sections = in.axis(0, 1);
   Graph graph{};

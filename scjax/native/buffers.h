@@ -28,17 +28,17 @@ struct Problem {
   Index Lr;
   bool sweep, measured;
   bool decide;  // whether `best` is wanted after an iteration that skips panels, too
-  bool rough;   // whether 16 bits will do; `best` then serves only the next iteration
+  bool rough;   // whether 16 bits will do
   float noise_var, least_phi, guard;
-  const float* y;              // (Lr, width)
-  const float* block_rows;     // (Lr)
-  const std::int32_t* rows;    // (panels, depth)
-  const float* row_power;      // (panels, depth)
-  const float* section_power;  // (panels, sections)
+  const float* y;                     // (Lr, width)
+  const float* block_rows;            // (Lr)
+  const std::int32_t* rows;           // (panels, depth)
+  const float* row_power;             // (panels, depth)
+  const float* section_power;         // (panels, sections)
   const float *gain, *offset, *rest;  // (Lr, width) each; null on the paper's channel
-  const float* log_prior;      // (panels, sections, K, M), or null
-  const std::int32_t* order;   // (panels)
-  const bool* active;          // (panels)
+  const float* log_prior;             // (panels, sections, K, M), or null
+  const std::int32_t* order;          // (panels)
+  const bool* active;                 // (panels)
 };
 
 struct State {
@@ -52,7 +52,7 @@ struct State {
   std::int32_t* best;   // (panels, sections): the likeliest symbol
   float* scale;         // (panels, sections): what makes it sum to one; 0 if it holds logits
   // (panels): 0 for floats. Else the panel's posterior is in 16-bit integers, in the first half of
-  // its room, and this is a step of its logits, in bits.
+  // its room; with `decide`, its logits are in the second, and this is their step, in bits.
   float* unit;
 };
 
@@ -121,7 +121,7 @@ struct Kernel {
                  float* scratch);
   void (*extrinsic)(const Graph&, const Kept&, float* messages, float* log_prior, float* scratch);
   float (*distance)(const float* a, const float* b, Index size);  // ‖a − b‖²
-  void (*walk)(const Ring&, bool walking, float* scratch);  // or only find the evidence
+  void (*walk)(const Ring&, bool walking, float* scratch);        // or only find the evidence
 };
 extern const Kernel baseline, avx2, avx512;
 

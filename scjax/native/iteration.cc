@@ -38,7 +38,8 @@ class Amp {
       if constexpr (V == SCJAX_LANES) {
         const float* g = state.g + panel * A.depth * A.width;
         if (Scales scales; is_narrow(A, problem) && narrow_scales(A, panel, g, weight, scales)) {
-          update(Sections<Narrow, kK>{A, problem, state, scales, panel}, weight, next, false, scratch);
+          update(Sections<Narrow, kK>{A, problem, state, scales, panel}, weight, next, false,
+                 scratch);
           continue;
         }
       }

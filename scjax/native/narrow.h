@@ -28,8 +28,8 @@ struct Narrow : Vectors<std::int16_t, std::uint16_t, 2 * SCJAX_LANES> {
   // e^−x is about (1 − b + b·(1 − x/R)²)^32. With b and R fitted, and rounding, that is within 0.2%
   // of the largest weight, and within 0.5% of itself down to 2^−8.
   static constexpr Number kTop = 24320, kBase = 14717;  // 2^15·sqrt(b), and 2^15·(1 − b)
-  static constexpr float kPerBit = 476.1F;            // a logit's steps in a bit: kTop·ln 2/R
-  static constexpr int kMostHalvings = 6;             // kTop is a multiple of 2^6
+  static constexpr float kPerBit = 476.1F;              // a logit's steps in a bit: kTop·ln 2/R
+  static constexpr int kMostHalvings = 6;               // kTop is a multiple of 2^6
 
   static SCJAX_INLINE Number number(float x) {
     const float held = x < -INT16_MAX ? -INT16_MAX : x < INT16_MAX ? x : INT16_MAX;

@@ -153,7 +153,8 @@ class Products {
         }
         for (Index part = 0; part < kParts; ++part) {
           const Number value = L::number(scales.beta * (part == 0 ? beta.re : beta.im));
-          Walsh<L>::of_entry(part == 0 ? section.re : section.im, A.M, A.copies, beta.column, value);
+          Walsh<L>::of_entry(part == 0 ? section.re : section.im, A.M, A.copies, beta.column,
+                             value);
         }
       }
       if (A.strip > A.M) transform(re, im, A.strip, A.M, One{});  // joins the sections

@@ -37,12 +37,13 @@ void chances(const Graph& graph, const Kept& state, float* p, float* spare) {
   using L = Lanes<V>;
   const Index q = graph.K * graph.M;
   for (Index section = 0; section < graph.L; ++section, p += q) {
-    const float *kept = state.posterior + section * q, scale = state.scale[section];
-    const Index place = section % state.sections;
-    if (const float unit = state.unit[section / state.sections]; unit != 0) {
-      const auto* integers = reinterpret_cast<const std::int16_t*>(kept - place * q) + place * q;
-      const float factor = scale == 0 ? unit : 1;
-      for (Index x = 0; x < q; x += V) L::store(p + x, factor * L::widened(integers + x));
+    const float *kept = state.posterior + section * q, unit = state.unit[section / state.sections];
+    const float scale = unit == 0 ? state.scale[section] : 0;
+    if (unit != 0) {
+      const Index place = section % state.sections;
+      const auto* logits = reinterpret_cast<const std::int16_t*>(kept - place * q);
+      logits += (state.sections + place) * q;
+      for (Index x = 0; x < q; x += V) L::store(p + x, unit * L::widened(logits + x));
       kept = p;
     }
     if (scale != 0) {

@@ -21,7 +21,7 @@ struct Scales {
 #ifdef SCJAX_NARROW
 
 // A sum with random signs exceeds so many deviations with a chance below 3e-14, by Hoeffding's
-// bound. That would upset one logit in one iteration, which is never the last.
+// bound. That would upset one logit in one iteration.
 constexpr float kDeviations = 8;
 constexpr float kMostRounding = 1e-4F;  // its variance, over that of the noise or of a section
 
@@ -45,7 +45,8 @@ inline bool narrow_scales(const Design& A, Index panel, const float* g, float we
   for (Index s = 0; s < A.sections; ++s) gain = larger(gains[s], gain);
 
   // An entry of A^H·g is noise of this deviation; that of a sent or believed symbol has a mean too.
-  const float energy = Narrow::Wide::total(size, [=](auto at) { return squared(at(rows) * at(g)); });
+  const float energy =
+      Narrow::Wide::total(size, [=](auto at) { return squared(at(rows) * at(g)); });
   const float deviation = __builtin_sqrtf(energy), parts = static_cast<float>(A.dimensions);
   const float mean = gain * larger(weight, __builtin_sqrtf(weight * parts) * deviation);
   const float signed_sum = __builtin_sqrtf(static_cast<float>(A.k)) * deviation;  // Cauchy-Schwarz
@@ -57,7 +58,8 @@ inline bool narrow_scales(const Design& A, Index panel, const float* g, float we
   }
   // A section's β sums to at most one, and so does each entry of its transform. Powers of two keep
   // a certain section exact.
-  to.beta = 16384 / (gain * headroom(A.strip / A.M)), to.out = 16384 / (gain * headroom(A.sections));
+  to.beta = 16384 / (gain * headroom(A.strip / A.M)),
+  to.out = 16384 / (gain * headroom(A.sections));
 
   const auto rounding = [=](Index terms, float steps) {
     return static_cast<float>(terms) / (12 * squared(steps));

@@ -33,6 +33,8 @@ struct Sections {
   using Word = typename L::Each::value_type;
   static constexpr int V = L::kLanes, kParts = kK > 2 ? 2 : 1;
   static constexpr float kDoubt = 0.01F;
+  static constexpr float kSure =
+      0.25F;  // `stopping._SURE`: with more doubt, no check ends decoding
 
   const Design& A;
   const Problem& problem;
@@ -70,12 +72,16 @@ struct Sections {
                                           bool decisive) const {
     const Section<Number> s = section;
     const Index M = A.M, K = kK > 2 ? A.K : kK, first = panel * A.sections;
-    Number* p = reinterpret_cast<Number*>(state.posterior + first * K * M) + (s.index - first) * K * M;
+    Number* p =
+        reinterpret_cast<Number*>(state.posterior + first * K * M) + (s.index - first) * K * M;
+    // Integers leave half of the panel's room, which keeps the logits if a coupling may read them.
+    Number* kept = !L::kExact && problem.decide ? p + A.sections * K * M : p;
     const float* prior = problem.log_prior ? problem.log_prior + s.index * K * M : nullptr;
     const float* points = A.points;
     const float gain = A.section_gains[s.index];
     const float bits = kLog2e * static_cast<float>(A.dimensions) * scales.logit;
-    const auto along = [=](Values x, Index label, Index part) {  // times a part of the label's point
+    const auto along = [=](Values x, Index label,
+                           Index part) {  // times a part of the label's point
       if (kK <= 2) return label == 0 ? x : -x;
       return L::times(x, L::factor(points[2 * label + part]));
     };
@@ -108,10 +114,11 @@ struct Sections {
         }
         for (Index k = 0; k < K; ++k) {
           __builtin_prefetch(p + (K + k) * M + j, 1);
+          if (!L::kExact) __builtin_prefetch(kept + (K + k) * M + j, 1);
           Values logit = along(evidence[0], k, 0);
           if (kK > 2) logit += along(evidence[1], k, 1);
           if constexpr (with_prior && L::kExact) logit += kLog2e * L::load(prior + k * M + j);
-          L::store(p + k * M + j, logit);
+          L::store(kept + k * M + j, logit);
           most = logit > most ? logit : most;
         }
       }
@@ -123,7 +130,8 @@ struct Sections {
                                          : logits(std::false_type{}, std::false_type{});
 
     // The decision can wait while the section is in doubt, unless this iteration may be the last.
-    if ((decisive || state.psi[s.index] < kDoubt) && decide(p, K, most, state.best[s.index])) {
+    const bool decided = decisive || state.psi[s.index] < kDoubt;
+    if (decided && decide(kept, K, most, state.best[s.index])) {
       state.scale[s.index] = state.psi[s.index] = 0;
       return entry(A, s, state.best[s.index], gain);
     }
@@ -135,12 +143,12 @@ struct Sections {
         Values beta[kCount][2] = {};
         typename L::Wide::Floats sum[kCount] = {}, squares[kCount] = {};
         for (Index k = 0; k < K; ++k) {
-          Number* at = p + k * M + start;
+          const Index at = k * M + start;
           Values weight[kCount];
-          SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) weight[i] = L::load(at + i * V);
+          SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) weight[i] = L::load(kept + at + i * V);
           L::weights(weight, most, halvings);
           SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
-            L::store(at + i * V, weight[i]);
+            L::store(p + at + i * V, weight[i]);
             sum[i] = k == 0 ? L::terms(weight[i]) : sum[i] + L::terms(weight[i]);
             for (Index part = 0; part < kParts; ++part) {
               const Values term = along(weight[i], k, part);
@@ -161,6 +169,8 @@ struct Sections {
     M < 4 * V ? weights(One{}) : weights(std::integral_constant<int, 4>{});
     const float inverse = state.scale[s.index] = 1 / L::Wide::sum(total);
     state.psi[s.index] = at_least(1 - inverse * inverse * L::Wide::sum(norm), 0);
+    if (!decided && kept != p && state.psi[s.index] < kSure)
+      decide(kept, K, most, state.best[s.index]);
     return {kWhole, gain * inverse, 0};
   }
 

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
@@ -85,3 +86,12 @@ def test_changing_what_was_loaded_changes_no_later_load():
     again = scjax.load_code("awgn-rare")
     assert (again.options["schedule"], len(again.estimated["fer_interval"])) == ("sweep", 2)
     assert again.as_dict() == before
+
+
+def test_the_index_is_that_of_the_shipped_files():
+    """`build_catalogue.py` writes it."""
+    stored = Path(scjax.catalogue.__file__).with_name("data") / "index.jsonl"
+    rows = (text.splitlines() for text in (stored.read_text("utf-8"), scjax.catalogue.index()))
+    for ours, fresh in zip(*(map(json.loads, lines) for lines in rows), strict=True):
+        assert ours.pop("fer_interval", 0) == pytest.approx(fresh.pop("fer_interval", 0))
+        assert ours == fresh

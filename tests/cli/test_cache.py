@@ -1,11 +1,16 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import jax
 import pytest
+from reference import small_code
 
+import scjax
+from scjax._support import shelf
 from scjax.cli import cache
+from scjax.simulation import Task, programs
 
 COMMAND = "-m scjax evolve --base flat -M 4 --snr 15 --rate 1 --iterations 2 --json"
 
@@ -83,3 +88,28 @@ def test_info_names_the_cache_that_is_in_use(run, tmp_path, monkeypatch):
         assert named("~/other").startswith("off, since jaxlib")
     finally:
         cache._configure({"jax_compilation_cache_dir": shared})
+
+
+@pytest.mark.slow
+def test_a_whole_program_is_kept_for_its_own_task_alone(tmp_path, monkeypatch):
+    def counts(code=None, **options):
+        programs._compile.cache_clear()  # as in a new process
+        with shelf.opened(tmp_path):
+            found = scjax.simulate(code or small_code(100), 1.0, 50, 0, **options)
+        return replace(found, seconds=0), len(traced), len(list(tmp_path.iterdir()))
+
+    traced, run = [], Task.run
+    monkeypatch.setattr(Task, "run", lambda *given: traced.append(1) or run(*given))
+    first, *seen = counts()
+    assert (seen, counts()) == ([1, 1], (first, 1, 1))
+    weaker = counts(scjax.Code(small_code().W / 2, 32, 16, 100))
+    assert weaker[0].frame_errors > first.frame_errors and weaker[1:] == (1, 1)
+    assert counts(schedule="sweep")[1:] == (2, 2)
+
+    class Own(scjax.channels.AWGN):
+        pass
+
+    assert counts(through=Own())[1:] == (3, 2)
+    for path in tmp_path.iterdir():
+        path.write_bytes(path.read_bytes()[:-9])
+    assert counts() == (first, 4, 2)

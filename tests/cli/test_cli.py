@@ -152,6 +152,19 @@ assert all(jax.config.values[name] == value for name, value in before.items())
     assert python("-m", "scjax", "--version").startswith("scjax ")
 
 
+def test_the_help_and_the_list_of_codes_do_not_wait_for_jax(python):
+    script = """
+import contextlib, sys
+from scjax.cli import main
+for words in (["--help"], ["--version"], ["codes"], ["codes", "--json"]):
+    with contextlib.suppress(SystemExit):
+        main(words)
+assert not {"jax", "numpy", "scipy"} & sys.modules.keys()
+"""
+    printed = python("-c", script)
+    assert "Measure error rates by decoding." in printed and "ring-100" in printed
+
+
 def test_ranges_keep_their_unit_in_the_table_and_the_plot(run):
     table = run(f"{SMALL} -n 100 --ebn0-db -1e-1 -1. -2:1.5:1 --frame-errors 2 --out r.csv --quiet")
     header, *rows = table.splitlines()

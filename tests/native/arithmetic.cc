@@ -32,8 +32,8 @@ void run(Index M, Index K, bool sweep) {
   const Floats ones(kL, 1), power(kPanels, 0.2F), block_rows(1, kRows);
   Integers places(width), symbols(kL), best(kL);
   const Integers shifts{0, 1}, rows(kPanels), order{0, 1};
-  std::vector<std::uint32_t> signs((k + 1) * (M + scjax::kPadding));
-  for (auto& word : signs) word = next();
+  std::vector<std::uint16_t> signs((k + 1) * (M + scjax::kPadding));
+  for (auto& word : signs) word = std::uint16_t(next());
   for (auto& gain : row_gains) gain = std::sqrt(0.2F / float(parts)) * (next() % 2 == 0 ? 1.F : -1.F);
   for (auto& symbol : symbols) symbol = std::int32_t(next() % q);
   for (Index i = 0; i < width; ++i) places[i] = std::int32_t(i * 37 % width);
@@ -50,13 +50,13 @@ void run(Index M, Index K, bool sweep) {
   print(y);
 
   const bool active[kPanels] = {true, true};
-  const scjax::Problem problem{1, sweep, false, true, 0.7F, 1e-6F, 0.0F, y.data(),
+  const scjax::Problem problem{1, sweep, false, true, false, 0.7F, 1e-6F, 0.0F, y.data(),
                                block_rows.data(), rows.data(), power.data(), ones.data(), nullptr,
                                nullptr, nullptr, nullptr, order.data(), active};
   Floats posterior(kL * q), psi = ones, scale = ones, gamma(kPanels, 0.2F * kSections), z = y;
-  Floats u(kPanels * width), g = u, interference(1, 0.2F * kL);
+  Floats u(kPanels * width), g = u, interference(1, 0.2F * kL), unit(kPanels);
   const scjax::State state{posterior.data(), psi.data(), gamma.data(), u.data(), g.data(),
-                           z.data(), interference.data(), best.data(), scale.data()};
+                           z.data(), interference.data(), best.data(), scale.data(), unit.data()};
   scjax::baseline.iterate(A, problem, state, scratch.data());
   print(psi);
 
@@ -65,8 +65,8 @@ void run(Index M, Index K, bool sweep) {
   const scjax::Graph graph{kL, M, K, kSections, 2, 1, 0x43, 1e-3F, members.data(), weights.data(),
                            members.data()};
   Floats messages(kL * q, 1), log_prior(kL * q), room(scratch_size(graph));
-  scjax::baseline.extrinsic(graph, posterior.data(), scale.data(), messages.data(), log_prior.data(),
-                         room.data());
+  const scjax::Kept kept{kSections, posterior.data(), scale.data(), unit.data()};
+  scjax::baseline.extrinsic(graph, kept, messages.data(), log_prior.data(), room.data());
   print(log_prior);
 
   for (int turn = 0; turn < 9; ++turn) scjax::baseline.iterate(A, problem, state, scratch.data());
