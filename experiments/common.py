@@ -15,8 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import scjax
-from scjax.cli.output import Table
-from scjax.results import binomial_interval
+from scjax.results import Table, binomial_interval
 
 T = TypeVar("T")
 

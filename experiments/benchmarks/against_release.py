@@ -23,7 +23,7 @@ from benchmarks.timing import (
 
 def compared(plan: Plan) -> dict[str, tuple[scjax.Code, dict[str, Any]]]:
     """The codes and decoders on which releases are compared."""
-    known = [] if plan.tiny else getattr(scjax, "code_names", list)()
+    known: list[str] = [] if plan.tiny else getattr(scjax, "code_names", list)()
     named = [name for name in ("snr15", "awgn-5k", "awgn-21k", "snr3") if name in known]
     return {
         "band (6, 32), sweep": (plan.code(), {"schedule": "sweep"}),

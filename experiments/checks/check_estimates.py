@@ -26,6 +26,8 @@ CODES = {  # flat, with M = 32: L, n, snr, the outer code and the channel
     "parity checks and a retry": (64, 520, 4.35, "parity:4", "awgn"),
     "fading": (64, 410, 10.7, None, "rayleigh"),
     "a quantiser": (64, 420, 13.1, None, "adc:3"),
+    "a floor under parity checks": (64, 500, 4.7, "parity:4", "awgn"),
+    "an LDPC code": (64, 500, 3.45, "ldpc:4", "awgn"),
 }
 
 
@@ -35,7 +37,8 @@ def report(name: str, truth: float, found: list[scjax.Estimate]) -> None:
     print(
         f"{name}: {truth:.3g}; covered by {covered} of {len(found)}; waterfall {waterfall:.2g} + "
         f"floor {floor:.2g} = {(waterfall + floor) / truth:.2f} times it; "
-        f"{np.mean([e.decodes for e in found]):.0f} decodes each",
+        f"{(decodes := np.mean([e.decodes for e in found])):.0f} decodes each, "
+        f"{10 / truth / decodes:.1f} times fewer than counting 10 lost frames",
         flush=True,
     )
 
@@ -83,7 +86,7 @@ def main() -> None:
         checks = named_code(outer, L, 32) if outer else None
         code = scjax.Code(scjax.flat_matrix(snr), L, 32, n, outer=checks)
         options: dict[str, Any] = {"through": through, "schedule": "sweep", "max_iterations": 50}
-        options["retries"] = 1 if outer else 0
+        options["retries"] = int("retry" in name)
         (truth,) = run.curve(
             "estimates.csv", name, [code], trials, seed=0, frame_errors=errors, **options
         )

@@ -76,7 +76,8 @@ def settings() -> list[tuple[str, scjax.Code, int, dict[str, Any]]]:
 
 
 def paired(code: scjax.Code, trials: int, options: dict[str, Any]) -> list[Any]:
-    task = Task.checked(code, 1.0, SEED, **{"schedule": "sweep"} | options)
+    options = {"schedule": "sweep"} | options
+    task = Task.checked(code, 1.0, SEED, **options)
     outcomes = both(lambda: program(task, jax.devices()[0], 256)(range(trials)))
     narrow, exact = (out.errors.frame > 0 for out in outcomes)
     ours, theirs = (out.iterations[~narrow & ~exact].sum() for out in outcomes)

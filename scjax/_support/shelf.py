@@ -40,8 +40,9 @@ def fetched(build: Callable[[], Any], device: Any, *recipe: Any) -> Any:
     with suppress(Exception):  # absent or damaged; it is then built and written anew
         data = path.read_bytes()
         if hashlib.sha256(data[32:]).digest() == data[:32]:
-            parts = pickle.loads(data[32:])
-            return serialize_executable.deserialize_and_load(*parts, execution_devices=[device])
+            code, takes, gives = pickle.loads(data[32:])
+            load = serialize_executable.deserialize_and_load
+            return load(code, takes, gives, execution_devices=[device])
     program = build()
     with suppress(Exception), replacing(path) as file:  # no command fails for want of a cache
         data = pickle.dumps(serialize_executable.serialize(program))

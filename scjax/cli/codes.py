@@ -5,7 +5,7 @@ import math
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from scjax.cli.rows import Rows, add_json
+from scjax._support.rows import Rows, add_json
 
 EXAMPLE = "--json"
 _INDEX = Path(__file__).parents[1] / "catalogue/data/index.jsonl"  # see `catalogue.index`

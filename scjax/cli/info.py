@@ -8,9 +8,9 @@ import jax
 
 from scjax._support.checks import memory_limit
 from scjax._support.resources import cores
+from scjax._support.rows import add_json
 from scjax.cli.cache import in_use
 from scjax.cli.output import show
-from scjax.cli.rows import add_json
 from scjax.native import kernel, library
 
 EXAMPLE = "--json"

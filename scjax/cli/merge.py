@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 import scjax
+from scjax._support.rows import add_json
 from scjax.cli.output import Table
-from scjax.cli.rows import add_json
 
 EXAMPLE = "job*.csv --out all.csv"
 

@@ -14,7 +14,7 @@ import jax
 
 import scjax
 from scjax._support.parametric import form
-from scjax.cli.rows import add_json
+from scjax._support.rows import add_json
 from scjax.cli.through import add_include, add_through, models
 from scjax.codes import Options
 from scjax.outer import WEIGHTS, named_code

@@ -135,7 +135,7 @@ def _check_overlays(args: Namespace) -> None:
 def _bases(results: list[Any], common: str, own: list[list[str]] | None) -> dict[str, str | None]:
     """For each label: its own, else the common one, else None."""
     labels = {r.label for r in results}
-    bases = dict.fromkeys(labels, common or None)
+    bases: dict[str, str | None] = dict.fromkeys(labels, common or None)
     for pattern, base in own or []:
         bases |= dict.fromkeys(matching(labels, pattern), base)
     return bases

@@ -55,6 +55,7 @@ class _State(AMPState):
         narrow = lax.bitcast_convert_type(kept, jnp.int16).reshape(len(kept), 2, *kept.shape[1:])
         kept, scale = jnp.where(unit == 0, kept, unit * narrow[:, 1]), scale * (unit == 0)
         from_logits = jnp.exp2(kept - unfused(kept).max(axis=(2, 3), keepdims=True))
+        from_logits /= unfused(from_logits).sum(axis=(2, 3), keepdims=True)
         return (
             jnp.where(scale == 0, from_logits, kept * scale)
             .swapaxes(2, 3)
@@ -161,19 +162,28 @@ class Compiled:
         if type(outer) is not OuterCode:
             messages, log_prior = InJax(lockstep=False).extrinsic(problem, state)
             return messages, self._by_sections(log_prior)
+        return self._propagate(outer, (kept, state.scale, state.unit), state.messages)
+
+    def first_prior(self, outer: OuterCode, posterior: Array) -> Array:
+        """The log prior, ``(L, K·M)``, that a first round of belief propagation gives."""
+        code, count = self._code, self._code.panels.count
+        kept = posterior.reshape(count, -1, code.M, code.K).swapaxes(2, 3)
+        plain = jnp.ones(kept.shape[:2], jnp.float32), jnp.zeros(count, jnp.float32)
+        log_prior = self._propagate(outer, (kept, *plain), outer.init(posterior))[1]
+        return log_prior.swapaxes(2, 3).reshape(posterior.shape)
+
+    def _propagate(self, outer: OuterCode, kept: tuple[Array, ...], messages: Array) -> Any:
         call = jax.ffi.ffi_call(
             "scjax_extrinsic",
-            [jax.typeof(state.messages), jax.typeof(kept)],
+            [jax.typeof(messages), jax.typeof(kept[0])],
             input_output_aliases={6: 0},
         )
-        messages, log_prior = call(
-            *(kept, state.scale, state.unit),
-            *(outer.members, outer.weights, outer.edges, state.messages),
+        return call(
+            *(*kept, outer.members, outer.weights, outer.edges, messages),
             instruction_set=self._attributes["instruction_set"],
             polynomial=np.int64(outer.gf.polynomial),
             floor=np.float32(propagation.floor(np.float32)),
         )
-        return messages, log_prior
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         return jax.ffi.ffi_call("scjax_distances", jax.typeof(state.beliefs.gamma))(

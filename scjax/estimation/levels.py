@@ -2,7 +2,8 @@
 
 A failure scores infinity, so every level holds all failures. The chance of one is then the product
 of the shares that were kept, times the share of the last level that fails. A stall costs as much as
-fifty other frames, so a slow frame is decoded only until its rank is known.
+fifty other frames, so a slow frame is decoded only until its rank is known, and at the end only a
+sample of those is decoded in full.
 """
 
 import math
@@ -18,9 +19,10 @@ from scjax.results import KINDS, PLAIN, Run
 
 POPULATION = 250
 TROUBLES = ("", "stuck", "collapsed")
-# Frames that are so many times as slow as at the first threshold get a smaller level, and one move.
+# Frames that are so many times as slow as usual get a smaller level, and one move.
 _DEAR, _FEWER = 4, 125
 _ENOUGH = 0.1  # the share of failures that ends a run
+_SAMPLE = 12  # of the frames that were given up, from which the last level tells how many fail
 _MOVES = 2  # between two states of a chain that are kept
 _ACCEPTED = 0.3  # the share of moves that should be
 _STUCK = 0.05  # fewer moves accepted than this, in a level
@@ -58,14 +60,14 @@ def run(
 ) -> tuple[Run, Frames | None]:
     """A run, and a frame that failed in it. It descends at most to a chance of ``floor``."""
     descent = _Descent(judge, kind, number, stop)
-    while descent.failing() < _ENOUGH and descent.keep(floor):
+    while not descent.has_failures() and descent.keep(floor):
         descent.regrow()
-    descent.decode_up_to(math.inf)
+    weights = descent.chance * descent.sample(_SAMPLE)  # anew, since the last one ended the run
 
-    level, chance = descent.level, descent.chance
+    level = descent.level
     failed = np.isposinf(level.verdicts.score)
-    waterfall, error_floor = (chance * float(failed.mean()) * (kind == each) for each in KINDS)
-    undetected = chance * float((failed & level.verdicts.undetected).mean())
+    waterfall, error_floor = (float(weights @ failed) * (kind == each) for each in KINDS)
+    undetected = float(weights @ (failed & level.verdicts.undetected))
     ending = undetected, descent.bound, descent.trouble
     found = Run(kind, descent.decodes, waterfall, error_floor, *ending)
     return found, level.take(failed.argmax()).frames if failed.any() else None
@@ -80,25 +82,42 @@ class _Descent:
         self._rng, self._share = np.random.default_rng(stream), 0.3  # that a move draws anew
         self.chance, self.bound, self.trouble, self.decodes = 1.0, 0.0, "", 0
         self._threshold, self._ceiling = -math.inf, math.inf
-        self.level = self._judged(Frames.draw(self._rng, judge.task, POPULATION))
+        self.level = self._judged(Frames.draw(self._rng, judge.task, POPULATION), math.inf)
         self._size, self._usual = POPULATION, max(np.median(self.level.verdicts.score), 1)
 
-    def failing(self) -> float:
-        """The share that fails, if it is `_ENOUGH`; else perhaps less."""
+    def has_failures(self) -> bool:
+        """Whether `_ENOUGH` of the level fails; or is open, and most of a sample of that fails."""
         for ceiling in (3 * self._ceiling, math.inf):
-            if (self.level.verdicts.score >= self._ceiling).mean() >= _ENOUGH:
-                self.decode_up_to(ceiling)
-        return float(np.isposinf(self.level.verdicts.score).mean())
+            verdicts = self.level.verdicts
+            if (verdicts.score >= self._ceiling).mean() < _ENOUGH:
+                break
+            if (unknown := verdicts.open.copy()).any():
+                weights = self.sample(_SAMPLE // 2) * unknown
+                if 2 * weights @ np.isposinf(verdicts.score) >= weights.sum():
+                    return True
+            self._set_ceiling(ceiling)
+        return np.isposinf(self.level.verdicts.score).mean() >= _ENOUGH
 
-    def decode_up_to(self, ceiling: float) -> None:
-        """Set the ceiling, and learn more of the frames that were given up below it."""
-        self._ceiling, level = float(np.float32(ceiling)), self.level
-        unknown = np.flatnonzero(level.verdicts.open & (level.verdicts.score < self._ceiling))
-        _, first, copies = np.unique(level.name[unknown], return_index=True, return_inverse=True)
+    def sample(self, count: int) -> np.ndarray:
+        """Decode so many of the open frames to the end. Returns every frame's weight."""
+        unknown = np.flatnonzero(self.level.verdicts.open)
+        chosen, weights = self._rng.permutation(unknown)[:count], 1.0 * ~self.level.verdicts.open
+        weights[chosen] = len(unknown) / max(len(chosen), 1)
+        self._decode_again(chosen, math.inf)
+        return weights / len(weights)
+
+    def _set_ceiling(self, ceiling: float) -> None:
+        self._ceiling, verdicts = float(np.float32(ceiling)), self.level.verdicts
+        self._decode_again(verdicts.open & (verdicts.score < self._ceiling), self._ceiling)
+
+    def _decode_again(self, which: np.ndarray, ceiling: float) -> None:
+        """Each of these frames once, for all its copies."""
+        level, copies = self.level, np.isin(self.level.name, self.level.name[which])
+        _, first, source = np.unique(level.name[copies], return_index=True, return_inverse=True)
         if len(first):
-            found = self._judged(level.take(unknown[first]).frames).verdicts
+            found = self._judged(level.take(copies).take(first).frames, ceiling).verdicts
             for old, new in zip(level.verdicts, found, strict=True):
-                old[unknown] = new[copies]
+                old[copies] = new[source]
 
     def keep(self, floor: float) -> bool:
         """Drop all but the worst fifth; unless that leads nowhere, or below ``floor``."""
@@ -117,13 +136,14 @@ class _Descent:
 
     def regrow(self) -> None:
         """A chain from each kept frame, by moves that stay above the threshold."""
-        self.decode_up_to(2 * max(self._threshold, 1) if self._kind == "stalls" else math.inf)
+        self._set_ceiling(2 * max(self._threshold, 1) if self._kind == "stalls" else math.inf)
         dear = self._kind == "stalls" and self._threshold > _DEAR * self._usual
         self._size, moves = (_FEWER, 1) if dear else (POPULATION, _MOVES)
         chains = np.arange(len(self.level.chain))
         states, accepted = [now := self.level._replace(chain=chains)], []
         for move in range(1, 1 + moves * (-(-self._size // len(chains)) - 1)):
-            tried = self._judged(now.frames.moved(self._rng, self._judge.task, self._share))
+            frames = now.frames.moved(self._rng, self._judge.task, self._share)
+            tried = self._judged(frames, self._ceiling)
             good = tried.verdicts.score > self._threshold
             now = _joined(now, tried).take(chains + len(chains) * good)
             accepted.append(good.mean())
@@ -135,12 +155,12 @@ class _Descent:
         if np.mean(accepted or [1]) < _STUCK:
             self.trouble = "stuck"
 
-    def _judged(self, frames: Frames) -> _Level:
+    def _judged(self, frames: Frames, ceiling: float) -> _Level:
         if self._stop():
             raise Abandoned
         places = np.arange(len(frames.trial))
         names, self.decodes = self.decodes + places, self.decodes + len(places)
-        return _Level(frames, self._judge(frames, self._kind, self._ceiling), places, names)
+        return _Level(frames, self._judge(frames, self._kind, ceiling), places, names)
 
 
 def _joined(*levels: _Level) -> _Level:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from scjax.codec import AMPState, Observer, Status, rival_odds, run_decoder
+from scjax.codec import AMPState, Compiled, Observer, Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, realise
 from scjax.results import PLAIN
@@ -104,7 +104,8 @@ def _batch(
         end = run_decoder(problem, task.options, form, Observer(_unfinished, ceiling))
 
         def by_genie() -> Array:
-            near = _nearness_to_an_error(task.code, rival_odds(problem, message, x), end.observed)
+            odds = rival_odds(problem, message, x)
+            near = _nearness_to_an_error(task.code, form, odds, end.observed)
             # Frames that decode at once would all tie, so the noisier counts as nearer to a stall.
             return jnp.where(floor, near, -jax.nn.softplus(-near))
 
@@ -122,7 +123,7 @@ def _unfinished(state: AMPState) -> Array:
     return doubt / (doubt + _NEARLY_DONE * state.beliefs.psi.size)
 
 
-def _nearness_to_an_error(code: Code, odds: Array, spent: Array) -> Array:
+def _nearness_to_an_error(code: Code, engine: Any, odds: Array, spent: Array) -> Array:
     """ln(−ln P(the sent message)), from the genie's odds.
 
     Under checks it is the log-odds of any rival once they have spoken. Several sections must then
@@ -134,6 +135,9 @@ def _nearness_to_an_error(code: Code, odds: Array, spent: Array) -> Array:
         return logsumexp(jnp.where(against < -15, against, jnp.log(jax.nn.softplus(against))))
     sent = odds == -jnp.inf
     posterior = jax.nn.softmax(jnp.where(sent, 0, odds))
-    log_prior = outer.extrinsic(posterior, outer.init(posterior))[1]
+    if isinstance(engine, Compiled):
+        log_prior = engine.first_prior(outer, posterior)
+    else:
+        log_prior = outer.extrinsic(posterior, outer.init(posterior))[1]
     own = jnp.where(sent, log_prior, 0).sum(axis=1, keepdims=True)
     return logsumexp(odds + log_prior - own) + _SLOWNESS * jnp.log1p(jnp.minimum(spent, _SLOWEST))

@@ -154,19 +154,14 @@ def _fit(ax: "Axes", results: list[Finding], y: str, before: float, drops: bool)
 
 
 def _draw_capacities(ax: "Axes", drawn: list[list[Finding]], colours: list[Any], x: str) -> None:
-    """One is grey. Each of several has the colour of its first curve, and says what it is for."""
-    limits: dict[float, tuple[Finding, Any]] = {}
+    """One is grey. Each of several has the colour of its first curve."""
+    limits: dict[float, Any] = {}
     for curve, colour in zip(drawn, colours, strict=True):
         for limit in at_capacity(curve, x):
-            limits.setdefault(round(limit, 6), (curve[0], colour))
-    firsts = [r for r, _ in limits.values()]
-    for limit, (r, colour) in limits.items():
-        about = {"through": r.through, "channel": r.channel}
-        about |= {"rate": f"R = {r.rate:.4g}", "snr": f"snr {r.snr:.4g}"}
-        along = {"ebn0": "snr"}.get(x, x.partition(":")[0])
-        differing = [k for k in about if k != along and len({getattr(f, k) for f in firsts}) > 1]
-        style: dict[str, Any] = {"linestyle": "--", "linewidth": 1, "marker": "", "gid": CAPACITY}
-        label = ", ".join([CAPACITY, *(about[key] for key in differing)])
+            limits.setdefault(round(limit, 6), colour)
+    style: dict[str, Any] = {"linestyle": "--", "linewidth": 1, "marker": "", "gid": CAPACITY}
+    for limit, colour in sorted(limits.items()):
+        label = None if CAPACITY in ax.get_legend_handles_labels()[1] else CAPACITY
         ax.axvline(limit, color=colour if len(limits) > 1 else "0.3", label=label, **style)
 
 

@@ -36,9 +36,8 @@ def legend(ax: "Axes", x: str = "") -> None:
     curves, guides = _drawn(ax)
     crossing = {}
     for place in sorted(_PLACES, key=lambda place: (x, place) != ("rate", "lower right")):
-        box = (
-            ax.legend(*entries, loc=place, **options).get_window_extent().padded(ax.figure.dpi / 16)
-        )  # type: ignore[call-overload]
+        tried = ax.legend(*entries, **options | {"loc": place})
+        box = tried.get_window_extent().padded(ax.figure.dpi / 16)
         if not any(path.intersects_bbox(box, filled=False) for path in curves):
             crossing[place] = any(path.intersects_bbox(box, filled=False) for path in guides)
     if crossing:
@@ -53,7 +52,7 @@ def legend(ax: "Axes", x: str = "") -> None:
 def _key(handle: Any) -> Any:
     from matplotlib.lines import Line2D
 
-    if not (isinstance(handle, Line2D) and handle.get_gid() == SHARED):
+    if not (isinstance(handle, Line2D) and handle.get_gid() in (SHARED, CAPACITY)):
         return handle
     (key := Line2D([], [])).update_from(handle)
     key.set_color("0.3")

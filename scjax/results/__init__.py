@@ -28,6 +28,7 @@ from scjax.results.files import (
 )
 from scjax.results.intervals import binomial_interval
 from scjax.results.ledger import KINDS, PLAIN, Record, Run
+from scjax.results.live import Table
 from scjax.results.tables import TABLE_FORMATS, results_table
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "Run",
     "Setting",
     "Store",
+    "Table",
     "W_digest",
     "W_profile",
     "binomial_interval",

@@ -29,6 +29,7 @@ def entropy(p):
 
 
 @pytest.mark.parametrize("through", REFERENCE)
+@pytest.mark.heavy
 def test_capacity_and_thresholds_are_the_references(through):
     thresholds = [scjax.threshold([[15.0]], M, 1.0, through=through) for M in (64, 512)]
     found = [scjax.capacity(15.0, through=through), *thresholds]
@@ -90,6 +91,7 @@ def test_state_evolution_uses_each_rows_own_power():
     assert_allclose(phi[np.array([0, 1, 3])], np.pi * np.array([0.2, 16, 4.5]) / 1.28, rtol=2e-3)
 
 
+@pytest.mark.heavy
 def test_a_users_model_has_a_capacity_and_a_threshold():
     y = np.linspace(-40, 40, 8001)
 

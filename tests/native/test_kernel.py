@@ -151,6 +151,9 @@ def test_a_round_of_belief_propagation_agrees(outer, K):
         assert_allclose(found[used], expected[used], atol=1e-6)
         by_symbol = prior[0].swapaxes(1, 2).reshape(outer.L, -1)
         assert_allclose(by_symbol, propagation.log_prior(outer, found), rtol=1e-6, atol=1e-6)
+        chances = jax.nn.softmax(logits[0].swapaxes(1, 2).reshape(outer.L, -1) / 4)
+        first = outer.extrinsic(chances, outer.init(chances))[1]
+        assert_allclose(engine.first_prior(outer, chances), first, atol=0.01)
 
 
 @needs_kernel

@@ -97,8 +97,8 @@ def test_the_legend_covers_no_curve(slope, count):
 
 def test_two_rates_have_their_own_names_and_capacities():
     ax, legend = draw([point("a", 9, 9), point("a", 9, 3, n=128, rate=1.0)])
-    assert legend == ["a, R=1.28", "a, R=1", "capacity, R = 1.28", "capacity, R = 1"]
-    limits = [line for line in ax.lines if line.get_label().startswith("capacity")]
+    assert legend == ["a, R=1.28", "a, R=1", "capacity"]
+    limits = [line for line in ax.lines if line.get_gid() == "capacity"][::-1]
     assert [x.get_color() for x in limits] == [c.lines[0].get_color() for c in ax.containers]
     assert_allclose(limits[1].get_xdata(), 10 * np.log10(3), rtol=1e-5)
 

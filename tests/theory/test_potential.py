@@ -21,6 +21,7 @@ REFERENCE = {
 
 
 @pytest.mark.parametrize("through", REFERENCE)
+@pytest.mark.heavy
 def test_the_threshold_is_the_references(through):
     found = [scjax.potential_threshold(M, 15.0, through=through) for M in (64, 512)]
     assert_allclose(found, REFERENCE[through], atol=1e-3)

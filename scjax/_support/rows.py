@@ -7,8 +7,6 @@ import sys
 from argparse import ArgumentParser
 from typing import Any
 
-import scjax
-
 
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument(
@@ -39,7 +37,7 @@ class Rows:
 
     def add(self, values: dict[str, Any], columns: dict[str, tuple[str, str]]) -> None:
         """JSON has all the values; a table those with a title and a format, below a header."""
-        if "jax" in sys.modules and not scjax.simulation.hosts.is_first():
+        if "jax" in sys.modules and sys.modules["jax"].process_index():
             return
         if self._as_json:
             print_json(**values)

@@ -1,0 +1,59 @@
+"""Results on standard output, a row at a time, as they come."""
+
+from scjax._support.rows import Rows
+from scjax.results.counts import Result
+from scjax.results.estimates import Estimate
+
+_LEVELS = {"snr_db": "snr dB", "ebn0_db": "Eb/N0 dB"}
+_COUNTED = {
+    "trials": ("trials", "9d"),
+    "frame_errors": ("errors", "7d"),
+    "undetected_errors": ("undetected", "10d"),
+    "fer": ("FER", "9.2e"),
+    "fer_interval": ("95% interval", "8.2e"),
+    "ser": ("SER", "9.2e"),
+    "ser_interval": ("95% interval", "8.2e"),
+    "ber": ("BER", "9.2e"),
+    "nmse": ("NMSE", "9.2e"),
+    "mean_iterations": ("iter.", "6.1f"),
+    "speed": ("trials/s", "9.1f"),
+}
+_LISTED = {
+    "users": ("users", "6d"),
+    "trials": ("frames", "7d"),
+    "pupe": ("PUPE", "9.2e"),
+    "pupe_interval": ("95% interval", "8.2e"),
+    "false_alarm_rate": ("false alarms", "12.2e"),
+    "mean_energy": ("energy", "7.4f"),
+    "mean_iterations": ("iter.", "6.1f"),
+    "speed": ("frames/s", "9.2f"),
+}
+_ESTIMATED = {
+    "fer": ("estimated FER", "13.2e"),
+    "fer_interval": ("95% interval", "8.2e"),
+    "waterfall": ("waterfall", "9.2e"),
+    "error_floor": ("floor", "9.2e"),
+    "undetected_share": ("undetected", "10.0%"),
+    "decodes": ("decodes", "9d"),
+    "runs": ("runs", "5d"),
+    "method": ("method", "<17"),
+}
+
+
+class Table(Rows):
+    """Rows of results, with the noise in the unit that it was given in."""
+
+    def show(self, r: Result | Estimate) -> None:
+        """Print one."""
+        values = r.as_dict()
+        if not self._as_json:
+            values["level"] = round(values[r.unit], 4) + 0.0 if r.unit in _LEVELS else r.snr
+            values["speed"] = values.get("trials", 0) / max(r.seconds, 1e-4)
+            if not r.checks:
+                values.pop("undetected_errors", None)
+            if r.through == "awgn":
+                del values["through"]
+        place = {"n": ("n", "7d"), "rate": ("rate", "7.4f")}
+        place["level"] = _LEVELS.get(r.unit, "snr"), "8.4g"
+        found = _LISTED if r.users else _COUNTED if isinstance(r, Result) else _ESTIMATED
+        self.add(values, place | found | {"through": ("through", "<16"), "label": ("label", "")})
