@@ -18,14 +18,13 @@ from benchmarks.timing import (
     simulate,
     word,
 )
-from scjax.codec import Compiled, InJax, Inputs
-from scjax.codes import Options
 
 
 def _iterate(A: scjax.Design, y: jax.Array, count: Any, rough: Any) -> jax.Array:
     """As the decoder does far from its end, if ``rough``, and near it otherwise."""
-    problem, name = Inputs(A, y, jax.numpy.float32(1)).problem(Options()), scjax.native.kernel()
-    engine: Any = InJax(lockstep=False) if name == "jax" else Compiled(A, name)
+    codec, name = scjax.codec, scjax.native.kernel()
+    problem = codec.Inputs(A, y, jax.numpy.float32(1)).problem(scjax.codes.Options())
+    engine: Any = codec.InJax(lockstep=False) if name == "jax" else codec.Compiled(A, name)
     step = partial(engine.iterate, problem, active=None, schedule="parallel", rough=rough)
     return jax.lax.fori_loop(0, count, lambda _, state: step(state), engine.start(problem)).z
 

@@ -54,14 +54,13 @@ def step(
         alone, together = (partial(step, problem, options, engine, joined=x) for x in (False, True))
         return lax.cond(state.progress.joined, together, alone, state)
     problem = replace(problem, output=problem.output.near(problem.A, state))
-    messages, active, rough = state.messages, None, jnp.asarray(False)
+    messages, active, rough = state.messages, None, skipping.rough(problem, options, state)
     if joined:
         messages, prior = engine.extrinsic(problem, state)
         prior = prior if problem.log_prior is None else prior + problem.log_prior
         problem = replace(problem, log_prior=prior)
     elif options.skip:
         active = skipping.active(problem, options, engine, state)
-        rough = skipping.rough(problem, options, state)
     new = engine.iterate(problem, _bare(state), active, options.schedule, rough)
     complete = active is None or active.all()
     progress = stopping.progress(problem, options, state, new, complete, bool(joined))

@@ -20,6 +20,7 @@ _REFRESH = 8
 # An iteration may round to 16 bits while the last one changed the residual this much, more than so
 # many sections are in doubt, and the cap is so many iterations away.
 _ROUGH_CHANGE, _ROUGH_DOUBT, _ROUGH_MARGIN = 1e-3, 2.0, 10
+_ROUGH_CHECKS = 4  # of one section
 
 
 def active(problem: Problem, options: Options, engine: Engine, state: AMPState) -> Array:
@@ -31,7 +32,9 @@ def active(problem: Problem, options: Options, engine: Engine, state: AMPState) 
 
 def rough(problem: Problem, options: Options, state: AMPState) -> Array:
     """Whether the end is so far that rounding is lost in the step."""
-    if problem.log_prior is not None or type(problem.coupling) not in (OuterCode, type(None)):
+    outer = problem.coupling  # any other prior than that of a few checks could be out of range
+    bounded = outer is None or (type(outer) is OuterCode and outer.edges.shape[1] <= _ROUGH_CHECKS)
+    if not (options.skip and bounded and problem.log_prior is None):
         return jnp.asarray(False)
     t, change = state.progress[:2]
     moving = change > jnp.maximum(_ROUGH_CHANGE, options.tolerance)

@@ -37,7 +37,8 @@ class Amp {
 #ifdef SCJAX_NARROW
       if constexpr (V == SCJAX_LANES) {
         const float* g = state.g + panel * A.depth * A.width;
-        if (Scales scales; is_narrow(A, problem) && narrow_scales(A, panel, g, weight, scales)) {
+        if (Scales scales;
+            is_narrow(A, problem) && narrow_scales(A, problem, panel, g, weight, scales)) {
           update(Sections<Narrow, kK>{A, problem, state, scales, panel}, weight, next, false,
                  scratch);
           continue;
@@ -69,7 +70,7 @@ class Amp {
   // With more than 4 phases, a column's β could exceed its largest weight.
   static bool is_narrow(const Design& A, const Problem& problem) {
     const bool fits = A.copies == 1 && A.M >= 2 * V && A.K <= 4 && A.K * A.M <= 32768;
-    return problem.rough && problem.log_prior == nullptr && fits;
+    return problem.rough && fits;
   }
 
   // φ_r: measured as ‖z_r‖²/Mr; or predicted as σ² + V_r, but at least `guard` times the former.

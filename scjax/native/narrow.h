@@ -81,13 +81,18 @@ struct Narrow : Vectors<std::int16_t, std::uint16_t, 2 * SCJAX_LANES> {
   // out = formula(at), rounded; see `Lanes::assign`. It may overwrite floats that it has read.
   template <class Formula>
   static SCJAX_INLINE void assign(Number* out, Index size, Formula formula) {
-    const auto from = [=](Index i) {  // adding this leaves the nearest integer in the low bits
-      const Floats x = formula([=](const float* p) { return Wide::load(p + i); });
-      return Values(x + 12582912.0F);
+    const auto from = [=](Index i) {
+      return formula([=](const float* p) { return Wide::load(p + i); });
     };
     Index i = 0;
-    for (; i + V <= size; i += V) store(out + i, low_halves(from(i), from(i + V / 2), Each{}));
+    for (; i + V <= size; i += V) store(out + i, rounded(from(i), from(i + V / 2), Each{}));
     for (; i < size; ++i) out[i] = number(formula([=](const float* p) { return p[i]; }));
+  }
+
+  // Of numbers that are not positive; it saturates.
+  static SCJAX_INLINE Values from_floats(const float* p, float factor) {
+    const auto held = [=](Floats x) { return x > -INT16_MAX ? x : Wide::all(-INT16_MAX); };
+    return rounded(held(factor * Wide::load(p)), held(factor * Wide::load(p + V / 2)), Each{});
   }
 
   static SCJAX_INLINE void to_floats(float* out, const Number* x, const float* gain, float factor,
@@ -101,8 +106,10 @@ struct Narrow : Vectors<std::int16_t, std::uint16_t, 2 * SCJAX_LANES> {
 
  private:
   template <std::uint16_t... I>
-  static SCJAX_INLINE Values low_halves(Values a, Values b,
-                                        std::integer_sequence<std::uint16_t, I...> /*lanes*/) {
+  static SCJAX_INLINE Values rounded(Floats first, Floats second,
+                                     std::integer_sequence<std::uint16_t, I...> /*lanes*/) {
+    constexpr float kRound = 12582912;  // adding it leaves the nearest integer in the low bits
+    const auto a = Values(first + kRound), b = Values(second + kRound);
 #ifdef __clang__
     return __builtin_shufflevector(a, b, (2 * I)...);
 #else

@@ -110,26 +110,11 @@ class Products {
     }
   }
 
-  // Moves each row of a panel to its place, or from it. The loads of a few go before their stores,
-  // which they would otherwise have to wait for.
+  // Moves each row of a panel to its place, or from it.
   template <bool kToPlaces>
   SCJAX_INLINE void move(Index panel, const Number* from, Number* to) const {
-    const Index size = A.depth * A.width;
     const auto* places = reinterpret_cast<const std::uint32_t*>(A.places);
-    const auto shift = static_cast<std::uint32_t>(A.shifts[panel]);
-    const auto some = [=](Index i, auto count) {
-      constexpr Index kCount = count;
-      std::uint32_t place[kCount];
-      Number value[kCount];
-      SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) {
-        place[j] = places[i + j] ^ shift;
-        value[j] = from[kToPlaces ? i + j : place[j]];
-      }
-      SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) to[kToPlaces ? place[j] : i + j] = value[j];
-    };
-    Index i = 0;
-    for (; i + 4 <= size; i += 4) some(i, std::integral_constant<int, 4>{});
-    for (; i < size; ++i) some(i, One{});
+    permute<kToPlaces>(from, to, A.depth * A.width, places, A.shifts[panel]);
   }
 
   // B strips from strip t on, there and back while they are in the cache.

@@ -163,7 +163,8 @@ class Check {
   std::uint32_t hear(const float* p, const float* message, std::uint32_t h, float* spectrum) const {
     float* own = h == 1 ? spectrum : spare;
     Floats total{}, most{};
-    for (Index x = 0; x < q; x += V) {
+    SCJAX_UNROLL_4 for (Index x = 0; x < q; x += V) {
+      __builtin_prefetch(message + q + x);
       const Floats chance = L::load(p + x) / L::load(message + x) + FLT_MIN;
       L::store(own + x, chance);
       total += chance;
@@ -178,7 +179,7 @@ class Check {
     }
     if (h > 1) {
       multiples<V>(graph, h, 0, table);
-      SCJAX_UNROLL_4 for (Index x = 0; x < q; ++x) spectrum[table[x]] = own[x];
+      permute<true>(own, spectrum, q, table);
     }
     Walsh<L>::transform(spectrum, q, 1, One{});
     return kInDoubt;
@@ -202,7 +203,7 @@ class Check {
             float* __restrict message) const {
     if (h == 1 && offset == 0) return L::assign(message, q, [=](auto at) { return at(sum); });
     multiples<V>(graph, h, offset, table);
-    SCJAX_UNROLL_4 for (Index x = 0; x < q; ++x) message[x] = sum[table[x]];
+    permute<false>(sum, message, q, table);
   }
 };
 

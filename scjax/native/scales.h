@@ -35,7 +35,8 @@ inline float headroom(Index terms) {
 
 // Finds the scales for 16 bits, and returns whether they are fine enough. `weight` is the
 // precision of a section whose gain is one.
-inline bool narrow_scales(const Design& A, Index panel, const float* g, float weight, Scales& to) {
+inline bool narrow_scales(const Design& A, const Problem& problem, Index panel, const float* g,
+                          float weight, Scales& to) {
   constexpr float kRange = 32000;  // the rest is for rounding
   const Index size = A.depth * A.width;
   const float *rows = A.row_gains + panel * size, *gains = A.section_gains + panel * A.sections;
@@ -52,7 +53,8 @@ inline bool narrow_scales(const Design& A, Index panel, const float* g, float we
   const float signed_sum = __builtin_sqrtf(static_cast<float>(A.k)) * deviation;  // Cauchy-Schwarz
   const float largest = larger(mean + kDeviations * deviation, signed_sum);
   to.in = kRange / signed_sum, to.adjoint = kRange / largest;
-  to.logit = Narrow::kPerBit, to.halvings = 0;
+  to.halvings = problem.log_prior == nullptr ? 0 : 1;  // room for the floors of several checks
+  to.logit = Narrow::kPerBit / static_cast<float>(1 + to.halvings);
   for (; to.logit * kLog2e * parts * gain > to.adjoint; to.logit /= 2) {
     if (++to.halvings > Narrow::kMostHalvings) return false;
   }

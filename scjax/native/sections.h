@@ -103,6 +103,7 @@ struct Sections {
     }
     const Values of_adjoint = L::factor(bits * gain / scales.adjoint);
     const Values of_beta = L::factor(bits * precision * scale);
+    const float per_nat = kLog2e * scales.logit;
     const auto logits = [=](auto from_posterior, auto with_prior) {
       Values most = L::all(L::kLowest);
       SCJAX_UNROLL_4 for (Index j = 0; j < M; j += V) {
@@ -117,7 +118,7 @@ struct Sections {
           if (!L::kExact) __builtin_prefetch(kept + (K + k) * M + j, 1);
           Values logit = along(evidence[0], k, 0);
           if (kK > 2) logit += along(evidence[1], k, 1);
-          if constexpr (with_prior && L::kExact) logit += kLog2e * L::load(prior + k * M + j);
+          if (with_prior) logit = L::plus(logit, L::from_floats(prior + k * M + j, per_nat));
           L::store(kept + k * M + j, logit);
           most = logit > most ? logit : most;
         }

@@ -79,12 +79,15 @@ def test_the_checks_and_the_posterior_read_logits_of_sixteen_bits():
         step = partial(engine.iterate, problem, active=None, schedule="sweep", rough=rough)
         state = jax.lax.fori_loop(0, 4, lambda _, state: step(state), engine.start(problem))
         state = replace(state, messages=jnp.ones((*code.outer.members.shape, 64)))
-        return engine.extrinsic(problem, state)[0], jnp.log(state.posterior), state.unit
+        found, prior = engine.extrinsic(problem, state)
+        advised = engine.iterate(replace(problem, log_prior=prior), state, None, "sweep", rough)
+        return found, jnp.log(jnp.stack([state.posterior, advised.posterior])), advised.unit
 
     for name in SETS:
         (ours, our_logs, unit), (exact, logs, _) = (messages(name, x) for x in (True, False))
         assert unit.all() and logs.min() < -15  # far below what a weight of 16 bits can hold
-        assert_allclose(our_logs, logs, atol=0.2)
+        assert_allclose(our_logs[0], logs[0], atol=0.2)
+        assert_allclose(np.exp(our_logs[1]), np.exp(logs[1]), atol=0.05)  # with the checks' prior
         used = np.asarray(code.outer.weights) > 0
         assert exact[used].max() > 0.5
         assert_allclose(ours[used], exact[used], atol=0.02)
