@@ -18,7 +18,8 @@ DOUBT = 1e-3
 # Every so many iterations are complete, or a stalled front could wait for ever on its neighbours.
 _REFRESH = 8
 # An iteration may round to 16 bits while the last one changed the residual this much, more than so
-# many sections are in doubt, and the cap is so many iterations away.
+# many sections are in doubt, and the cap is so many iterations away. Checks end decoding before
+# the residual settles, so with them the doubt does not count.
 _ROUGH_CHANGE, _ROUGH_DOUBT, _ROUGH_MARGIN = 1e-3, 2.0, 10
 _ROUGH_CHECKS = 4  # of one section
 
@@ -39,7 +40,7 @@ def rough(problem: Problem, options: Options, state: AMPState) -> Array:
     t, change = state.progress[:2]
     moving = change > jnp.maximum(_ROUGH_CHANGE, options.tolerance)
     early = t + _ROUGH_MARGIN < options.max_iterations
-    return moving & early & (state.progress.doubt > _ROUGH_DOUBT)
+    return moving & early & ((outer is not None) | (state.progress.doubt > _ROUGH_DOUBT))
 
 
 def _worth_updating(problem: Problem, state: AMPState, engine: Engine) -> Array:

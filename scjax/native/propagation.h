@@ -108,7 +108,7 @@ class Check {
         terms(reinterpret_cast<std::uint32_t*>(spectra + graph.degree * q)) {}
 
   void update(Index check, const float* posterior, float* messages) const {
-    const Index degree = graph.degree;
+    const Index degree = graph.degree, q = this->q;
     const std::int32_t* members = graph.members + check * degree;
     const auto* weights = reinterpret_cast<const std::uint32_t*>(graph.weights) + check * degree;
     messages += check * degree * q;
@@ -161,6 +161,7 @@ class Check {
 
   // Returns a section's term if it is known; else writes its spectrum.
   std::uint32_t hear(const float* p, const float* message, std::uint32_t h, float* spectrum) const {
+    const Index q = this->q;  // which a store could otherwise change
     float* own = h == 1 ? spectrum : spare;
     Floats total{}, most{};
     SCJAX_UNROLL_4 for (Index x = 0; x < q; x += V) {
