@@ -67,7 +67,7 @@ class _State(AMPState):
         return self.best.reshape(-1)
 
     @property
-    def exact(self) -> Any:
+    def _exact(self) -> Any:
         return ~self.unit.any()
 
 

@@ -75,7 +75,7 @@ class AMPState:
         return jnp.where(self.finite[..., None], self.likeliest, INVALID)
 
     @property
-    def exact(self) -> Any:
+    def _exact(self) -> Any:
         """Whether no part of it is left from a `rough` iteration. Only then can it converge."""
         return True
 

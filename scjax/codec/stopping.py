@@ -54,7 +54,7 @@ def progress(
     moved, joins = change(problem, old, new), old.progress.joined
     before, doubt = old.progress.doubt, total(new.beliefs.psi)
     # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
-    settled = (moved <= options.tolerance) & complete & new.exact
+    settled = (moved <= options.tolerance) & complete & new._exact
     if (coupling := problem.coupling) is not None:
         if not joined:
             slow = settled | (doubt + DOUBT > _SLOW * (before + DOUBT))

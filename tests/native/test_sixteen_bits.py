@@ -103,7 +103,7 @@ def test_decoding_ends_as_in_jax_and_with_its_llrs(outer):
         A, _, y = transmit(code, key=key)
         options = Options(max_iterations=cap, tolerance=jnp.float32(1e-10))
         engine = InJax(False) if name == "jax" else Compiled(A, name)
-        rough = Observer(lambda state: 1.0 * ~jnp.asarray(state.exact))
+        rough = Observer(lambda state: 1.0 * ~jnp.asarray(state._exact))
         end = run_decoder(Inputs(A, y, jnp.float32(1)).problem(options), options, engine, rough)
         return scjax.bit_llrs(code, end.state.posterior), end.state.message, end.observed
 
