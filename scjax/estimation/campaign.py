@@ -221,5 +221,11 @@ def _warn(found: Estimate, precision: float) -> None:
             f"in {found.troubled_runs} of {found.runs} runs the chains stopped moving, or a level "
             "collapsed onto a few ancestors, so the estimate may be too low"
         )
+    unguarded = found.checks and not found.retries and found.method != "counted"
+    if unguarded and found.error_floor > found.fer / 2:
+        notes.append(
+            "with checks and no retries, a frame can swing for ever with no sign beforehand, so "
+            "the error floor may be about twice the estimate"
+        )
     for note in notes if hosts.is_first() else ():
         warnings.warn(f"{found.label} at snr {found.snr:.4g}: {note}", stacklevel=4)

@@ -2,6 +2,7 @@ import math
 import signal
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,13 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from running import ROOT
 from scipy import integrate, linalg, stats
 
 import scjax
 from scjax.channels import AWGN
 from scjax.codec import Inputs, rival_odds
 from scjax.codes import Options
-from scjax.estimation import frames, levels
+from scjax.estimation import campaign, frames, levels
 from scjax.estimation.scores import Judge, Verdicts
 from scjax.results import Counts, Record, Run, estimates
 from scjax.simulation import Task
@@ -147,6 +149,15 @@ def test_no_failure_is_a_bound_and_never_a_zero():
         found = scjax.estimate(LIGHT, 0.01, 0, through="awgn", progress=False)
     assert math.isnan(found.fer)
     assert found.fer_interval[0] == 0 < found.fer_interval[1] < 0.01
+
+
+def test_a_floor_under_checks_without_retries_is_warned_of():
+    (found, *_) = scjax.read_estimates(ROOT / "tests/release/data/685587b/results.csv")
+    floor = replace(found, checks=4, slips=found.fer, troubled_runs=0)
+    with pytest.warns(UserWarning, match="may be about twice the estimate"):
+        campaign._warn(floor, 1e3)
+    with warnings.catch_warnings(action="error"):
+        campaign._warn(replace(floor, retries=1), 1e3)
 
 
 class Storm(AWGN):
