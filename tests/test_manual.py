@@ -20,7 +20,7 @@ NUMBER = r"(\d+(?:\.\d+)?)"
 # Later options win, so these only shorten the work. Sizes stay as the manual has them.
 BRIEFLY = {
     "simulate": "--trials 1 --max-iterations 12 --quiet",
-    "estimate": "--seconds 0.01 --quiet",
+    "estimate": "--seconds 1 --quiet",
     "search": "--steps 1 --restarts 1 --finals 0 --quiet",
 }
 
