@@ -15,6 +15,7 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.compilation_cache import compilation_cache
 
 from scjax._support.text import replacing
 
@@ -43,11 +44,28 @@ def fetched(build: Callable[[], Any], device: Any, *recipe: Any) -> Any:
             code, takes, gives = pickle.loads(data[32:])
             load = serialize_executable.deserialize_and_load
             return load(code, takes, gives, execution_devices=[device])
-    program = build()
+    with _compiling_afresh():
+        program = build()
     with suppress(Exception), replacing(path) as file:  # no command fails for want of a cache
         data = pickle.dumps(serialize_executable.serialize(program))
         file.write(hashlib.sha256(data).digest() + data)
     return program
+
+
+@contextmanager
+def _compiling_afresh() -> Iterator[None]:
+    """A program that came from JAX's cache would be written without its machine code."""
+
+    def use_cache(enabled: bool) -> None:
+        jax.config.update("jax_enable_compilation_cache", enabled)
+        compilation_cache.reset_cache()
+
+    before = jax.config.values["jax_enable_compilation_cache"]
+    use_cache(False)
+    try:
+        yield
+    finally:
+        use_cache(before)
 
 
 def _name(device: Any, recipe: Any) -> str:

@@ -67,15 +67,13 @@ def plot_error_rates(
     if y == "ber" and any(r.users for r in results):
         raise ValueError("a list of messages has no bit error rate; its per-user error is y='ser'")
     own, ax, listed = ax is None, axes(ax), y == "ser" and all(r.users for r in results)
-    fitted, occupied = (
-        ax.get_autoscaley_on() or vars(ax).get(_FITTED) == ax.get_ylim(),
-        ax.has_data(),
-    )
+    ours = vars(ax).get(_FITTED) == ax.get_ylim()
+    fitted = ours or ax.get_autoscaley_on()
+    before = ax.get_ylim()[0] if ours else ax.dataLim.minposy  # inf, if they hold nothing
     if ax.get_yscale() == "linear":
         ax.set_yscale("log")
     ax.set_xlabel(ax.get_xlabel() or axis_label(results, x))
     ax.set_ylabel(ax.get_ylabel() or ("Per-user error" if listed else METRICS[y]))
-    before = ax.dataLim.minposy if occupied else np.inf
 
     drawn, colours, dropped = curves(results, x), [], Counter[float]()
     for name, curve in drawn:

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -15,10 +16,10 @@ from scjax.simulation import Task, programs
 COMMAND = "-m scjax evolve --base flat -M 4 --snr 15 --rate 1 --iterations 2 --json"
 
 
-def start(folder):
+def start(folder, words=COMMAND):
     environment = {name: x for name, x in os.environ.items() if not name.startswith("JAX_")}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    command = [sys.executable, *COMMAND.split()]
+    command = [sys.executable, *words.split()]
     return subprocess.Popen(command, env=environment | {"SCJAX_CACHE": str(folder)}, **pipes)
 
 
@@ -113,3 +114,17 @@ def test_a_whole_program_is_kept_for_its_own_task_alone(tmp_path, monkeypatch):
     for path in tmp_path.iterdir():
         path.write_bytes(path.read_bytes()[:-9])
     assert counts() == (first, 4, 2)
+
+
+@pytest.mark.slow
+def test_a_whole_program_works_though_jax_had_it_too(tmp_path):
+    """Each process must load it from the file alone."""
+    command = "-m scjax simulate --base flat -L 8 -M 4 -n 20 --snr 15 --trials 9 --json"
+    found = []
+    for turn in range(3):
+        output, errors = start(tmp_path, command).communicate()
+        found.append((json.loads(output)["iterations"], errors))
+        (whole,) = tmp_path.glob("*/whole-*")
+        if turn == 0:
+            whole.unlink()
+    assert found == [(found[0][0], b"")] * 3
