@@ -25,7 +25,7 @@ if "XLA_FLAGS" not in os.environ:
     if subprocess.run(probe, capture_output=True).returncode:
         os.environ["XLA_FLAGS"] = ""
 HASTY = "loop_unrolling" in os.environ["XLA_FLAGS"]
-MAINLY_COMPILING = ("catalogue", "cli", "estimation", "priors", "release", "results", "simulation")
+MAINLY_COMPILING = ("catalogue", "cli", "estimation", "release", "results", "simulation")
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -185,9 +185,9 @@ def test_an_outer_code_counts_information_bits(run):
 def test_a_search_with_an_outer_code_may_be_judged_by_decoding(run):
     code = "-M 16 -L 32 --rate 1.3 --outer parity:3"
     (found,) = run(
-        f"{SEARCH} {code} --steps 40 --restarts 1 --trials 50 --dense --out W.npy --json"
+        f"{SEARCH} {code} --steps 40 --restarts 1 --trials 1000 --dense --out W.npy --json"
     )
-    (point,) = run(f"simulate --base W.npy --snr 15 {code} --trials 50 --json")
+    (point,) = run(f"simulate --base W.npy --snr 15 {code} --trials 1000 --json")
     assert found["score"] < found["start_score"]
     assert found["score"] == pytest.approx(point["fer"])
 
