@@ -96,6 +96,7 @@ def test_init_and_step_with_a_denoiser_of_ones_own():
 
 @pytest.mark.parametrize("schedule", ["parallel", "sweep"])
 @pytest.mark.parametrize("variance", ["predicted", "measured"])
+@pytest.mark.heavy  # without noise, the last digit decides when it stops
 def test_extreme_noise_in_one_batch_agrees_with_single_decodes(schedule, variance):
     A, message, x = transmit(small_code(), 0.0)
     noise_vars = jnp.array([1500, 15, 15e-6, 15e-10, 0])  # -20, 0, 60 and 100 dB, and none
