@@ -176,10 +176,11 @@ class Compiled:
         call = jax.ffi.ffi_call(
             "scjax_extrinsic",
             [jax.typeof(messages), jax.typeof(kept[0])],
-            input_output_aliases={6: 0},
+            input_output_aliases={7: 0},
         )
+        inverses = outer.gf.inverse(np.arange(outer.gf.size, dtype=np.int32))
         return call(
-            *(*kept, outer.members, outer.weights, outer.edges, messages),
+            *(*kept, outer.members, outer.weights, outer.edges, inverses, messages),
             instruction_set=self._attributes["instruction_set"],
             polynomial=np.int64(outer.gf.polynomial),
             floor=np.float32(propagation.floor(np.float32)),

@@ -239,6 +239,7 @@ ffi::Error extrinsic(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::
   graph.members = in.indices("members", {graph.checks, graph.degree}, graph.L);
   graph.weights = in.indices("weights", {graph.checks, graph.degree}, q);
   graph.edges = in.indices("edges", {graph.L, graph.most}, edges + 1);
+  graph.inverses = in.indices("inverses", {q}, q);
   auto* messages = in.state<float>("messages", ffi::F32, {graph.checks, graph.degree, q}, out);
   auto prior = out.get<ffi::AnyBuffer>(1);
   in.require(prior.has_value() && Arguments::matches(**prior, ffi::F32, symbols), "log_prior");

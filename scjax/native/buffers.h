@@ -69,6 +69,7 @@ struct Graph {
   const std::int32_t* members;  // (checks, degree)
   const std::int32_t* weights;  // (checks, degree)
   const std::int32_t* edges;    // (L, most): places in `members`; its size pads
+  const std::int32_t* inverses;  // (K·M): of each element of the field
 };
 
 // A ring code and its decoder's state; `access/walks.py` lays them out.

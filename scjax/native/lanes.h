@@ -23,26 +23,6 @@ using One = std::integral_constant<int, 1>;
 
 constexpr float kLog2e = 1.44269504F;
 
-// to[places[i] ^ shift] = from[i], or the transpose of that. The loads of a few entries go before
-// their stores, which they would otherwise have to wait for.
-template <bool kToPlaces, class T>
-SCJAX_INLINE void permute(const T* from, T* to, Index size, const std::uint32_t* places,
-                          std::uint32_t shift = 0) {
-  const auto some = [=](Index i, auto count) {
-    constexpr Index kCount = count;
-    std::uint32_t place[kCount];
-    T value[kCount];
-    SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) {
-      place[j] = places[i + j] ^ shift;
-      value[j] = from[kToPlaces ? i + j : place[j]];
-    }
-    SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) to[kToPlaces ? place[j] : i + j] = value[j];
-  };
-  Index i = 0;
-  for (; i + 4 <= size; i += 4) some(i, std::integral_constant<int, 4>{});
-  for (; i < size; ++i) some(i, One{});
-}
-
 template <class T, int V>
 struct VectorOf {
   // NOLINTNEXTLINE(modernize-use-using): GCC drops these attributes from an alias

@@ -4,6 +4,7 @@
 
 #include "buffers.h"
 #include "lanes.h"
+#include "permutations.h"
 #include "scales.h"
 #include "transform.h"
 
@@ -56,6 +57,7 @@ class Products {
     clear(out, kParts * sums);
     Index t = 0;
     for (; t + kBlock <= A.strips; t += kBlock) block<kBlock>(panel, t, g != nullptr, visit);
+    for (; t + 4 <= A.strips; t += 4) block<4>(panel, t, g != nullptr, visit);
     for (; t + 2 <= A.strips; t += 2) block<2>(panel, t, g != nullptr, visit);
     for (; t < A.strips; ++t) block<1>(panel, t, g != nullptr, visit);
     gather(panel);

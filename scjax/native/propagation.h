@@ -6,21 +6,10 @@
 
 #include "buffers.h"
 #include "lanes.h"
+#include "permutations.h"
 #include "transform.h"
 
 namespace scjax::SCJAX_NAMESPACE {
-
-// table[x] = h·x + offset for every x in the field.
-template <int V>
-void multiples(const Graph& graph, std::uint32_t h, std::uint32_t offset, std::uint32_t* table) {
-  table[0] = offset;
-  for (Index bit = 1, q = graph.K * graph.M; bit < q; bit *= 2) {
-    Index x = 0;
-    for (; x + V <= bit; x += V) Lanes<V>::store(table + bit + x, Lanes<V>::load(table + x) ^ h);
-    for (; x < bit; ++x) table[bit + x] = table[x] ^ h;
-    h = 2 * h < q ? 2 * h : (2 * h) ^ graph.polynomial;
-  }
-}
 
 // From (rows, columns) to (columns, rows). AMP keeps a section as (K, M), and a check as (M, K).
 inline void transpose(float* x, Index rows, Index columns, float* spare) {
@@ -31,6 +20,21 @@ inline void transpose(float* x, Index rows, Index columns, float* spare) {
   }
 }
 
+// out = function(formula(x)) at each vector x. The function takes several, to hide its latency.
+template <int V, class Formula, class Function>
+SCJAX_INLINE void side_by_side(float* out, Index size, Formula formula, Function function) {
+  const auto by = [=](auto count) {
+    constexpr Index kCount = count;
+    for (Index x = 0; x < size; x += kCount * V) {
+      typename Lanes<V>::Floats values[kCount];
+      SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) values[i] = formula(x + i * V);
+      function(values, x);
+      SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) Lanes<V>::store(out + x + i * V, values[i]);
+    }
+  };
+  size < 4 * V ? by(One{}) : by(std::integral_constant<int, 4>{});
+}
+
 // Each section's posterior, from the form in which `State` keeps it.
 template <int V>
 void chances(const Graph& graph, const Kept& state, float* p, float* spare) {
@@ -38,25 +42,22 @@ void chances(const Graph& graph, const Kept& state, float* p, float* spare) {
   const Index q = graph.K * graph.M;
   for (Index section = 0; section < graph.L; ++section, p += q) {
     const float *kept = state.posterior + section * q, unit = state.unit[section / state.sections];
-    const float scale = unit == 0 ? state.scale[section] : 0;
+    const auto from_logits = [=](auto logit, float step) {
+      auto most = logit(0);
+      SCJAX_UNROLL_4 for (Index x = 0; x < q; x += V) most = logit(x) > most ? logit(x) : most;
+      most = L::largest(most);
+      const auto behind = [=](Index x) { return step * (logit(x) - most); };
+      side_by_side<V>(p, q, behind, [](auto& values, Index /*x*/) { L::exp2(values); });
+    };
     if (unit != 0) {
       const Index place = section % state.sections;
       const auto* logits = reinterpret_cast<const std::int16_t*>(kept - place * q);
       logits += (state.sections + place) * q;
-      for (Index x = 0; x < q; x += V) L::store(p + x, unit * L::widened(logits + x));
-      kept = p;
-    }
-    if (scale != 0) {
-      L::assign(p, q, [=](auto at) { return scale * at(kept); });
+      from_logits([=](Index x) { return L::widened(logits + x); }, unit);
+    } else if (const float scale = state.scale[section]; scale == 0) {
+      from_logits([=](Index x) { return L::load(kept + x); }, 1);
     } else {
-      auto most = L::load(kept);
-      for (Index x = V; x < q; x += V) most = L::load(kept + x) > most ? L::load(kept + x) : most;
-      most = L::largest(most);
-      for (Index x = 0; x < q; x += V) {
-        typename L::Floats weight[1] = {L::load(kept + x) - most};
-        L::exp2(weight);
-        L::store(p + x, weight[0]);
-      }
+      L::assign(p, q, [=](auto at) { return scale * at(kept); });
     }
     transpose(p, graph.K, graph.M, spare);
   }
@@ -79,11 +80,15 @@ void log_products(const Graph& graph, const float* messages, float* sum, float* 
           heard[count++] = messages + edges[i] * q;
         }
       }
-      for (Index x = 0; x < q; x += V) {
-        auto product = L::all(1);
-        for (Index factor = 0; factor < count; ++factor) product *= L::load(heard[factor] + x);
-        L::store(sum + x, 1 / kLog2e * L::log2(product) + (more ? L::load(sum + x) : L::all(0)));
-      }
+      const auto ones = [](Index /*x*/) { return L::all(1); };
+      side_by_side<V>(sum, q, ones, [&](auto& values, Index x) {
+        constexpr Index kCount = sizeof(values) / sizeof(values[0]);
+        for (Index factor = 0; factor < count; ++factor) {
+          SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) values[j] *= L::load(heard[factor] + x + j * V);
+        }
+        SCJAX_UNROLL for (auto& value : values) value = 1 / kLog2e * L::log2(value);
+        for (Index j = 0; more && j < kCount; ++j) values[j] += L::load(sum + x + j * V);
+      });
     }
     transpose(sum, graph.M, graph.K, spare);
   }
@@ -119,7 +124,8 @@ class Check {
     Walsh<L>::of_entry(product, q, 1, 0, 1);
     for (Index e = 0; e < degree; ++e) {
       if (weights[e] == 0) continue;
-      terms[e] = hear(posterior + members[e] * q, messages + e * q, weights[e], spectrum);
+      const float* next = posterior + members[e + 1 < degree ? e + 1 : e] * q;
+      terms[e] = hear(posterior + members[e] * q, next, messages + e * q, weights[e], spectrum);
       if (terms[e] != kInDoubt) {
         known ^= terms[e];
         continue;
@@ -160,12 +166,12 @@ class Check {
   std::uint32_t *const table, *const terms;
 
   // Returns a section's term if it is known; else writes its spectrum.
-  std::uint32_t hear(const float* p, const float* message, std::uint32_t h, float* spectrum) const {
+  std::uint32_t hear(const float* p, const float* next, const float* message, std::uint32_t h, float* spectrum) const {
     const Index q = this->q;  // which a store could otherwise change
     float* own = h == 1 ? spectrum : spare;
     Floats total{}, most{};
     SCJAX_UNROLL_4 for (Index x = 0; x < q; x += V) {
-      __builtin_prefetch(message + q + x);
+      __builtin_prefetch((x / V % 2 == 0 ? message + q : next) + x);
       const Floats chance = L::load(p + x) / L::load(message + x) + FLT_MIN;
       L::store(own + x, chance);
       total += chance;
@@ -178,17 +184,14 @@ class Check {
         found = L::load(own + x) == most ? symbol : found;
       return times(h, L::largest(found)[0]);
     }
-    if (h > 1) {
-      multiples<V>(graph, h, 0, table);
-      permute<true>(own, spectrum, q, table);
-    }
+    if (h > 1) rearrange<V>(graph, graph.inverses[h], 0, own, spectrum, table);
     Walsh<L>::transform(spectrum, q, 1, One{});
     return kInDoubt;
   }
 
   [[nodiscard]] std::uint32_t times(std::uint32_t h, std::uint32_t x) const {
     std::uint32_t sum = 0;
-    for (; x != 0; x /= 2, h = 2 * h < q ? 2 * h : (2 * h) ^ graph.polynomial) sum ^= x % 2 * h;
+    for (Index bit = 1; bit < q; bit *= 2, x /= 2, h = doubled(graph, h)) sum ^= x % 2 * h;
     return sum;
   }
 
@@ -203,8 +206,7 @@ class Check {
   void tell(const float* __restrict sum, std::uint32_t h, std::uint32_t offset,
             float* __restrict message) const {
     if (h == 1 && offset == 0) return L::assign(message, q, [=](auto at) { return at(sum); });
-    multiples<V>(graph, h, offset, table);
-    permute<false>(sum, message, q, table);
+    rearrange<V>(graph, h, offset, sum, message, table);
   }
 };
 

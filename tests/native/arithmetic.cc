@@ -25,6 +25,17 @@ void print(const Floats& values) {
   std::printf("\n");
 }
 
+// Modulo x^6 + x + 1, the powers of x run through the field.
+Integers inverses_in_gf64() {
+  Integers powers{1}, inverses(64);
+  while (powers.size() < 64) {
+    const auto twice = std::uint32_t(2 * powers.back());
+    powers.push_back(std::int32_t(twice < 64 ? twice : twice ^ 0x43U));
+  }
+  for (Index i = 0; i < 64; ++i) inverses[powers[i]] = powers[63 - i];
+  return inverses;
+}
+
 void run(Index M, Index K, bool sweep) {
   constexpr Index kPanels = 2, kSections = 11, kL = kPanels * kSections, kRows = 128;
   const Index parts = K > 2 ? 2 : 1, width = kRows * parts, k = width / M, q = K * M;
@@ -62,8 +73,9 @@ void run(Index M, Index K, bool sweep) {
 
   Integers members(kL), weights(kL);
   for (Index i = 0; i < kL; ++i) members[i] = std::int32_t(i), weights[i] = std::int32_t(1 + i % 7);
+  const Integers inverses = inverses_in_gf64();
   const scjax::Graph graph{kL, M, K, kSections, 2, 1, 0x43, 1e-3F, members.data(), weights.data(),
-                           members.data()};
+                           members.data(), inverses.data()};
   Floats messages(kL * q, 1), log_prior(kL * q), room(scratch_size(graph));
   const scjax::Kept kept{kSections, posterior.data(), scale.data(), unit.data()};
   scjax::baseline.extrinsic(graph, kept, messages.data(), log_prior.data(), room.data());
