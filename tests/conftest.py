@@ -14,8 +14,8 @@ import scjax
 from scjax.cli import main
 from scjax.simulation import trials
 
-# Most of the tests' time is spent compiling, and these flags save half of it. An XLA that does
-# not know them would abort, so they are tried first. Set XLA_FLAGS= to test with XLA's defaults.
+# Most of the tests' time is spent compiling, which these flags shorten. An XLA that does not
+# know them would abort, so they are tried first. Set XLA_FLAGS= to test with XLA's defaults.
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = (
         "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1 "

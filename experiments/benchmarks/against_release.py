@@ -85,9 +85,11 @@ def waiting(plan: Plan) -> None:
             compileall.compile_dir(package / "scjax", quiet=1)
         for words, turns in commands.items():
             times = [
-                [[_wall_time(package, words, cache) for _ in range(turns)] for package in pair]
-                for cache in (Path(folder, f"cache {i}") for i in range(plan.rounds))
-                for pair in [(old, release.ROOT)]
+                [
+                    [_wall_time(package, words, Path(folder, f"cache {i}")) for _ in range(turns)]
+                    for package in (old, release.ROOT)
+                ]
+                for i in range(plan.rounds)
             ]
             before, now = (
                 ", then ".join(f"{x:.2f} s" for x in t) for t in np.median(times, axis=0)

@@ -100,7 +100,7 @@ def main() -> None:
         found = scjax.estimate(named.code, 1.0, seconds=seconds, **options) if seconds else None
         scjax.save_code(path, named, about=recipe.about, measured=result, estimated=found)
     if folder == PACKAGE:
-        (PACKAGE / "index.jsonl").write_text(scjax.catalogue.index(), "utf-8")
+        scjax.catalogue.write_index()
 
 
 if __name__ == "__main__":

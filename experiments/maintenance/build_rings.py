@@ -70,7 +70,7 @@ def main() -> None:
         found = notes(run.data / "short_codes.csv", code, 1)
         access.save_code(folder / f"alone-{n}.json", code, **found)
     if folder == PACKAGE:
-        (PACKAGE / "../../catalogue/data/index.jsonl").write_text(scjax.catalogue.index(), "utf-8")
+        scjax.catalogue.write_index()
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import os
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,10 @@ def fetched(build: Callable[[], Any], device: Any, *recipe: Any) -> Any:
     """What ``build`` compiles for a device. The recipe must hold all else that decides it."""
     if not _folders or jax.process_count() > 1:
         return build()
-    path = _folders[-1] / f"whole-{_name(device, recipe)}-cache"
+    try:
+        path = _folders[-1] / f"whole-{_name(device, recipe)}-cache"
+    except (pickle.PicklingError, TypeError, AttributeError):  # a recipe that has no name
+        return build()
     with suppress(Exception):  # absent or damaged; it is then built and written anew
         data = path.read_bytes()
         if hashlib.sha256(data[32:]).digest() == data[:32]:
@@ -70,9 +74,12 @@ def _compiling_afresh() -> Iterator[None]:
 
 def _name(device: Any, recipe: Any) -> str:
     """It changes with the source of the package, the versions, and any setting of JAX or XLA."""
-    source = [path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]
     versions = jax.__version__, jaxlib.__version__, np.__version__
     settings = repr(sorted(jax.config.values.items())), os.environ.get("XLA_FLAGS")
-    return hashlib.sha256(
-        pickle.dumps((recipe, str(device), source, versions, settings))
-    ).hexdigest()
+    whole = recipe, str(device), _source(), versions, settings
+    return hashlib.sha256(pickle.dumps(whole)).hexdigest()
+
+
+@cache
+def _source() -> list[bytes]:
+    return [hashlib.sha256(path.read_bytes()).digest() for path in sorted(_PACKAGE.rglob("*.py"))]

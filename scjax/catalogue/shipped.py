@@ -46,6 +46,11 @@ def index() -> str:
     return "".join(json.dumps(row) + "\n" for row in rows)
 
 
+def write_index() -> None:
+    """For the scripts that change a shipped file."""
+    Path(str(_DATA), "index.jsonl").write_text(index(), "utf-8")
+
+
 @cache
 def _shipped(name: str) -> NamedCode:
     return code_file.parse((_DATA / f"{name}.json").read_bytes())

@@ -7,7 +7,7 @@ from typing import Any
 
 import scjax
 from scjax._support.text import replacing
-from scjax.results import TABLE_FORMATS, read_points
+from scjax.results import TABLE_FORMATS, has_header, read_points
 
 EXAMPLE = "all.csv --label 'band*' --out table.tex"
 _SUFFIXES = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
@@ -33,17 +33,10 @@ def run(args: Namespace) -> None:
     if args.out is None:
         print(table, end="")
         return
-    if _holds_results(args.out):
+    if Path(args.out).is_file() and has_header(Path(args.out).read_bytes()):
         raise ValueError(f"{args.out} is a result file, and a table cannot be resumed or merged")
     with replacing(args.out) as file:
         file.write(table.encode())
-
-
-def _holds_results(path: str) -> bool:
-    try:
-        return bool(read_points(path))
-    except (OSError, ValueError):
-        return False
 
 
 def chosen(args: Namespace) -> list[Any]:

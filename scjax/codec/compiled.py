@@ -165,7 +165,6 @@ class Compiled:
         return self._propagate(outer, (kept, state.scale, state.unit), state.messages)
 
     def first_prior(self, outer: OuterCode, posterior: Array) -> Array:
-        """The log prior, ``(L, K·M)``, that a first round of belief propagation gives."""
         code, count = self._code, self._code.panels.count
         kept = posterior.reshape(count, -1, code.M, code.K).swapaxes(2, 3)
         plain = jnp.ones(kept.shape[:2], jnp.float32), jnp.zeros(count, jnp.float32)

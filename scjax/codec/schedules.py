@@ -13,6 +13,7 @@ from scjax._support.transforms import varying_with
 from scjax.codec import amp
 from scjax.codec.state import AMPState, Belief, Problem
 from scjax.codes import Code, Schedule, layout
+from scjax.outer import OuterCode
 
 
 class Engine(Protocol):
@@ -40,6 +41,9 @@ class Engine(Protocol):
 
     def extrinsic(self, problem: Problem, state: AMPState) -> tuple[Any, Array]:
         """One round of the coupling: its messages, and their prior as `prepare` has it."""
+
+    def first_prior(self, outer: OuterCode, posterior: Array) -> Array:
+        """The log prior, ``(L, K·M)``, that a first round of belief propagation gives."""
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         """‖g_r − the g_r that a panel last saw‖², ``(panels, depth)``."""
@@ -71,6 +75,9 @@ class InJax(NamedTuple):
     def extrinsic(self, problem: Problem, state: AMPState) -> tuple[Any, Array]:
         messages, log_prior = problem.coupling.extrinsic(state.posterior, state.messages)
         return messages, layout.to_panels(problem.A.code, log_prior)
+
+    def first_prior(self, outer: OuterCode, posterior: Array) -> Array:
+        return outer.extrinsic(posterior, outer.init(posterior))[1]
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         return energy(g[code.panels.rows] - state.beliefs.g)

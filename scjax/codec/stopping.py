@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support.numerics import energy, total
@@ -59,5 +59,7 @@ def progress(
         if not joined:
             slow = settled | (doubt + DOUBT > _SLOW * (before + DOUBT))
             joins |= getattr(coupling, "ready", lambda *_: True)(new.beliefs.psi.reshape(-1), slow)
-        settled = (settled & ~joins) | ((doubt < _SURE) & coupling.satisfied(new.likeliest))
+        sure, word = doubt < _SURE, new.likeliest
+        checked = lax.cond(sure, lambda: sure & coupling.satisfied(word), lambda: sure)
+        settled = (settled & ~joins) | checked
     return Progress(old.progress.iterations + 1, moved, settled, joins, doubt)

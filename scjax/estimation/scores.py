@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from scjax.codec import AMPState, Compiled, Observer, Status, rival_odds, run_decoder
+from scjax.codec import AMPState, Observer, Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, realise
 from scjax.results import PLAIN
@@ -135,9 +135,6 @@ def _nearness_to_an_error(code: Code, engine: Any, odds: Array, spent: Array) ->
         return logsumexp(jnp.where(against < -15, against, jnp.log(jax.nn.softplus(against))))
     sent = odds == -jnp.inf
     posterior = jax.nn.softmax(jnp.where(sent, 0, odds))
-    if isinstance(engine, Compiled):
-        log_prior = engine.first_prior(outer, posterior)
-    else:
-        log_prior = outer.extrinsic(posterior, outer.init(posterior))[1]
+    log_prior = engine.first_prior(outer, posterior)
     own = jnp.where(sent, log_prior, 0).sum(axis=1, keepdims=True)
     return logsumexp(odds + log_prior - own) + _SLOWNESS * jnp.log1p(jnp.minimum(spent, _SLOWEST))

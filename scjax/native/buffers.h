@@ -66,9 +66,9 @@ struct Graph {
   Index L, M, K, checks, degree, most;  // `most` checks hold one section
   std::uint32_t polynomial;
   float floor;
-  const std::int32_t* members;  // (checks, degree)
-  const std::int32_t* weights;  // (checks, degree)
-  const std::int32_t* edges;    // (L, most): places in `members`; its size pads
+  const std::int32_t* members;   // (checks, degree)
+  const std::int32_t* weights;   // (checks, degree)
+  const std::int32_t* edges;     // (L, most): places in `members`; its size pads
   const std::int32_t* inverses;  // (K·M): of each element of the field
 };
 

@@ -60,7 +60,7 @@ inline bool rearrange_in_tiles(const Graph graph, std::uint32_t h, std::uint32_t
                                const float* from, float* to) {
   using L = Lanes<8>;
   constexpr std::uint32_t V = 8, kLane = V - 1, kBits[] = {1, 2, 4};
-  std::uint32_t there[V] = {}, back[V] = {};  // h·a, and b/h
+  std::uint32_t there[V] = {}, back[V] = {};                   // h·a, and b/h
   std::uint32_t inverse = graph.inverses[h], spanned = kLane;  // the bits that vary within a tile
   SCJAX_UNROLL for (const std::uint32_t bit : kBits) {
     std::uint32_t least = inverse;

@@ -84,7 +84,8 @@ void log_products(const Graph& graph, const float* messages, float* sum, float* 
       side_by_side<V>(sum, q, ones, [&](auto& values, Index x) {
         constexpr Index kCount = sizeof(values) / sizeof(values[0]);
         for (Index factor = 0; factor < count; ++factor) {
-          SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) values[j] *= L::load(heard[factor] + x + j * V);
+          SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) values[j] *=
+              L::load(heard[factor] + x + j * V);
         }
         SCJAX_UNROLL for (auto& value : values) value = 1 / kLog2e * L::log2(value);
         for (Index j = 0; more && j < kCount; ++j) values[j] += L::load(sum + x + j * V);
@@ -166,7 +167,8 @@ class Check {
   std::uint32_t *const table, *const terms;
 
   // Returns a section's term if it is known; else writes its spectrum.
-  std::uint32_t hear(const float* p, const float* next, const float* message, std::uint32_t h, float* spectrum) const {
+  std::uint32_t hear(const float* p, const float* next, const float* message, std::uint32_t h,
+                     float* spectrum) const {
     const Index q = this->q;  // which a store could otherwise change
     float* own = h == 1 ? spectrum : spare;
     Floats total{}, most{};

@@ -1,6 +1,7 @@
 """Which base matrix a curve has. A result holds only digests of it."""
 
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -18,7 +19,8 @@ def matrix_along(name: str, curve: list[Finding], W: Any) -> Callable[[Finding],
     if isinstance(W, Mapping):
         W = W.get(name, W.get(first.label))
     if W is None:
-        for base in _guesses(first):
+        band = f"band:{first.Lr - first.Lc + 1},{first.Lc}"
+        for base in (first.label, "flat", band, *code_names()):
             with suppress(ValueError, OSError):
                 if _is_its_own(first, (found := _builder(base, first))(first), base == first.label):
                     return found
@@ -26,14 +28,16 @@ def matrix_along(name: str, curve: list[Finding], W: Any) -> Callable[[Finding],
             f"the base matrix of {name!r} is not flat, a band, the catalogue's or what its label "
             "spells; give it as W, or with --base LABEL BASE"
         )
-    if (shape := (found := _builder(W, first))(first).shape) != (first.Lr, first.Lc):
-        raise ValueError(f"{name!r} has a {first.Lr}x{first.Lc} base matrix, not {shape}")
+    matrix = (found := _builder(W, first))(first)
+    if matrix.shape != (first.Lr, first.Lc):
+        raise ValueError(f"{name!r} has a {first.Lr}x{first.Lc} base matrix, not {matrix.shape}")
+    if not _is_its_own(first, matrix, named=True):
+        warnings.warn(
+            f"{name!r} was measured with another base matrix than the one given, "
+            "so the prediction is not for that curve",
+            stacklevel=4,
+        )
     return found
-
-
-def _guesses(r: Finding) -> Iterator[str]:
-    yield from (r.label, "flat", f"band:{r.Lr - r.Lc + 1},{r.Lc}")
-    yield from code_names()
 
 
 def _is_its_own(r: Finding, matrix: Array, named: bool) -> bool:

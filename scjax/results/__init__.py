@@ -16,7 +16,7 @@ from scjax.results.counts import (
     digest,
     result,
 )
-from scjax.results.csv_format import LONGEST_LABEL, check_label
+from scjax.results.csv_format import LONGEST_LABEL, check_label, has_header
 from scjax.results.estimates import Estimate
 from scjax.results.files import (
     ResultFile,
@@ -53,6 +53,7 @@ __all__ = [
     "check_label",
     "digest",
     "estimates",
+    "has_header",
     "ledger",
     "merge_results",
     "read_estimates",

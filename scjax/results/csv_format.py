@@ -112,22 +112,33 @@ def without_padding(data: bytes) -> bytes:
     return data if b"\0" in bare else bare  # UTF-16 has zeros of its own
 
 
-def parse(data: bytes, name: str) -> Contents:
-    """Read a file's bytes; ``name`` is for messages."""
-    data = without_padding(data)
-    if any(header.startswith(data) for header in HEADERS):
-        return Contents([], torn=False)
-    lines = lines_of(data)
+def has_header(data: bytes) -> bool:
+    """Whether these bytes start as a result file does, whatever follows."""
+    return bool(_opening(lines_of(data))[0])
+
+
+def _opening(lines: list[str]) -> tuple[list[str], str, list[tuple[int, str]]]:
+    """Our header or nothing, the delimiter, and the other lines with their numbers."""
     rows = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;"')]
     if rows and rows[0][1].startswith("sep="):  # Excel's hint
         del rows[0]
     first = rows[0][1] if rows else ""
     delimiter = max(",;\t", key=first.count)
     header = _cells(first, delimiter)
-    if not {"format", "task"} <= set(header):
+    return header if {"format", "task"} <= set(header) else [], delimiter, rows[1:]
+
+
+def parse(data: bytes, name: str) -> Contents:
+    """Read a file's bytes; ``name`` is for messages."""
+    data = without_padding(data)
+    if any(header.startswith(data) for header in HEADERS):
+        return Contents([], torn=False)
+    lines = lines_of(data)
+    header, delimiter, rows = _opening(lines)
+    if not header:
         raise ValueError(f"{name} is not a scjax result file: it does not start with their header")
     records: list[Record] = []
-    for number, line in rows[1:]:
+    for number, line in rows:
         cells = _cells(line, delimiter)
         if {"format", "task"} <= set(cells[:1] + cells[2:3]):  # files joined end to end
             header = cells

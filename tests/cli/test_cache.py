@@ -91,6 +91,12 @@ def test_info_names_the_cache_that_is_in_use(run, tmp_path, monkeypatch):
         cache._configure({"jax_compilation_cache_dir": shared})
 
 
+def test_a_recipe_that_cannot_be_named_is_just_built(tmp_path):
+    with shelf.opened(tmp_path):
+        assert shelf.fetched(lambda: "built", None, lambda: 0) == "built"
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.slow
 def test_a_whole_program_is_kept_for_its_own_task_alone(tmp_path, monkeypatch):
     def counts(code=None, **options):

@@ -23,6 +23,7 @@ from scjax.codes.options import VARIANCES, Options
 from scjax.designs import draw_fresh, draw_hadamard
 from scjax.native import kernel, library, loading
 from scjax.outer import propagation
+from scjax.outer.field import Field
 from scjax.simulation import runner
 
 SETS = library().instruction_sets
@@ -154,6 +155,24 @@ def test_a_round_of_belief_propagation_agrees(outer, K):
         chances = jax.nn.softmax(logits[0].swapaxes(1, 2).reshape(outer.L, -1) / 4)
         first = outer.extrinsic(chances, outer.init(chances))[1]
         assert_allclose(engine.first_prior(outer, chances), first, atol=0.01)
+
+
+@needs_kernel
+@pytest.mark.parametrize(("q", "polynomial"), [(32, None), (64, None), (256, 0x11B), (512, None)])
+def test_every_weight_of_the_field_moves_a_message_rightly(q, polynomial):
+    """In the check h·x + y = 0, the message to x at v is the chance of y at h·v, and conversely."""
+    h, gf = np.arange(1, q), Field.of_size(q, polynomial)
+    H = np.hstack([np.diag(h), np.eye(q - 1, dtype=int)])
+    outer = scjax.OuterCode.from_matrix(H, q, polynomial=polynomial)
+    code = scjax.Code(np.float32([[15]]), outer.L, q, 99, outer=outer)
+    chances = np.float32(np.random.default_rng(0).uniform(1, 9, (outer.L, q)))
+    chances /= chances.sum(axis=1, keepdims=True)
+    products = gf.multiply(h[:, None], np.arange(q)[None])
+    for name in SETS:
+        engine = Compiled(scjax.hadamard_design(jax.random.key(0), code), name)
+        to_x, to_y = np.split(np.exp(engine.first_prior(outer, chances)), 2)
+        assert_allclose(to_x, np.take_along_axis(chances[q - 1 :], products, 1), rtol=1e-4)
+        assert_allclose(np.take_along_axis(to_y, products, 1), chances[: q - 1], rtol=1e-4)
 
 
 @needs_kernel

@@ -68,3 +68,6 @@ def test_the_command_writes_by_the_suffix_and_never_over_results(run):
     for name in ("a.csv", "b.csv"):
         run(f"table a.csv --out {name}", status=2)
         assert Path(name).read_bytes() == VERSION_1.read_bytes()
+    Path("b.csv").write_bytes(damaged := VERSION_1.read_bytes().replace(b"\n", b"\nwhat\n", 1))
+    run("table a.csv --out b.csv", status=2)
+    assert Path("b.csv").read_bytes() == damaged and "is a result file" in run.errors
