@@ -20,19 +20,13 @@ inline void transpose(float* x, Index rows, Index columns, float* spare) {
   }
 }
 
-// out = function(formula(x)) at each vector x. The function takes several, to hide its latency.
-template <int V, class Formula, class Function>
-SCJAX_INLINE void side_by_side(float* out, Index size, Formula formula, Function function) {
-  const auto by = [=](auto count) {
-    constexpr Index kCount = count;
-    for (Index x = 0; x < size; x += kCount * V) {
-      typename Lanes<V>::Floats values[kCount];
-      SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) values[i] = formula(x + i * V);
-      function(values, x);
-      SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) Lanes<V>::store(out + x + i * V, values[i]);
-    }
-  };
-  size < 4 * V ? by(One{}) : by(std::integral_constant<int, 4>{});
+// Calls action(x, count) for runs of `count` vectors, which go side by side to hide their latency.
+template <int V, class Action>
+SCJAX_INLINE void side_by_side(Index size, Action action) {
+  constexpr std::integral_constant<int, 4> kFour;
+  for (Index x = 0; x < size; x += V * (size < kFour * V ? 1 : kFour)) {
+    size < kFour* V ? action(x, One{}) : action(x, kFour);
+  }
 }
 
 // Each section's posterior, from the form in which `State` keeps it.
@@ -46,8 +40,14 @@ void chances(const Graph& graph, const Kept& state, float* p, float* spare) {
       auto most = logit(0);
       SCJAX_UNROLL_4 for (Index x = 0; x < q; x += V) most = logit(x) > most ? logit(x) : most;
       most = L::largest(most);
-      const auto behind = [=](Index x) { return step * (logit(x) - most); };
-      side_by_side<V>(p, q, behind, [](auto& values, Index /*x*/) { L::exp2(values); });
+      side_by_side<V>(q, [=](Index x, auto count) {
+        constexpr Index kCount = count;
+        typename L::Floats weights[kCount];
+        SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) weights[j] =
+            step * (logit(x + j * V) - most);
+        L::exp2(weights);
+        SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) L::store(p + x + j * V, weights[j]);
+      });
     };
     if (unit != 0) {
       const Index place = section % state.sections;
@@ -80,15 +80,17 @@ void log_products(const Graph& graph, const float* messages, float* sum, float* 
           heard[count++] = messages + edges[i] * q;
         }
       }
-      const auto ones = [](Index /*x*/) { return L::all(1); };
-      side_by_side<V>(sum, q, ones, [&](auto& values, Index x) {
-        constexpr Index kCount = sizeof(values) / sizeof(values[0]);
+      side_by_side<V>(q, [&](Index x, auto run) {
+        constexpr Index kCount = run;
+        typename L::Floats terms[kCount];
+        SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) terms[j] = L::all(1);
         for (Index factor = 0; factor < count; ++factor) {
-          SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) values[j] *=
+          SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) terms[j] *=
               L::load(heard[factor] + x + j * V);
         }
-        SCJAX_UNROLL for (auto& value : values) value = 1 / kLog2e * L::log2(value);
-        for (Index j = 0; more && j < kCount; ++j) values[j] += L::load(sum + x + j * V);
+        SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) terms[j] = 1 / kLog2e * L::log2(terms[j]);
+        for (Index j = 0; more && j < kCount; ++j) terms[j] += L::load(sum + x + j * V);
+        SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) L::store(sum + x + j * V, terms[j]);
       });
     }
     transpose(sum, graph.M, graph.K, spare);
