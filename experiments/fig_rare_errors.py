@@ -21,10 +21,9 @@ POINTS = {  # the snr of the counted points, and of the estimated ones
 
 
 def at(named: scjax.NamedCode, snr: float, run: common.Run) -> scjax.Code:
-    W = scjax.scale_to_power(named.code.W, power=snr)
-    return (
-        scjax.Code(W, named.code.Lc, 8, 400) if run.scale == "tiny" else named.code.with_values(W)
-    )
+    if run.scale == "tiny":
+        return scjax.Code(scjax.band_matrix(2, 4, snr), 32, 8, 400)
+    return named.code.with_values(scjax.scale_to_power(named.code.W, power=snr))
 
 
 def main() -> None:
@@ -42,7 +41,7 @@ def main() -> None:
         for snr in () if run.plot_only else estimated:
             kept: dict[str, Any] = {"out": path, "label": name, "seconds": seconds}
             common.TABLE.show(scjax.estimate(at(named, snr, run), 1.0, SEED, **kept, **options))
-        bases[name] = named.code.W
+        bases[name] = codes[0].W
     stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")
     # The catalogue's older counts differ only in the section errors of lost frames.
     points += [replace(r, stream=points[0].stream) for r in stored if r.label in POINTS]

@@ -5,6 +5,7 @@ between counted points. The law's line is the best that it gives for our three m
 """
 
 import math
+from itertools import product
 
 import common
 import matplotlib.pyplot as plt
@@ -68,8 +69,8 @@ def main() -> None:
     mark((2500, capacity + 0.012), "capacity", "0.35")
     mark((7000, 1.957), "normal approximation: about the limit of any code", "0.35")
 
-    scales = run.pick(tiny=(1.0,), quick=(0.6, 1.0, 1.8), paper=(0.6, 1.0, 1.8))
-    law = sorted(by_the_law(named, scale) for named in ours for scale in scales)
+    sizes = list(product(ours, (0.6, 1.0, 1.8)))[: 1 if run.scale == "tiny" else None]
+    law = sorted(by_the_law(named, scale) for named, scale in sizes)
     n, rate = np.array(law).T
     ax.plot(n, np.maximum.accumulate(rate), ":", color=blue, label="predicted by the law")
     places = [(named.code.n, named.code.rate) for named in ours]

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -25,11 +26,17 @@ if "XLA_FLAGS" not in os.environ:
     if subprocess.run(probe, capture_output=True).returncode:
         os.environ["XLA_FLAGS"] = ""
 HASTY = "loop_unrolling" in os.environ["XLA_FLAGS"]
-MAINLY_COMPILING = ("catalogue", "cli", "estimation", "release", "results", "simulation")
 
+jax.config.update("jax_traceback_in_locations_limit", 0)  # which only a profiler reads
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Tracing makes many objects, and the collector would visit all that is imported for them."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -47,9 +54,8 @@ def compilation_cache(tmp_path_factory, worker_id):
 
 @pytest.fixture(autouse=True)
 def hasty_compiler(request, monkeypatch):
-    """LLVM does not optimise at all, but for ``heavy`` tests, and slow ones that compute much."""
-    marks, folder = {mark.name for mark in request.node.iter_markers()}, request.path.parent.name
-    hasty = HASTY and "heavy" not in marks and ("slow" not in marks or folder in MAINLY_COMPILING)
+    """LLVM does not optimise at all, but for ``heavy`` tests."""
+    hasty = HASTY and not request.node.get_closest_marker("heavy")
     jax.config.update("jax_disable_most_optimizations", hasty)
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(hasty)))
 

@@ -12,6 +12,7 @@ import scjax
 from scjax.channels import Erasure
 
 pytestmark = pytest.mark.filterwarnings("ignore:the scaling law")
+BY_THE_LAW = ("lowest_snr", "predicted_fer")
 KEY, MESSAGE = jax.random.key(0), np.arange(8) % 4
 BAND = 15 * 5 / 2 * (np.eye(5, 4) + np.eye(5, 4, -1)) * np.array([[1.1, 0.9, 1.0, 1.05]])
 
@@ -132,7 +133,9 @@ def test_every_public_function_is_here_or_gives_no_real_number():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.heavy] * (name in BY_THE_LAW)) for name in CALLS]
+)
 def test_a_derivative_is_the_limit_of_differences(name, x64):
     """The step is large enough for a bisection's resolution."""
     random = np.random.default_rng(0)

@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -35,9 +36,14 @@ def commands(page):
     return [[w for w in shlex.split(line, comments=True) if w != "--distributed"] for line in lines]
 
 
-def pages(having):
-    slow = {page: [] if page == "README" else pytest.mark.slow for page in sorted(PAGES)}
-    return [pytest.param(page, marks=marks) for page, marks in slow.items() if having(page)]
+def pages(having, heavy, quick=()):
+    """Those of ``heavy`` compute more than they compile."""
+    marks = {page: [pytest.mark.slow] * (page not in quick) for page in sorted(PAGES)}
+    return [
+        pytest.param(page, marks=own + [pytest.mark.heavy] * (page in heavy.split()))
+        for page, own in marks.items()
+        if having(page)
+    ]
 
 
 def agrees(line, promise):
@@ -51,7 +57,10 @@ def agrees(line, promise):
     )
 
 
-@pytest.mark.parametrize("page", pages(lambda page: blocks(page, "python")))
+@pytest.mark.parametrize(
+    "page",
+    pages(partial(blocks, language="python"), "priors search tutorial unsourced", ["README"]),
+)
 def test_a_program_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"jax": jax, "scjax": scjax, "__name__": __name__}
@@ -65,8 +74,7 @@ def test_a_program_prints_what_its_comments_say(page, tmp_path, monkeypatch, cap
     assert [pair for pair in zip(printed, promised, strict=True) if not agrees(*pair)] == []
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in sorted(PAGES) if commands(page)])
+@pytest.mark.parametrize("page", pages(commands, "channels law rare_errors unsourced"))
 def test_the_commands_succeed(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("photo.jpg").write_bytes(bytes(range(256)))

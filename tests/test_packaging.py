@@ -42,6 +42,7 @@ def test_an_sdist_installs_and_simulates_elsewhere(compiler, sdist, tmp_path):
         "--no-deps",
         "--no-build-isolation",
         "--no-cache-dir",
+        "--config-settings=cmake.define.CMAKE_CXX_FLAGS_RELEASE=-O1",
         "--target",
         tmp_path,
     ]

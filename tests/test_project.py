@@ -37,6 +37,7 @@ def test_each_script_runs_at_a_tiny_size(name, script, tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in SCRIPTS if name.startswith(("fig", "search"))])
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkeypatch):
     monkeypatch.delattr(scjax, "simulate_curve")
     figure = Path(script(name, "--plot-only", "--folder", tmp_path).splitlines()[-1])

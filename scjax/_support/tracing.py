@@ -108,7 +108,9 @@ def _words(value: Any) -> Iterator[bytes]:
         if jax.dtypes.issubdtype(getattr(value, "dtype", float), jax.dtypes.prng_key):
             value = jax.random.key_data(value)
         x = np.asarray(value)  # in single precision, since machines differ in the last digits
-        yield repr(x.shape).encode() + x.astype("<i8" if x.dtype.kind in "iub" else "<c8").tobytes()
+        with np.errstate(over="ignore"):
+            x = x.astype("<i8" if x.dtype.kind in "iub" else "<c8")
+        yield repr(x.shape).encode() + x.tobytes()
     elif not callable(value):
         yield re.sub(r"0x[0-9a-f]+", "", repr(value)).encode()
 

@@ -72,6 +72,7 @@ def named_code(
 def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.ndarray:
     H, shared = np.zeros((checks, L), np.int32), np.zeros((checks, checks), np.int64)
     seen: set[tuple[int, ...]] = set()
+    inverses = gf.inverse(np.arange(gf.size)).tolist()
     if 10 * checks <= L <= checks * (checks - 1):
         room, in_three = 1 + _UNEVEN * np.linspace(-1, 1, checks), 0
     else:
@@ -85,7 +86,7 @@ def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.n
         chosen.sort()
         for _ in range(_ATTEMPTS):  # two proportional columns would make a word of weight two
             weights = random.randint(1, gf.size, len(chosen), np.int32)
-            direction = (*chosen, *gf.multiply(gf.inverse(int(weights[0])), weights))
+            direction = (*chosen, *(gf.multiply(inverses[weights[0]], h) for h in weights.tolist()))
             if direction not in seen:
                 break
         seen.add(direction)

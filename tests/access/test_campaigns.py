@@ -129,6 +129,7 @@ def test_a_name_and_a_key_mean_one_codebook_for_ever():
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_a_code_of_the_catalogue_works_without_the_number_of_users(run):
     """At 0.5 dB it loses under 0.02, so 18 of 300 users would be a false alarm of about 1e-4."""
     (row,) = run(
@@ -139,6 +140,7 @@ def test_a_code_of_the_catalogue_works_without_the_number_of_users(run):
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_the_search_finds_unequal_powers_that_decoding_confirms():
     """Equal powers lose most users of every frame here, so the false-alarm rate is negligible."""
     sizes = {"users": 80, "bits": 49, "n": 3500, "window": 12}

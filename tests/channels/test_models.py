@@ -109,6 +109,7 @@ def test_a_users_model_has_a_capacity_and_a_threshold():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [channels.BSC(0.1), channels.Clip(1.5)], ids=repr)
+@pytest.mark.heavy
 def test_gradients_reach_the_matrix_and_the_parameters(model, x64):
     def mse(W, model):
         return scjax.state_evolution(W, 0.3 + model.noisy, 16, 1.0, 3, through=model).psi[-1].sum()

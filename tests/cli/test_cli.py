@@ -182,6 +182,7 @@ def test_an_outer_code_counts_information_bits(run):
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_a_search_with_an_outer_code_may_be_judged_by_decoding(run):
     code = "-M 16 -L 32 --rate 1.3 --outer parity:3"
     (found,) = run(

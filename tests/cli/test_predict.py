@@ -61,9 +61,11 @@ def test_a_plots_law_has_the_allocation_that_was_simulated_under_an_outer_code(r
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_a_search_from_a_plain_start_writes_a_whole_code(run):
     (found,) = run(
-        "search -L 256 -M 64 --snr 15 -n 980 --steps 100 --finals 0 --out mine.json --json"
+        "search -L 256 -M 64 --snr 15 -n 980 --steps 100 --restarts 1 --finals 0 --out mine.json "
+        "--json"
     )
     named = scjax.load_code("mine.json")
     assert (named.code.n, named.code.Lc, named.code.outer.checks) == (980, 32, 4)

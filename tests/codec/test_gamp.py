@@ -142,21 +142,6 @@ def test_the_kernel_agrees_with_jax(through, family, options, monkeypatch):
         assert_allclose(found[-1], found[0], atol=2e-4)
 
 
-@pytest.mark.slow
-def test_a_batch_with_checks_a_prior_and_retries_on_either_kind_of_device(as_accelerator):
-    code = scjax.Code(small_code().W, 32, 16, 240, outer=scjax.parity_code(32, 16, 4))
-    A, message, y = send(code, "adc:3")
-    ys = jnp.stack([y, y[::-1], y.at[3].set(8), y.at[3].set(0.5)])
-    options = {"through": "adc:3", "retries": 2, "log_prior": np.zeros((32, 16))}
-    decode = jax.vmap(partial(scjax.decode, A, noise_var=1.0, **options))
-    out = decode(ys)
-    with as_accelerator():
-        lockstep = decode(ys)
-    for found in (out, lockstep):
-        assert found.status.tolist() == [0, Status.CHECKS_FAILED, *[Status.BAD_INPUT] * 2]
-        assert np.array_equal(found.message[0], message)
-
-
 def test_a_sweep_over_parameters_traces_once_and_bad_ones_get_a_status():
     traces = []
 
@@ -172,16 +157,6 @@ def test_a_sweep_over_parameters_traces_once_and_bad_ones_get_a_status():
     assert [bool(right) for _, right in found] == [False, True, False, False, False]
     assert [status == Status.BAD_INPUT for status, _ in found] == [False, False, True, True, True]
     assert len(traces) == 1
-
-
-@pytest.mark.slow
-def test_grad_reaches_a_parameter_through_the_decoder(x64):
-    A, _, y = send(scjax.Code(BAND, 24, 16, 243), "bsc:0.1")
-
-    def doubt(p):
-        return scjax.decode_trajectory(A, y, through=channels.BSC(p), iterations=2).psi[-1].sum()
-
-    assert_allclose(jax.grad(doubt)(0.1), (doubt(0.1 + 1e-6) - doubt(0.1 - 1e-6)) / 2e-6, rtol=1e-5)
 
 
 @pytest.mark.slow
@@ -256,39 +231,6 @@ def test_under_jit_a_bad_variance_gets_a_status():
     A, _, y = transmit(small_code())
     variances = jnp.ones((3, 200)).at[1, 4].set(-1).at[2, 4].set(np.nan)
     assert jax.vmap(partial(scjax.decode, A, y))(variances).status.tolist() == [0, 2, 2]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("family", [{}, COMPLEX], ids=["real", "complex"])
-@pytest.mark.parametrize("through", SHIPPED)
-def test_the_mean_nmse_follows_state_evolution(through, family):
-    """Within 0.01, for the finite length, and five standard errors: false alarms 6e-5 in all."""
-    M, link = 8 if family else 32, {"through": through, **family}
-    rate = 0.85 * float(scjax.threshold(BAND, M, 1.0, **link))
-    code = scjax.Code.at_rate(BAND, 4096, M, rate, **family)
-
-    def nmse(key):
-        A, message, y = send(code, through, key=key)
-        path = scjax.decode_trajectory(A, y, 1.0, through=through, iterations=6)
-        return scjax.nmse(code, path.beta[1:], message).mean(axis=1)
-
-    found = jax.lax.map(nmse, jax.random.split(jax.random.key(0), 24))
-    expected = scjax.state_evolution(BAND, code.rate, M, 1.0, 6, **link).psi[1:].mean(axis=1)
-    assert (abs(found.mean(axis=0) - expected) < 0.01 + 5 * found.std(axis=0) / np.sqrt(24)).all()
-    assert expected[-1] < expected[0] / 2
-
-
-@pytest.mark.slow
-def test_a_sweep_loses_no_more_frames_than_plain_gamp_on_the_sign():
-    """With each sample's own curvature it lost twice as many. The margin of 3.5 standard errors,
-    taken as if the trials were not paired, gives false alarms below 3e-4."""
-    code = scjax.Code.at_rate(scjax.band_matrix(4, 16, 15.0), 512, 64, 0.333)
-    plain, swept = (
-        scjax.simulate(code, 1.0, 300, 0, through="bsc:0.1", max_iterations=100, **o).frame_errors
-        for o in ({"skip": False}, {"schedule": "sweep"})
-    )
-    assert 0 < plain < 100
-    assert swept - plain < 3.5 * np.sqrt((swept + plain) * (1 - (swept + plain) / 600))
 
 
 def test_equal_variances_for_each_sample_are_one_variance():

@@ -92,6 +92,7 @@ def test_every_iterate_is_that_of_a_dense_amp(prior, channel, x64):
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_a_step_with_another_denoiser_has_its_onsager_term_and_tells_its_error(x64):
     """Two ones a section, sent through a one-hot code's design."""
     code, prior = scjax.Code(np.float64(BAND), 256, 16, 1600), Sparse(2)
@@ -182,6 +183,7 @@ def test_two_methods_give_a_users_prior_its_theory_and_its_gradients():
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_coupling_recovers_a_signal_from_fewer_measurements():
     """n/(L·M) = 0.33, between the limits of band (4, 32) and of a flat matrix for ρ = 0.2."""
     found = []
@@ -193,6 +195,7 @@ def test_coupling_recovers_a_signal_from_fewer_measurements():
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_a_soft_threshold_reaches_the_lasso_and_its_boundary(x64):
     delta, alpha = lasso(0.1)
     code = scjax.Code([[1.0]], 64, 16, 500, prior=SoftThreshold(0.1, alpha))
@@ -204,7 +207,7 @@ def test_a_soft_threshold_reaches_the_lasso_and_its_boundary(x64):
     penalty = abs(A.T @ (y - A @ beta)).max()
     x, step = np.zeros(1024), 1 / np.linalg.norm(A, 2) ** 2
     for _ in range(4000):  # proximal gradient descent
-        x = x + step * A.T @ (np.asarray(y) - A @ x)
+        x = x + step * (A.T @ (np.asarray(y) - A @ x))
         x = np.sign(x) * np.maximum(abs(x) - step * penalty, 0)
     assert_allclose(beta, x, atol=1e-6)
     errors = [
@@ -271,6 +274,7 @@ def test_users_with_one_column_each(K):
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_results_with_a_prior_are_stored_resumed_and_plotted(run):
     command = "simulate --base band:2,4 -L 32 -M 16 --snr 15 -n 200 300 --out r.csv --json"
     plain = run(f"{command} --trials 4")

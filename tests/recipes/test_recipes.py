@@ -71,6 +71,7 @@ def test_one_keyword_for_each_idea():
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_a_code_is_solved_for_as_on_the_command_line(run):
     family, sizes = (
         "--base power:8,1.0 -L 256 -M 64 --outer parity:4",

@@ -95,6 +95,7 @@ def test_pickles_load_and_work():
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_its_tutorial_prints_what_it_promised(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(DATA / "tutorial.py"))

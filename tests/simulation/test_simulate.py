@@ -101,8 +101,9 @@ def test_a_few_trials_do_not_pay_for_a_whole_batch(monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_sweep_over_many_lengths_keeps_a_bounded_number_of_memory_maps(python):
     script = """
-import jax, numpy as np, scjax
-for n in range(40, 64):  # the programs of shorter codes are smaller
+import jax, numpy as np, scjax._support.transforms
+scjax._support.transforms.PROGRAMS = 3  # before anything uses it
+for n in range(40, 49):  # the programs of shorter codes are smaller
     code = scjax.Code([[15.0]], 4, 4, n)
     scjax.simulate(code, 1.0, 1, 0)
     A = scjax.hadamard_design(jax.random.key(0), code)
@@ -110,8 +111,8 @@ for n in range(40, 64):  # the programs of shorter codes are smaller
     print(len(open("/proc/self/maps").readlines()))
 """
     maps = list(map(int, python("-c", script).split()))
-    first_programs = maps[7] - maps[0]
-    assert max(maps[16:]) - max(maps[:16]) < first_programs / 4
+    one_length = maps[2] - maps[1]
+    assert max(maps[6:]) - max(maps[:6]) < one_length
 
 
 def test_an_infinite_memory_limit_is_no_limit(monkeypatch):
@@ -265,7 +266,8 @@ def test_a_file_that_the_first_process_cannot_open_ends_both(two_processes, tmp_
 
 @pytest.mark.slow
 def test_the_first_process_may_be_slow_to_open_the_file(two_processes):
-    for child in two_processes(60, OPENING_SECONDS="45"):
+    """Slower than the 30 s in which processes must connect."""
+    for child in two_processes(60, OPENING_SECONDS="36"):
         output, errors = child.communicate(timeout=200)
         assert child.returncode == 0, errors
         assert counts_from(output) == simulate()

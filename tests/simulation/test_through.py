@@ -80,7 +80,7 @@ def test_the_theory_commands_take_a_channel_and_a_binary_one_needs_no_snr(run, t
 def test_a_search_on_a_channel(run):
     search = f"search {SMALL} -L 32 --snr 15 --rate 1 --through rayleigh --dense --steps 40"
     for outer in ("", "--outer parity:2"):
-        (found,) = run(f"{search} {outer} --finals 0 --out W.npy --json")
+        (found,) = run(f"{search} {outer} --restarts 1 --finals 0 --out W.npy --json")
         expected = scjax.threshold(np.load("W.npy"), 16, 1.0, through="rayleigh")
         assert found["threshold"] == pytest.approx(float(expected), rel=1e-4)
         assert found["score"] < found["start_score"]

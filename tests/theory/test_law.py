@@ -154,6 +154,7 @@ def test_it_doubts_only_outside_its_range_and_gives_nan_for_bad_traced_input():
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_the_predicted_fer_is_near_the_measured_one_on_a_code_that_it_was_not_fitted_to():
     """100 lost frames give the FER to 10%, so a factor of two leaves chance no part."""
     outer = scjax.parity_code(512, 128, 8)
@@ -164,6 +165,7 @@ def test_the_predicted_fer_is_near_the_measured_one_on_a_code_that_it_was_not_fi
 
 
 @pytest.mark.slow
+@pytest.mark.heavy
 def test_a_search_with_an_outer_code_beats_its_start_in_decoding():
     """Two 95% intervals that do not overlap: by chance, less than 1% of the time."""
     W, outer = scjax.band_matrix(3, 8, 15.0), scjax.parity_code(256, 32, 4)
