@@ -23,10 +23,9 @@ inline void transpose(float* x, Index rows, Index columns, float* spare) {
 // Calls action(x, count) for runs of `count` vectors, which go side by side to hide their latency.
 template <int V, class Action>
 SCJAX_INLINE void side_by_side(Index size, Action action) {
-  constexpr std::integral_constant<int, 4> kFour;
-  for (Index x = 0; x < size; x += V * (size < kFour * V ? 1 : kFour)) {
-    size < kFour* V ? action(x, One{}) : action(x, kFour);
-  }
+  Index x = 0;
+  for (; x + Index{4} * V <= size; x += Index{4} * V) action(x, std::integral_constant<int, 4>{});
+  for (; x < size; x += V) action(x, One{});
 }
 
 // Each section's posterior, from the form in which `State` keeps it.
@@ -43,8 +42,9 @@ void chances(const Graph& graph, const Kept& state, float* p, float* spare) {
       side_by_side<V>(q, [=](Index x, auto count) {
         constexpr Index kCount = count;
         typename L::Floats weights[kCount];
-        SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) weights[j] =
-            step * (logit(x + j * V) - most);
+        SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) {
+          weights[j] = step * (logit(x + j * V) - most);
+        }
         L::exp2(weights);
         SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) L::store(p + x + j * V, weights[j]);
       });
@@ -85,8 +85,8 @@ void log_products(const Graph& graph, const float* messages, float* sum, float* 
         typename L::Floats terms[kCount];
         SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) terms[j] = L::all(1);
         for (Index factor = 0; factor < count; ++factor) {
-          SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) terms[j] *=
-              L::load(heard[factor] + x + j * V);
+          const float* message = heard[factor] + x;
+          SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) terms[j] *= L::load(message + j * V);
         }
         SCJAX_UNROLL for (Index j = 0; j < kCount; ++j) terms[j] = 1 / kLog2e * L::log2(terms[j]);
         for (Index j = 0; more && j < kCount; ++j) terms[j] += L::load(sum + x + j * V);
