@@ -1,75 +1,76 @@
 """The scaling law against decoding, on 60 settings drawn at random after the law was fixed.
 
-`random_settings` draws each with a FER, and the rate is where the law gives that. It is
-decoded until 20 frames are lost, or for the trials in which the law would lose 60.
+Each has a length at which its counted FER is 1e-3 or more, from 20 lost frames. The law has no part
+in choosing it.
 """
 
-import math
 import sys
 import warnings
+from itertools import count
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import scjax
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 import common
 
-from checks.random_settings import FAMILIES, Setting, draw
+from checks.random_settings import FAMILIES, Setting, counted, draw
 
-DRAW, SEED = 4, 21  # of the settings, and of the trials
+DRAW, SEED = 5, 22  # of the settings, and of the trials
 TINY = Setting("band", "band:2,4", 32, 8, 1, "real", 15.0, None, "awgn", "parallel", 0, 0.3)
 
 
-def judge(run: common.Run, number: int, setting: Setting) -> tuple[scjax.Prediction, scjax.Result]:
-    """A stored point keeps its n, which rounding could move on another machine."""
-    label, path, options = f"setting {number}", run.data / "law.csv", setting.options
-    stored = [r.n for r in scjax.read_results(path) if r.label == label] if path.exists() else []
-    place = {"n": stored[0]} if stored else {"fer": setting.fer, **options}
-    with warnings.catch_warnings(action="ignore"):  # the table says which are in doubt
-        code = scjax.make_code(setting.base, **setting.sizes, **place)
-        law = scjax.predict(code, 1.0, **options)
-    errors = run.pick(tiny=2, quick=8, paper=20)
-    trials = math.ceil(3 * errors / setting.fer)
-    return law, run.curve(
-        "law.csv", label, [code], trials, seed=SEED, frame_errors=errors, **options
-    )[0]
+def covers(law: scjax.Prediction, counts: scjax.Result) -> bool:
+    return bool(law.fer_interval[0] <= counts.fer <= law.fer_interval[1])
 
 
 def main() -> None:
-    run = common.start(__doc__)
-    drawn = [draw(DRAW, number) for number in range(60)]
+    run, judged = common.start(__doc__), list[tuple[str, scjax.Prediction, scjax.Result]]()
+    errors, ends = (
+        run.pick(tiny=2, quick=8, paper=20),
+        (1e-3, run.pick(tiny=1, quick=0.5, paper=0.5)),
+    )
+    for number in count():
+        if len(judged) == run.pick(tiny=1, quick=12, paper=60):
+            break
+        setting = TINY if run.scale == "tiny" else draw(DRAW, number)
+        point = counted(setting, run.data / "law.csv", f"setting {number}", errors, ends, SEED)
+        if point is None:
+            print(number, *setting[1:-1], "no length found", sep=" | ", flush=True)
+            continue
+        with warnings.catch_warnings(action="ignore"):  # the row names the doubts
+            law, r = scjax.predict(point[0], 1.0, **setting.options), point[1]
+        judged.append((setting.family, law, r))
+        found = "law {:.2g} ({:.2g} to {:.2g})".format(law.fer, *law.fer_interval)
+        lost = f"{r.frame_errors}/{r.trials} = {r.fer:.2g}"
+        print(
+            number,
+            *setting[1:-1],
+            r.n,
+            found,
+            lost,
+            covers(law, r),
+            *law.doubts,
+            sep=" | ",
+            flush=True,
+        )
+
     figure, ax = plt.subplots(figsize=(5.4, 5))
-    points: dict[tuple[str, bool], list[tuple[float, int, int]]] = {}
-    for number, setting in enumerate(run.pick(tiny=[TINY], quick=drawn[:12], paper=drawn)):
-        law, r = judge(run, number, setting)
-        found = f"law {law.fer:.2g}", f"{r.frame_errors}/{r.trials} = {r.fer:.2g}", *law.doubts
-        print(number, *setting[1:-1], r.n, *found, sep=" | ", flush=True)
-        point = float(law.fer), r.frame_errors, r.trials
-        points.setdefault((setting.family, law.trusted), []).append(point)
     for family, marker, colour in zip(
         FAMILIES, scjax.plots.MARKERS, scjax.plots.COLOURS, strict=False
     ):
-        for trusted, fill in ((True, colour), (False, "white")):
-            style = {"marker": marker, "color": colour, "mfc": fill, "ls": "none", "lw": 0.7}
-            common.draw_counts(
-                ax, points.get((family, trusted), []), label=family * trusted, **style
-            )
-    ax.plot([], [], "o", color="0.3", mfc="white", label="with a warning")
-    for factor, name in ((2, "within a factor of 2"), (5, "and of 5")):
-        band = [1e-5 / factor, 1 / factor], [1e-5 * factor, factor]
-        ax.fill_between([1e-5, 1], *band, color="0.5", alpha=0.5 / factor, lw=0, label=name)
-    ax.set(xscale="log", yscale="log", xlim=(1e-3, 1), ylim=(3e-4, 1))
-    ax.set(xlabel="FER predicted by the law", ylabel="FER measured, with its 95% interval")
+        own = [(law, r) for name, law, r in judged if name == family]
+        for law, r in own:
+            ax.plot([r.fer] * 2, law.fer_interval, color=colour, lw=0.8)
+        places = [r.fer for _, r in own], [law.fer for law, _ in own]
+        ax.plot(*places, marker, color=colour, ms=4, label=family)
+        print(family, f"{sum(covers(*pair) for pair in own)} of {len(own)} cover", sep=" | ")
+    ax.plot([1e-4, 1], [1e-4, 1], color="0.3", lw=1, zorder=0)
+    ax.set(xscale="log", yscale="log", xlim=(8e-4, 0.6), ylim=(1e-5, 1))
+    ax.set(xlabel="FER counted", ylabel="FER predicted by the law, with its interval")
     ax.legend(loc="lower right")
-    for family, trusted in sorted(points):
-        law_fer, lost, trials = np.array(points[family, trusted]).T
-        ratios = law_fer * trials / np.maximum(lost, 1e-9)
-        within = (f"{np.sum(abs(np.log(ratios)) <= math.log(x))} within {x}" for x in (2, 5))
-        worst = f"law/measured from {ratios.min():.2g} to {ratios.max():.2g}"
-        print(family, "trusted" if trusted else "in doubt", len(lost), *within, worst, sep=" | ")
     run.save(figure, "law", "12 settings, until 8 frame errors")
 
 

@@ -156,10 +156,21 @@ def spelt(value: Any) -> str:
     """One parameter."""
     if value is None or value is MISSING or isinstance(value, str):
         return str(value)
+    if not _is_array(value):  # any other pytree, such as a network's weights
+        leaves, structure = jax.tree.flatten(value)
+        text = repr((str(structure), [(np.shape(leaf), spelt(leaf)) for leaf in leaves]))
+        return "a" + hashlib.sha256(text.encode()).hexdigest()[:8]
     numbers = np.asarray(value, np.float32)
     if numbers.ndim:
         return "a" + hashlib.sha256(numbers.astype("<f4").tobytes()).hexdigest()[:8]
     return str(numbers + 0).removesuffix(".0")
+
+
+def _is_array(value: Any) -> bool:
+    """Whether it is a number, an array, or sequences of those that make one."""
+    if isinstance(value, list | tuple):
+        return all(map(_is_array, value)) and len({np.shape(x) for x in value}) < 2
+    return jax.tree_util.all_leaves([value])
 
 
 def _keyword_fields(kind: type[Parametric]) -> list[Field[Any]]:

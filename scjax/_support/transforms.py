@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
@@ -37,6 +38,15 @@ def bounded_jit(function: F, **options: Any) -> F:
         return compiled(*arguments, **keywords)
 
     return cast(F, call)
+
+
+def at_once(*inputs: Any) -> AbstractContextManager[Any]:
+    """A context that gives values even under ``jit``, unless an input is traced.
+
+    Within ``jax.ensure_compile_time_eval``, a jitted function would compile its constants one by one.
+    """
+    traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(inputs))
+    return nullcontext() if traced else jax.core.eval_context()
 
 
 def varying_with(carry: T, *inputs: Any) -> T:

@@ -13,7 +13,7 @@ _WINDOWS = 3  # that the walk goes on for, before and after a whole turn
 
 
 def nearest(A: RingDesign, y: Array) -> Array:
-    """The message of a code with one group whose codeword is nearest to y, or nearly always so.
+    """The mixed message whose codeword is nearest to y, or nearly always so, for one group.
 
     The best path of more than one turn need not close. So each stretch of one turn is read as a
     message, and the nearest of those is taken.

@@ -1,4 +1,4 @@
-"""Ring codes in files, and those that are shipped. A name means the same code for ever."""
+"""Ring codes in files, and those that are shipped. A file means the same code for ever."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from scjax._support import checks
 from scjax._support.text import PathLike, check_file, lines_of, replacing
 from scjax.access.ring import RingCode
 
-FORMAT = "scjax-ring-1"
+FORMATS = "scjax-ring-1", "scjax-ring-2"  # without the mixing of messages, and with it
 _DATA = resources.files("scjax.access") / "data"
 _SIZES = ("users", "bits", "n", "window", "step")
 
@@ -27,7 +27,8 @@ def load_code(name: PathLike) -> RingCode:
     """A shipped ring code, or the one in a file of `save_code`."""
     held = contents(name)
     try:
-        return RingCode.of(*(held[size] for size in _SIZES), np.array(held["W"], np.float32))  # type: ignore[call-arg]
+        sizes, W = {size: held[size] for size in _SIZES}, np.array(held["W"], np.float32)
+        return RingCode.of(**sizes, W=W, mixed=held["format"] == FORMATS[True])
     except KeyError as error:
         raise ValueError(f"{name} lacks {error}") from None
     except (TypeError, ValueError, OverflowError) as error:
@@ -48,8 +49,8 @@ def contents(name: PathLike) -> dict[str, Any]:
         held = json.loads("\n".join(lines_of(Path(name).read_bytes())))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is not JSON: {error}") from None
-    if not isinstance(held, dict) or held.get("format") != FORMAT:
-        raise ValueError(f"{name} is no ring code: its format is not {FORMAT!r}")
+    if not isinstance(held, dict) or held.get("format") not in FORMATS:
+        raise ValueError(f"{name} is no ring code: its format is not {' or '.join(FORMATS)}")
     return held
 
 
@@ -66,7 +67,7 @@ def save_code(path: PathLike, code: RingCode, **notes: Any) -> None:
     if not isinstance(code, RingCode):
         raise ValueError(f"code must come from ring_code, got {code!r:.60}")
     W = [[float(str(x)) for x in row] for row in checks.numpy("W", code.W).astype(np.float32)]
-    own = {"format": FORMAT, **{size: getattr(code, size) for size in _SIZES}, "W": W}
+    own = {"format": FORMATS[code.mixed], **{size: getattr(code, size) for size in _SIZES}, "W": W}
     lines = (f"  {json.dumps(k)}: {json.dumps(x)}" for k, x in (own | notes | own).items())
     with replacing(path) as file:
         file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from scjax._support import checks, keys
 from scjax._support.numerics import nan_unless
 from scjax._support.transforms import bounded_jit
+from scjax.access import mixing
 from scjax.access.ring import RingCode
 from scjax.codes import layout
 from scjax.designs import Design, products, random_signs, transform
@@ -24,6 +25,11 @@ class RingDesign(Design):
     ring: RingCode
     picks: Array  # (panels, rows): rows of the Hadamard matrix of order M, never row 0
     signs: Array  # (panels, rows)
+    words: Array | None = None  # of the `mixing`
+
+    def mixed(self, messages: Array, *, back: bool = False) -> Array:
+        """From rows of users' bits to those that go on the ring, or ``back``."""
+        return jax.vmap(lambda row: mixing.mixed(self.words, row, back=back))(messages)
 
     def multiply(self, panel: Array, x: Array) -> Array:
         return _transform(x[:, 0])[self.picks[panel]] * self.signs[panel].astype(x.dtype)
@@ -62,7 +68,9 @@ def _design(key: Array, code: RingCode) -> RingDesign:
         order = jnp.argsort(jax.random.bits(order_key, (rows,), jnp.uint32), stable=True)
         return picks[order], random_signs(sign_key, rows)
 
-    return RingDesign(sparc, *sparc.powers(), code, *jax.vmap(draw)(jax.random.split(key, sparc.L)))
+    words = mixing.draw(jax.random.fold_in(key, sparc.L), code.bits) if code.mixed else None
+    drawn = jax.vmap(draw)(jax.random.split(key, sparc.L))
+    return RingDesign(sparc, *sparc.powers(), code, *drawn, words)
 
 
 def checked(A: RingDesign) -> RingDesign:
@@ -87,13 +95,12 @@ def encode(A: RingDesign, bits: ArrayLike) -> Array:
 
 @bounded_jit
 def _encode(A: RingDesign, message: Array, valid: Array) -> Array:
-    if message.ndim == 2:
-        return nan_unless(valid, lax.map(lambda row: codeword(A, row), message))
-    return nan_unless(valid, codeword(A, message))
+    x = lax.map(lambda row: codeword(A, row), A.mixed(jnp.atleast_2d(message)))
+    return nan_unless(valid, x.reshape(*message.shape[:-1], A.ring.n))
 
 
 def codeword(A: RingDesign, message: Array) -> Array:
-    """A·β for one user. H_ij is −1 to the number of bits that i and j share."""
+    """A·β for one mixed message. H_ij is −1 to the number of bits that i and j share."""
     group, indices = A.ring.path(message)
     panels = jnp.arange(A.ring.sections, dtype=jnp.int32) * A.ring.groups + group
     odd = lax.population_count(A.picks[panels] & indices[:, None]) & 1

@@ -4,12 +4,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import energy, nan_unless
-from scjax._support.transforms import batched_by_device, bounded_jit
+from scjax._support.transforms import batched_by_device, bounded_jit, varying_with
 from scjax._support.units import LN2
 from scjax.access import alone, paths
 from scjax.access.codebook import RingDesign, checked, codeword
@@ -21,10 +21,10 @@ from scjax.designs import products
 
 MAX_ITERATIONS, TOLERANCE = 100, 3e-4
 _FEWEST = 0.01  # users that are expected, even in silence
-_UNEXPLAINED, _LOST = (
-    0.03,
-    0.2,
-)  # shares of the users' energy that is left, beyond its chance spread
+# Shares of the users' energy that is left, beyond its chance spread.
+_UNEXPLAINED, _LOST = 0.03, 0.2
+_PASSES, _OFF = 3, 1.3  # another pass follows one that expected so many times too many or few users
+_CLEAR = 1.25  # times the least log-likelihood ratio for the list: a user with this is seldom lost
 
 
 class Listed(NamedTuple):
@@ -38,7 +38,8 @@ class Listed(NamedTuple):
         log_odds: of each having been sent, given the others but not its own close rivals.
         support: the least of its edges' means, which does reckon with those. Most false alarms have
             less than 0.01.
-        users: their number as the energy of y tells it, a float.
+        users: how many sent, a float: the length of the list; or, if more are hidden in a stall or
+            found no room, as the energy of y tells it.
         iterations: walks round the ring and back.
         status: a `Status`. ``CHECKS_FAILED`` says that the list leaves some of y unexplained, as
             after a stall, or with more users than the code can carry or the list can hold.
@@ -56,7 +57,7 @@ class Listed(NamedTuple):
 def decode(
     A: RingDesign,
     y: ArrayLike,
-    noise_var: ArrayLike,
+    noise_var: ArrayLike | None = None,
     users: int | None = None,
     *,
     max_iterations: ArrayLike = MAX_ITERATIONS,
@@ -67,7 +68,8 @@ def decode(
     Args:
         A: the codebook, from `design`.
         y: ``(n,)``, real.
-        noise_var: σ²; `RingCode.noise_var` gives it for an Eb/N0.
+        noise_var: σ²; `RingCode.noise_var` gives it for an Eb/N0. With None it is measured from
+            what the users leave of y, as it is where that shows it to be lower.
         users: how many sent, a static number and the list's room. With None they are estimated,
             and there is room for one and a half times the code's own, and 8 more. With 1,
             Viterbi's rule takes the place of AMP, if the code has one group.
@@ -76,7 +78,10 @@ def decode(
     A, y = checked(A), checks.array(y)
     products.received(A.code, "y", y)  # which checks it
     checks.every("y", y, lambda y: abs(y) < jnp.inf, "finite")
-    noise_var = checks.scalar("noise_var", noise_var, A.code.W.dtype, zero=True)
+    if noise_var is None:
+        noise_var = jnp.asarray(jnp.inf, A.code.W.dtype)
+    else:
+        noise_var = checks.scalar("noise_var", noise_var, A.code.W.dtype, zero=True)
     users = None if users is None else checks.integer("users", users, 0, MOST_USERS)
     options = options_for(A.ring, max_iterations, tolerance)
     checks.memory(
@@ -118,37 +123,86 @@ def room_for(ring: RingCode, users: int | None) -> int:
 def listed(
     A: RingDesign, y: Array, noise_var: Array, options: Options, users: int | None, engine: str
 ) -> Listed:
-    """`decode` of checked input."""
-    if users != 1 or A.ring.groups > 1:
-        return decoded(A, y, noise_var, options, users, engine)[0]
-    x = codeword(A, message := alone.nearest(A, y))
-    good, total, left = (
-        jnp.isfinite(y).all() & (noise_var >= 0),
-        jnp.sum(y**2),
-        jnp.sum((y - x) ** 2),
+    """`decode` of checked input. A noise variance that is not known is inf."""
+    if users == 1 and A.ring.groups == 1:
+        return _alone(A, y, noise_var)
+
+    def again(carry: Any) -> Any:
+        turn, expected, _, before = carry
+        out, _, _, noise = decoded(A, y, noise_var, options, users, engine, expected)
+        better = _expected(A.ring, y, noise, users)
+        off = jnp.maximum(better, expected) + 1 > _OFF * (jnp.minimum(better, expected) + 1)
+        return turn + 1, better, off, out._replace(iterations=before.iterations + out.iterations)
+
+    # Without the noise, the first pass takes the users for as many as the code is made for.
+    guess = jnp.maximum(jnp.sum(y**2) - A.ring.users, 0).astype(noise_var.dtype) / A.ring.n
+    first = _expected(A.ring, y, jnp.where(noise_var == jnp.inf, guess, noise_var), users)
+    room, zero, dtype = room_for(A.ring, users), jnp.int32(0), noise_var.dtype
+    entries = (
+        jnp.zeros((room, A.ring.bits), jnp.int32),
+        jnp.zeros(room, bool),
+        *jnp.zeros((2, room), dtype),
     )
-    log_odds = (total - left) / (2 * jnp.maximum(noise_var, 1e-20)) - A.ring.bits * LN2
-    found, noise = good & (log_odds > 0), A.ring.n * noise_var
-    heard = jnp.maximum(total - noise, 0)
-    failed = left - noise - 4 * total * (2 / A.ring.n) ** 0.5 > _UNEXPLAINED * heard
+    start = zero, first, jnp.asarray(True), Listed._make([*entries, 0 * first, zero, zero])
+    start = varying_with(start, A, y, noise_var, options)
+    return lax.while_loop(lambda carry: (carry[0] < _PASSES) & carry[2], again, start)[3]
+
+
+def _heard(ring: RingCode, y: Array, noise_var: Array) -> tuple[Array, Array]:
+    """The users' energy in y, and four times its chance spread."""
+    total = jnp.sum(y.astype(noise_var.dtype) ** 2)
+    return jnp.maximum(total - ring.n * noise_var, 0), 4 * total * (2 / ring.n) ** 0.5
+
+
+def _expected(ring: RingCode, y: Array, noise_var: Array, users: int | None) -> Array:
+    """A number of users that the energy rules out would have the decoder look for them in noise."""
+    heard, spread = _heard(ring, y, noise_var)
+    most = (heard + spread) / ring.energies.min()
+    return jnp.maximum(heard if users is None else jnp.minimum(users, most), _FEWEST)
+
+
+def _noise(ring: RingCode, noise_var: Array, left: Array) -> Array:
+    """σ² as it was given; or as measured from the energy that is left, if that rules it out."""
+    seen = left / ring.n
+    return jnp.where(noise_var > seen * (1 + 6 * (2 / ring.n) ** 0.5), seen, noise_var)
+
+
+def _hides_users(ring: RingCode, left: Array, least: Array) -> Array:
+    """Whether a user could be lost in the energy that is left, so that it need not be noise."""
+    return ring.energies.min() * ring.n / (2 * left) < _CLEAR * least
+
+
+def _alone(A: RingDesign, y: Array, noise_var: Array) -> Listed:
+    ring, x = A.ring, codeword(A, message := alone.nearest(A, y))
+    good, left, least = (
+        jnp.isfinite(y).all() & (noise_var >= 0),
+        jnp.sum((y - x) ** 2),
+        ring.bits * LN2,
+    )
+    noise = _noise(ring, noise_var, left)
+    log_odds = (jnp.sum(y**2) - left) / (2 * jnp.maximum(noise, 1e-20)) - least
+    found, (heard, spread) = good & (log_odds > 0), _heard(ring, y, noise)
+    failed = left - ring.n * noise - spread > _UNEXPLAINED * heard
+    failed |= (noise_var == jnp.inf) & _hides_users(ring, left, least)
     status = jnp.where(failed, Status.CHECKS_FAILED.value, Status.CONVERGED.value)
     status = jnp.where(good, status, Status.BAD_INPUT.value).astype(jnp.int32)
-    entry = (value[None] for value in (message, found, log_odds, found.astype(y.dtype)))
-    return Listed(*entry, heard, jnp.int32(1), status)  # type: ignore[call-arg]
+    count = found.astype(y.dtype)
+    entries = A.mixed(message[None], back=True), found[None], log_odds[None], count[None]
+    return Listed(*entries, count, jnp.int32(1), status)
 
 
 def decoded(
-    A: RingDesign, y: Array, noise_var: Array, options: Options, users: int | None, engine: str
-) -> tuple[Listed, Array, Array]:
-    """`listed` by AMP; with its last β, ``(panels, M)``, and 1/ς, ``(panels,)``."""
-    ring, blocks = A.ring, products.received(A.code, "y", y)
-    blocks = nan_unless(noise_var >= 0, blocks)
+    A: RingDesign,
+    y: Array,
+    noise_var: Array,
+    options: Options,
+    users: int | None,
+    engine: str,
+    expected: Array,
+) -> tuple[Listed, Array, Array, Array]:
+    """One pass of AMP; with its last β, ``(panels, M)``, its 1/ς, ``(panels,)``, and σ²."""
+    ring, blocks = A.ring, nan_unless(noise_var >= 0, products.received(A.code, "y", y))
     problem = Problem(A, blocks, Residual(noise_var, measured=True), A.code.section)
-    total = energy(blocks).sum()
-    heard, spread = jnp.maximum(total - ring.n * noise_var, 0), total * (2 / ring.n) ** 0.5
-    # A number that the energy rules out would have the decoder look for users in the noise.
-    most = (heard + 4 * spread) / ring.energies.min()
-    expected = jnp.maximum(heard if users is None else jnp.minimum(users, most), _FEWEST)
     arguments = ring, expected / ring.groups
     walk: Any = Walk(*arguments) if engine == "jax" else CompiledWalk(*arguments, engine)
     end = loop(problem, options, walk)
@@ -158,14 +212,19 @@ def decoded(
     messages, ratios, support = (
         x[:room] for x in paths.listed(ring, means, s, precision, max(room, 1), least)
     )
-    log_odds, left = ratios - least, energy(end.state.z).sum() - ring.n * noise_var - 4 * spread
+    left = energy(end.state.z).sum()
+    noise, hiding = _noise(ring, noise_var, left), _hides_users(ring, left, least)
+    (heard, spread), blind = _heard(ring, y, noise), hiding & (noise_var == jnp.inf)
+    log_odds, excess = ratios - least, left - ring.n * noise - spread
     # Where AMP has made little headway, only a path that it is sure of is more than a guess.
-    found = (log_odds > 0) & ((left < _LOST * heard) | (support > 0.5)) & end.state.finite
-    left = jnp.maximum(left, heard - ring.energy(messages, found) - 4 * spread)
-    failed = (left > _UNEXPLAINED * heard) & end.state.finite
-    status = jnp.where(failed, Status.CHECKS_FAILED.value, end.status)
-    return (
-        Listed(messages, found, log_odds, support, heard, end.iterations, status),
-        means,
-        precision,
-    )
+    headway = (excess < _LOST * heard) & ~blind
+    found = (log_odds > 0) & (headway | (support > 0.5)) & end.state.finite
+    listed = ring.energy(messages, found)
+    failed = (jnp.maximum(excess, heard - listed - spread) > _UNEXPLAINED * heard) | blind
+    status = jnp.where(failed & end.state.finite, Status.CHECKS_FAILED.value, end.status)
+    all_sent = jnp.where(hiding, heard, _heard(ring, y, left / ring.n)[0])
+    more = jnp.where(all_sent - listed - spread > _UNEXPLAINED * all_sent, all_sent - listed, 0)
+    count = found.sum(dtype=more.dtype) + more
+    messages = A.mixed(messages, back=True)
+    out = Listed(messages, found, log_odds, support, count, end.iterations, status)
+    return out, means, precision, noise

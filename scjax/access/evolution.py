@@ -80,8 +80,9 @@ def _frame(engine: str, ring: RingCode, key: Array, number: Array, noise_var: Ar
     A = design(design_key, ring)
     messages, y, _ = frames.draw(A, others[0], others[1], ring.users, noise_var)
     options = options_for(ring, max_iterations=16, tolerance=1e-3)
-    out, means, precision = decoded(A, y, noise_var, options, ring.users, engine)
-    indices = jax.vmap(ring.path)(messages)[1]
+    expected = jnp.asarray(ring.users, noise_var.dtype)
+    out, means, precision, _ = decoded(A, y, noise_var, options, ring.users, engine, expected)
+    indices = jax.vmap(ring.path)(A.mixed(messages))[1]
     error = jnp.sum(means.at[jnp.arange(ring.sections)[None], indices].add(-1) ** 2) / indices.size
     missed = frames.count_errors(messages, out)[0].astype(error.dtype) / ring.users
     return jnp.stack([precision.sum(), error, missed])

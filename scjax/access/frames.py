@@ -23,7 +23,7 @@ def draw(
     with keys.fixed_stream(message_key) as key:
         messages = (jax.random.bits(key, (users, A.ring.bits), jnp.uint32) & 1).astype(jnp.int32)
     nothing = jnp.zeros(A.ring.n, noise_var.dtype)
-    x, energy = lax.scan(add, (nothing, nothing[0]), messages)[0]
+    x, energy = lax.scan(add, (nothing, nothing[0]), A.mixed(messages))[0]
     return messages, awgn(noise_key, x, noise_var), energy
 
 

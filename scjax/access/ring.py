@@ -22,9 +22,10 @@ LONGEST_WINDOW, MOST_USERS = 22, 10**4
 class RingCode:
     """One code for all users. `ring_code` makes one. A pytree.
 
-    A message's first bits choose a group. The others are written on a ring, and filled up with
-    zeros. Section t's index is the ``window`` of bits that starts at bit t·``step``. So a message
-    is a closed path: its edges are indices, and its states are the bits that neighbours share.
+    A message is first mixed, by a bijection that the codebook's key chooses. Then its first bits
+    choose a group. The others are written on a ring, and filled up with zeros. Section t's index is
+    the ``window`` of bits that starts at bit t·``step``. So a message is a closed path: its edges
+    are indices, and its states are the bits that neighbours share.
 
     Attributes:
         W: ``(blocks, groups)``: each group's power in each block of a section's rows.
@@ -32,6 +33,7 @@ class RingCode:
             counts the users on each edge.
         users: that it is made for.
         bits: in a message.
+        mixed: False only in the format ``scjax-ring-1``, whose messages must be random.
     """
 
     W: Array
@@ -39,9 +41,12 @@ class RingCode:
     users: int = field(metadata=_STATIC)
     bits: int = field(metadata=_STATIC)
     step: int = field(metadata=_STATIC)
+    mixed: bool = field(default=False, metadata=_STATIC)  # the default is that of an old pickle
 
     @classmethod
-    def of(cls, users: int, bits: int, n: int, window: int, step: int, W: ArrayLike) -> Self:
+    def of(
+        cls, users: int, bits: int, n: int, window: int, step: int, W: ArrayLike, mixed: bool = True
+    ) -> Self:
         """From a caller's arguments. The scale of W does not count."""
         users, bits = (
             checks.integer("users", users, most=MOST_USERS),
@@ -63,7 +68,7 @@ class RingCode:
         )
         support = [tuple(range(t * blocks, (t + 1) * blocks)) for t in range(sections)]
         panels = Panels(1, tuple(rows for rows in support for _ in range(groups)))
-        return cls(matrix, sparc.with_panels(panels), users, bits, step)
+        return cls(matrix, sparc.with_panels(panels), users, bits, step, bool(mixed))
 
     @property
     def n(self) -> int:
@@ -102,7 +107,7 @@ class RingCode:
         return replace(self, users=checks.integer("users", users, most=MOST_USERS))
 
     def energy(self, messages: Array, chosen: Array) -> Array:
-        """The sum of ‖x‖² over the chosen rows."""
+        """The sum of ‖x‖² over the chosen rows, which are mixed."""
         return jnp.where(chosen, self.energies[_number(messages[:, : self._group_bits])], 0).sum()
 
     def noise_var(self, ebn0_db: ArrayLike) -> Array:
@@ -116,7 +121,7 @@ class RingCode:
         return (filled @ _weights(self.window)).astype(np.int32)
 
     def path(self, message: Array) -> tuple[Array, Array]:
-        """The group of a message, and its index in each section."""
+        """The group of a mixed message, and its index in each section."""
         first = self._group_bits
         ring = jnp.pad(message[first:], (0, self.sections * self.step - self.bits + first))
         return _number(message[:first]), _number(ring[self._windows])
@@ -138,7 +143,7 @@ class RingCode:
     def __repr__(self) -> str:
         return (
             f"RingCode(users={self.users}, bits={self.bits}, n={self.n}, window={self.window}, "
-            f"step={self.step}, W of shape {np.shape(self.W)})"
+            f"step={self.step}, W of shape {np.shape(self.W)}{', mixed=False' * (not self.mixed)})"
         )
 
 

@@ -1,6 +1,7 @@
 """A ring code for a number of users, a payload and a length."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -23,6 +24,7 @@ def ring_code(
     window: int | None = None,
     step: int | None = None,
     W: ArrayLike | None = None,
+    mixed: bool = True,
 ) -> RingCode:
     """A code with which so many users send ``bits`` each in n real channel uses.
 
@@ -36,6 +38,7 @@ def ring_code(
             the decoder's work.
         step: the bits by which neighbouring windows differ, from 1 to 5.
         W: ``(blocks, groups)``, with a power of two of groups; see `RingCode`.
+        mixed: False gives the codebook of release 0.4, to decode what that sent.
 
     >>> ring_code(users=100, bits=100, n=30000)
     RingCode(users=100, bits=100, n=30000, window=18, step=4, W of shape (1, 1))
@@ -48,14 +51,14 @@ def ring_code(
     if window is None and step is None and W is None:
         for name in code_names():
             if [contents(name)[size] for size in ("users", "bits", "n")] == [users, bits, n]:
-                return load_code(name)
+                return replace(load_code(name), mixed=bool(mixed))
     W = _allocation(users, bits, n) if W is None else checks.base_matrix(W)
     groups = np.shape(W)[1]
     step = (4 if bits >= 32 else 2) if step is None else checks.integer("step", step, 1, 5)
     sections = -(-(bits - groups.bit_length() + 1) // step)
     if window is None:
         window = _window(users / groups, groups, sections, step)
-    return RingCode.of(users, bits, n, window, step, W)
+    return RingCode.of(users, bits, n, window, step, W, mixed)
 
 
 def _allocation(users: int, bits: int, n: int) -> np.ndarray:

@@ -229,8 +229,8 @@ def parse(data: bytes) -> NamedCode:
             }
             for name in options:
                 checks.one_of("an option", name, [option.name for option in fields(Options)])
-            if options.get("skip", True) not in (True, False):
-                raise ValueError("skip must be true or false")
+            if any(options.get(name, True) not in (True, False) for name in ("skip", "polish")):
+                raise ValueError("skip and polish must be true or false")
             Options(**options).checked(code, model)
     texts = {"name": content["name"], "about": content["about"], "design_name": content["design"]}
     snr = float(content["snr"])

@@ -7,7 +7,7 @@ import scjax
 from scjax._support.progress import say
 from scjax._support.text import check_apart
 from scjax.cli.options import POSITIVE, add_link
-from scjax.cli.output import check_figure, check_writable, new_figure, show
+from scjax.cli.output import check_figure, check_writable, new_figure, save, show
 
 EXAMPLE = "y.npy --code snr15-safe --out photo.jpg"
 _SEEN = (
@@ -39,7 +39,14 @@ def configure(parser: ArgumentParser) -> None:
         "--sample-rate",
         type=POSITIVE,
         metavar="HZ",
-        help="of a waveform that was sent at 48 kHz, if the file does not say",
+        help="at which a waveform was recorded, if the file does not say",
+    )
+    add(
+        "--sender-rate",
+        type=POSITIVE,
+        default=48_000,
+        metavar="HZ",
+        help="at which it was played (default 48000)",
     )
     add("--report", metavar="FILE.png", help="draw what the receiver saw, over time")
     add("--partial", action="store_true", help="write it anyway, with zeros for lost frames")
@@ -61,6 +68,7 @@ def run(args: Namespace) -> int:
             "gain",
             "format",
             "sample_rate",
+            "sender_rate",
             "partial",
             "progress",
             "threads",
@@ -88,7 +96,7 @@ def run(args: Namespace) -> int:
         fingerprint=fingerprint,
     )
     if args.report:
-        scjax.plot_reception(found, new_figure()).savefig(args.report, dpi=200)
+        save(scjax.plot_reception(found, new_figure()), args.report)
     if found.lost:
         outcome = (
             "their places hold zeros" if args.partial else "nothing was written; see --partial"

@@ -83,4 +83,12 @@ def figure(args: Namespace) -> Iterator[Any]:
     check_figure(args.out)
     yield (ax := scjax.plots.in_our_style((drawing := new_figure()).subplots()))
     ax.set_title(args.title, parse_math=getattr(args, "math", False))
-    drawing.savefig(args.out, dpi=200)
+    save(drawing, args.out)
+
+
+def save(drawing: Any, path: str) -> None:
+    """With TrueType fonts, since publishers refuse those of Type 3."""
+    import matplotlib
+
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        drawing.savefig(path, dpi=200)

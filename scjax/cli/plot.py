@@ -41,6 +41,7 @@ def configure(parser: ArgumentParser) -> None:
         action=Noted,
         help="section, bit or frame error rate (default ser; with estimates, fer)",
     )
+    add("--no-bars", dest="bars", action="store_false", help="leave out the counts' intervals")
     add_labels(parser)
     for axis in "xy":
         add(
@@ -102,7 +103,7 @@ def run(args: Namespace) -> None:
         if "y" not in args.given and any(isinstance(r, scjax.Estimate) for r in results):
             args.y = "fer"
         _check_overlays(args)
-        scjax.plot_error_rates(results, ax, x=args.x, y=args.y, math=args.math)
+        scjax.plot_error_rates(results, ax, x=args.x, y=args.y, math=args.math, bars=args.bars)
         ax.grid(alpha=0.25)
         if args.evolution is not None:
             bases = _bases(results, args.evolution, args.base)

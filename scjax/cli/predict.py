@@ -21,9 +21,9 @@ _COLUMNS = {
     "snr_db": ("snr dB", "7.3f"),
     "ebn0_db": ("Eb/N0 dB", "8.3f"),
     "fer": ("predicted FER", "13.2e"),
+    "fer_interval": ("90% interval", "8.2e"),
     "waterfall": ("waterfall", "9.2e"),
     "error_floor": ("floor", "9.2e"),
-    "trusted": ("trusted", "<7"),
     "highest_rate": ("highest rate", "12.4f"),
     "lowest_snr": ("lowest snr", "10.4g"),
     "through": ("through", "<17"),
@@ -63,7 +63,7 @@ def run(args: Namespace) -> None:
             found, row = scjax.predict(code, 1.0, **decoder), _place(code)
             row |= {name: float(getattr(found, name)) for name in _CHANCES}
             row |= {"trusted": found.trusted, "doubts": found.doubts}
-            row |= {} if args.json else {"trusted": "yes" if found.trusted else "no"}
+            row["fer_interval"] = tuple(map(float, found.fer_interval))
             if args.fer is not None:  # where one was left out, the code is already at that limit
                 fastest = code if n is None else solve(None, float(code.power))
                 weakest = model.noisy and (code if level is None else solve(code.n, None))

@@ -173,8 +173,8 @@ def _report(args: Namespace, plan: Search, measured: scjax.Result | None) -> Non
     if args.json:
         show(args, **facts, finals=finalists, **plan.scores(), **plan.thresholds(), out=args.out)
         return
-    trusted, doubts = facts.pop("trusted"), facts.pop("doubts")
-    facts["predicted_fer"] = f"{facts['predicted_fer']:.2g}" + (
+    (low, high), trusted, doubts = map(facts.pop, ("predicted_fer_interval", "trusted", "doubts"))
+    facts["predicted_fer"] = f"{facts['predicted_fer']:.2g} ({low:.2g} to {high:.2g})" + (
         "" if trusted else f", not to be trusted with {' and '.join(doubts)}"
     )
     if "fer" in facts:

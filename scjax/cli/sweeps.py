@@ -30,7 +30,7 @@ from scjax.cli.options import (
 from scjax.codes import Options
 from scjax.recipes import Family
 from scjax.results import LONGEST_LABEL
-from scjax.simulation import DESIGNS, hosts
+from scjax.simulation import DefaultLabel, DESIGNS, hosts
 
 _UNITS = ("snr", "snr_db", "ebn0_db")
 
@@ -89,7 +89,7 @@ def add_trials(parser: ArgumentParser) -> Callable[..., Any]:
     add("--out", metavar="FILE.csv", help="append results here, and resume from those it holds")
     add_threads(add)
     add_quiet(add)
-    add("--label", help="the name of the curve (default: the base)")
+    add("--label", help="the name of the curve (default: the stored one, or the base)")
     add(
         "--distributed",
         action="store_true",
@@ -156,7 +156,7 @@ class Sweep:
             **{
                 name: getattr(args, name) for name in ("fixed_design", "out", "progress", "threads")
             },
-            "label": self.label if args.label is None else args.label,
+            "label": DefaultLabel(self.label) if args.label is None else args.label,
             "unit": self.unit,
             "design": self._design(args.design),
         }

@@ -8,7 +8,7 @@ import scjax
 from scjax.catalogue import base_builder
 from scjax.cli.options import add_code, add_prior, add_rate, level_of, link_of, matrix, snr_of
 from scjax.cli.output import show
-from scjax.theory import matched_threshold
+from scjax.theory import matched_threshold, optional_prior
 
 EXAMPLE = "--base band:6,32 -M 512 --snr 15"
 
@@ -33,4 +33,8 @@ def run(args: Namespace) -> None:
         if args.rate is not None and family["through"].noisy:
             found["snr_threshold"] = float(scjax.snr_threshold(W, args.M, args.rate, **family))
     found["potential_threshold"] = float(scjax.potential_threshold(args.M, snr, **family))
-    show(args, capacity=float(scjax.capacity(snr, **link_of(args))), **found)
+    prior = args.prior and optional_prior(args.M, 1, args.channel, args.prior).prior
+    if prior and type(prior).bits is scjax.Prior.bits:  # which no capacity bounds
+        show(args, **found, rates_count="entries of β for each channel use")
+    else:
+        show(args, capacity=float(scjax.capacity(snr, **link_of(args))), **found)

@@ -8,7 +8,7 @@ from scjax import access
 from scjax.access import catalogue
 from scjax.cli.options import COUNT, snr_of, typed
 from scjax.results import LONGEST_LABEL
-from scjax.simulation import hosts
+from scjax.simulation import DefaultLabel, hosts
 
 _UNITS = ("snr", "snr_db", "ebn0_db")
 _OF_ONE_USER = {
@@ -75,5 +75,5 @@ class RingSweep:
     def keywords(self) -> dict[str, Any]:
         args = self._args
         shared = ("fixed_design", "out", "progress", "threads", "unknown_users", *args.given)
-        label = self._label[:LONGEST_LABEL] if args.label is None else args.label
+        label = DefaultLabel(self._label[:LONGEST_LABEL]) if args.label is None else args.label
         return {name: getattr(args, name) for name in shared} | {"label": label, "unit": self._unit}

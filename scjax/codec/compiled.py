@@ -192,6 +192,9 @@ class Compiled:
             dimensions=np.int64(dimensions(code.channel)),
         )
 
+    def codeword(self, problem: Problem, word: Array) -> Array:
+        return self.encode(word)
+
     def encode(self, message: Array) -> Array:
         """The codeword of a message whose symbols are all in range."""
         code = self._code

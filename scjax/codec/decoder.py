@@ -16,10 +16,12 @@ from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
 from scjax._support.tuples import knowing
 from scjax.codec import amp, iteration, retries, stopping
+from scjax.codec.calibration import calibrated
 from scjax.codec.compiled import Compiled, kernel_for
 from scjax.codec.inputs import Inputs, checked
 from scjax.codec.schedules import Engine, InJax
 from scjax.codec.state import AMPState, Problem
+from scjax.codec.verdict import verdict
 from scjax.codes import Options, layout
 from scjax.designs import Design
 from scjax.priors import SectionPrior, Softened
@@ -32,7 +34,7 @@ class Decoded(NamedTuple):
         message: the likeliest symbol of each section, ``(L,)``; all −1 after bad input. With a
             `Prior` it is the decided β, ``(L, M)``, or NaN.
         posterior: the probability of each symbol, ``(L, K·M)``; NaN after bad input. For K = 1
-            this is the paper's β^T, and with a `Prior` its denoiser's estimate.
+            and without polishing this is the paper's β^T; with a `Prior`, its denoiser's estimate.
         iterations: how many were run, retries included.
         status: a `Status`.
     """
@@ -119,11 +121,16 @@ def decode(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any
             schedule, and then twice with another σ² too, if the variance is predicted. Each retry
             after those three pins one likely symbol, which makes a list decoder for short codes.
             If none passes the checks, the first attempt is returned.
+        polish: after AMP, change one section at a time while that makes the word likelier, and
+            temper the posterior of a stall. With False both are AMP's own, as in the paper. It
+            does not apply to a `Prior`.
 
     Where one section outweighs the noise, a predicted φ is kept above 0.65 of the measured one.
 
     With an outer code, belief propagation joins the denoiser once AMP slows down, and decoding ends
     when the checks hold. If they never do, the status is `Status.CHECKS_FAILED`.
+
+    An answer that does not explain y is never `Status.CONVERGED`.
 
     Bad input raises ``ValueError``; under ``jit`` or ``vmap`` it gets `Status.BAD_INPUT`.
     """
@@ -137,9 +144,11 @@ def _checked(A: Design, y: Any, noise_var: Any, options: dict[str, Any]) -> tupl
 
 def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:
     """`decode`, for input that has been checked, by one engine."""
-    state, iterations, status, _ = retries.run(problem, options, engine)
-    posterior = nan_unless(state.finite, state.posterior)
-    return _decoded(problem.A.code.K, state.message, posterior, iterations, status)
+    end = retries.run(problem, options, engine)
+    status, state = verdict(problem, engine, end), end.state
+    posterior = calibrated(problem, end, status) if options.polish else state.posterior
+    posterior = nan_unless(state.finite, posterior)
+    return _decoded(problem.A.code.K, state.answer(end.word), posterior, end.iterations, status)
 
 
 @partial(bounded_jit, static_argnames="kernel")
@@ -178,7 +187,7 @@ def _init(inputs: Inputs, options: Options) -> AMPState:
     return varying_with(iteration.started(problem, amp.start(problem.A, problem.y)), problem)
 
 
-@flexible(checked, Options, without="retries")
+@flexible(checked, Options, without="retries polish")
 def step(
     A: Design,
     y: Any,
@@ -189,7 +198,7 @@ def step(
     denoiser: Callable[[Array], Array] | None = None,
     **options: Any,
 ) -> tuple[AMPState, StepInfo]:
-    """One iteration, for a loop of your own: `decode` repeats it until ``state.done``.
+    """One iteration, for a loop of your own: `decode` repeats it until ``state.done``, and polishes.
 
     The options are those of `decode`. ``denoiser`` replaces the softmax η. It maps the K·M logits
     of one section (s/ς plus the log prior) to their probabilities, or to any other weights. The
@@ -231,7 +240,7 @@ def _advance(problem: Problem, options: Options, state: AMPState) -> tuple[AMPSt
     return new, StepInfo(output.near(A, state).variance(A, state), psi, new.progress.change)
 
 
-@flexible(checked, Options, without="retries skip max_iterations")
+@flexible(checked, Options, without="retries polish skip max_iterations")
 def decode_trajectory(
     A: Design, y: Any, noise_var: ArrayLike | None = None, *, iterations: int, **options: Any
 ) -> Trajectory:
@@ -251,10 +260,12 @@ def _trajectory(inputs: Inputs, options: Options, iterations: int) -> Trajectory
         return state, (state.beta, info)
 
     end, (beta, info) = lax.scan(advance, _init(inputs, options), length=iterations)
+    status, nothing = stopping.status(problem, end), jnp.zeros(())
+    ending = iteration.Ending(end, jnp.int32(iterations), status, nothing, end.likeliest)
     return Trajectory(
         beta=jnp.concatenate([jnp.zeros_like(beta[:1]), beta]),
         psi=jnp.concatenate([jnp.ones_like(info.psi[:1]), info.psi]),
         phi=info.phi,
         message=end.message,
-        status=stopping.status(problem, end),
+        status=verdict(problem, InJax(lockstep=True), ending),
     )

@@ -14,13 +14,11 @@ from jax import Array, lax
 from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, dimensions
-from scjax.codec.compiled import Compiled
 from scjax.codec.genie import without_interference
 from scjax.codec.iteration import Ending, loop
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem
 from scjax.codec.stopping import Status
-from scjax.codec.transmission import codeword
 from scjax.codes import Options, layout
 
 _SCOUTING = 2  # iterations; the posterior of a stall is too sure of its mistakes to rank guesses
@@ -91,7 +89,7 @@ def _evidence(problem: Problem, engine: Engine, ending: Ending) -> tuple[Array, 
         g, d = output.near(A, state).response(A, state)
         return energy(g).sum() / jnp.maximum(d.sum(), 1e-20)
 
-    x = engine.encode(word) if isinstance(engine, Compiled) else codeword(A, word)
+    x = engine.codeword(problem, word)
     left = misfit(x)
     gain = dimensions(A.code.channel) * A.code.n / 2 * jnp.log(misfit(0 * x) / left)
     evidence = jnp.nan_to_num(gain - A.code.bits * LN2)

@@ -34,6 +34,7 @@ class Ending(NamedTuple):
     iterations: Array
     status: Array
     observed: Array  # the observer's sum up to the cap; a decoder that has stopped stays as it is
+    word: Any = None  # the answer, once every attempt has been made
 
 
 def started(problem: Problem, state: AMPState) -> AMPState:

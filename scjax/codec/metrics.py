@@ -53,9 +53,14 @@ def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
 
 
 def nmse(code: Code, beta: ArrayLike, message: ArrayLike) -> Array:
-    """‖β^t_c − β_c‖²/(L/Lc) over the energy, by column block: ``(..., L, M)`` to ``(..., Lc)``."""
+    """‖β^t_c − β_c‖²/(L/Lc), by column block: ``(..., L, M)`` to ``(..., Lc)``.
+
+    With a `Prior` it is over the mean energy of the message's own sections, whatever the prior
+    assumed; so the mean over the blocks is ‖β^t − β‖²/‖β‖². For a message of zeros that is inf, or 0.
+    """
     beta, truth = checks.array(beta), message_to_beta(code, message)
     checks.shape("beta", beta, (*beta.shape[:-2], code.L, code.M), "..., L, M")
     error = beta.astype(truth.dtype) - jnp.broadcast_to(truth, beta.shape)
-    sections = squared(error).sum(axis=-1) / code.section.energy
+    sections = squared(error).sum(axis=-1)
+    sections = sections / jnp.where(sections == 0, 1, squared(truth).sum() / code.L)
     return sections.reshape(*beta.shape[:-2], code.Lc, -1).mean(axis=-1)

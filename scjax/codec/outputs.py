@@ -54,6 +54,11 @@ class Residual:
     guard: Any = 0.0  # `GUARD`, or 0
     noisy, samples = True, None
 
+    @property
+    def known(self) -> Any:
+        """Whether the decoder was told the noise variance."""
+        return (self.noise_var > 0) | (not self.measured)
+
     def variance(self, A: Design, state: AMPState, rows: Rows = _ALL) -> Array:
         """φ_r: measured as ‖z_r‖²/Mr, or predicted as σ² + V_r, where V_r = Σ_c W_rc·ψ_c/Lc."""
         seen = energy(state.z[rows]) / _sizes(A, rows)
@@ -75,9 +80,18 @@ class Residual:
         """With so many times the noise variance."""
         return replace(self, noise_var=self.noise_var * factor)
 
+    def measured_from(self, A: Design, state: AMPState) -> Self:
+        """With all of this state's residual taken as the noise."""
+        return replace(self, noise_var=energy(state.z).sum() / A.code.n)
+
     def near(self, A: Design, state: AMPState) -> Self:
         """Ready for one iteration from this state."""
         return self
+
+    def log_likelihood(self, A: Design, z: Array) -> Array:
+        """Of each sample, for the codeword that leaves this z, up to a constant."""
+        variance = jnp.maximum(self.noise_var, least_variance(A))
+        return -numerics.squared(z) * (dimensions(A.code.channel) / 2 / variance)
 
 
 @jax.tree_util.register_dataclass
@@ -96,6 +110,10 @@ class Linearised:
     @property
     def noisy(self) -> bool:
         return self.model.noisy
+
+    @property
+    def known(self) -> Any:
+        return not self.measured
 
     def variance(self, A: Design, state: AMPState) -> Array:
         return _sizes(A, _ALL) / self.response(A, state)[1]
@@ -128,8 +146,15 @@ class Linearised:
         new = self if self.measured else replace(self, noise_var=self.noise_var * factor)
         if not self.model.quadratic:
             return new
-        g, d = new._score(A, jnp.zeros_like(self.present), jnp.zeros_like(self.present[:, 0]))
+        _, g, d = new.score(A, jnp.zeros_like(self.present), jnp.zeros_like(self.present[:, 0]))
         return replace(new, samples=(d, g, jnp.ones_like(d)))
+
+    def measured_from(self, A: Design, state: AMPState) -> Self:
+        left = energy(self.response(A, state)[0]).sum() * dimensions(A.code.channel)
+        return self.assuming(A, left / jnp.maximum(self.present.sum(), 1))
+
+    def log_likelihood(self, A: Design, z: Array) -> Array:
+        return self.score(A, layout.side_by_side(z), jnp.full(A.code.Lr, least_variance(A)))[0]
 
     def near(self, A: Design, state: AMPState) -> Self:
         if self.model.quadratic:
@@ -141,15 +166,15 @@ class Linearised:
             noise = jnp.min(jnp.where(present > 0, noise, jnp.max(noise)))
         # GAMP expands ℓ in one section's part of p. A wrong section moves p by a variance of 2·W/L,
         # so ℓ must be at least that blurred, or a sign would tell nothing of the last few sections.
-        g, d = self._score(A, z, jnp.maximum(V, 2 * code.W.max(axis=1) / code.L - noise))
+        _, g, d = self.score(A, z, jnp.maximum(V, 2 * code.W.max(axis=1) / code.L - noise))
         # A sample's own d₀ holds only near p₀, and a sweep moves p further. Its block's mean holds.
         d = (unfused(d).sum(axis=1) / jnp.maximum(present.sum(axis=1), 1))[:, None] * present
         return replace(self, samples=(d, g - d * z, jnp.maximum(1 - d * V[:, None], 0)))
 
-    def _score(self, A: Design, z: Array, V: Array) -> tuple[Array, Array]:
-        """g and d, in the units in which the paper's channel has z/φ and 1/φ, real or complex."""
+    def score(self, A: Design, z: Array, V: Array) -> tuple[Array, ...]:
+        """ℓ; and g and d in the units in which the paper's channel has z/φ and 1/φ."""
         parts = dimensions(A.code.channel)
         noise_var = jnp.maximum(self.noise_var, least_variance(A))
         V = jnp.broadcast_to(V[:, None], self.present.shape)
-        _, g, d = self.model.score(self.y, -z, V / parts, noise_var / parts)
-        return jnp.where(self.present > 0, g / parts, 0), jnp.where(self.present > 0, d / parts, 0)
+        value, g, d = self.model.score(self.y, -z, V / parts, noise_var / parts)
+        return tuple(jnp.where(self.present > 0, x, 0) for x in (value, g / parts, d / parts))

@@ -11,6 +11,7 @@ from jax import Array, lax
 from scjax._support.transforms import varying_with
 from scjax.codec import guessing
 from scjax.codec.iteration import NOBODY, Ending, Observer, loop
+from scjax.codec.polishing import polished
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem
 from scjax.codec.stopping import Status
@@ -21,13 +22,13 @@ _FAILED = Status.CHECKS_FAILED.value
 
 
 def run(problem: Problem, options: Options, engine: Engine, observer: Observer = NOBODY) -> Ending:
-    """`loop`, with any retries."""
-    if not options.retries:
-        return loop(problem, options, engine, observer)
-    ending = _with_other_dynamics(problem, options, engine, observer)
-    if options.retries <= PLAIN_RETRIES:
-        return ending
-    return guessing.improve(ending, options.retries - PLAIN_RETRIES, problem, options, engine)
+    """`loop`, with any retries, and then any polishing."""
+    attempts = _with_other_dynamics if options.retries else loop
+    ending = attempts(problem, options, engine, observer)
+    if (guesses := options.retries - PLAIN_RETRIES) > 0:
+        ending = guessing.improve(ending, guesses, problem, options, engine)
+    ending = ending._replace(word=ending.state.likeliest)
+    return polished(problem, engine, ending) if options.polish else ending
 
 
 def _with_other_dynamics(

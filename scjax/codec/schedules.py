@@ -12,6 +12,7 @@ from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
 from scjax.codec import amp
 from scjax.codec.state import AMPState, Belief, Problem
+from scjax.codec.transmission import codeword
 from scjax.codes import Code, Schedule, layout
 from scjax.outer import OuterCode
 
@@ -44,6 +45,9 @@ class Engine(Protocol):
 
     def first_prior(self, outer: OuterCode, posterior: Array) -> Array:
         """The log prior, ``(L, K·M)``, that a first round of belief propagation gives."""
+
+    def codeword(self, problem: Problem, word: Array) -> Array:
+        """A·β, ``(n,)``, for symbols that are all in range."""
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         """‖g_r − the g_r that a panel last saw‖², ``(panels, depth)``."""
@@ -78,6 +82,9 @@ class InJax(NamedTuple):
 
     def first_prior(self, outer: OuterCode, posterior: Array) -> Array:
         return outer.extrinsic(posterior, outer.init(posterior))[1]
+
+    def codeword(self, problem: Problem, word: Array) -> Array:
+        return codeword(problem.A, word)
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         return energy(g[code.panels.rows] - state.beliefs.g)

@@ -70,9 +70,13 @@ class AMPState:
     @bounded_jit
     def message(self) -> Array:
         """The likeliest symbols, ``(L,)``, or a prior's decided β; −1, or NaN, after bad input."""
+        return self.answer(self.likeliest)
+
+    def answer(self, word: Array) -> Array:
+        """The word, unless the input was bad."""
         if self.prior.prior is not None:
-            return nan_unless(self.finite[..., None, None], self.likeliest)
-        return jnp.where(self.finite[..., None], self.likeliest, INVALID)
+            return nan_unless(self.finite[..., None, None], word)
+        return jnp.where(self.finite[..., None], word, INVALID)
 
     @property
     def _exact(self) -> Any:

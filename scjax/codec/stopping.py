@@ -17,19 +17,28 @@ _SURE = 0.25  # while it expects more wrong sections, a coupling may be satisfie
 
 
 class Status(IntEnum):
-    """How decoding ended. Without an outer code, convergence does not prove the message right.
+    """How decoding ended. Even ``CONVERGED`` does not prove every section right.
 
-    With one, a message that fails a check is ``CHECKS_FAILED``, however the loop ended.
+    Attributes:
+        CONVERGED: it settled on an answer that passes any checks, and explains y.
+        MAX_ITERATIONS: it had not settled at the cap.
+        BAD_INPUT: under a transformation, what would else have raised.
+        CHECKS_FAILED: the message fails a check, however the loop ended.
+        UNEXPLAINED: it settled or passed its checks, but the answer does not explain y: as after a
+            stall, on noise alone, or with another signal or noise than the decoder was told.
+        DIVERGED: the residual grew beyond y itself, as it can with a matrix that is far from random.
     """
 
     CONVERGED = 0
     MAX_ITERATIONS = 1
     BAD_INPUT = 2
     CHECKS_FAILED = 3
+    UNEXPLAINED = 4
+    DIVERGED = 5
 
 
 def status(problem: Problem, state: AMPState) -> Array:
-    """The `Status` of a decoder that ends in this state."""
+    """The `Status` of an attempt that ends in this state; `verdict` has the last word."""
     ending = jnp.where(state.progress.settled, Status.CONVERGED.value, Status.MAX_ITERATIONS.value)
     if (coupling := problem.coupling) is not None:
         ending = jnp.where(coupling.satisfied(state.likeliest), ending, Status.CHECKS_FAILED.value)

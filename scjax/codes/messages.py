@@ -96,10 +96,7 @@ def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
     Positive favours 0. The ratios include any prior given to the decoder, and saturate where a
     probability underflows: at ±87 in float32 and ±708 in float64.
 
-    They are calibrated where AMP has decoded, or is stuck in an uncoupled code. After a coupled
-    code stalls they are too sure: in band (6, 32), bits with a ratio from 3 to 6 were wrong 3.5
-    times as often as claimed, and those above 6, 26 times. Clip them before another decoder uses
-    those of a frame that failed. ``docs/api.md`` has the counts.
+    Those of `decode` hold after a stall too; ``docs/api.md`` has the counts.
     """
     posterior, _ = checks.floating("posterior", posterior), code.alphabet("bit_llrs")
     checks.shape("posterior", posterior, (code.L, code.section.symbols), "L, K*M")

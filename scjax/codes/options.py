@@ -52,13 +52,17 @@ class Options:
             static=True,
         ),
     )
+    polish: bool = field(
+        default=True,
+        metadata=_about("return AMP's own decisions, as the paper does", static=True),
+    )
 
     def checked(
         self, code: Code, model: ChannelModel | None = None, *, coupled: bool = False
     ) -> Self:
         """With the numbers as arrays. Raises for a bad value that can be seen.
 
-        Only one-hot sections are skipped, or have their error predicted.
+        Only one-hot sections are skipped or polished, or have their error predicted.
         """
         gaussian = model is None or type(model) is AWGN
         if model is not None and self.variance == "measured" and not gaussian:
@@ -75,6 +79,7 @@ class Options:
             max_iterations=checks.array(self.max_iterations).astype(jnp.int32),
             tolerance=checks.scalar("tolerance", self.tolerance, code.W.dtype, zero=True),
             skip=bool(self.skip) and code.section.prior is None,
+            polish=bool(self.polish) and code.section.prior is None,
             variance="measured" if gaussian and not code.section.predictable else self.variance,
             retries=int(self.retries),
         )

@@ -29,6 +29,8 @@ from scjax.simulation import Point, Task, hosts, plan
 LOWEST = 1e-12  # no run descends further
 _FEWEST_RUNS = 6  # of a kind that matters; of one that does not, 2, or 1 if it found no failure
 _NEGLIGIBLE = 0.02  # of the other kind's chance: a run descends no further
+_COUNTING = 8  # plain frames for each decode of the runs, where those leave much unexplored
+_MOST_FRAMES = 2**31  # that are counted, of the 2^32 that a seed has
 
 
 @flexible(Task.checked, Options)
@@ -50,8 +52,9 @@ def estimate(
     """Estimate a frame error rate that is too low to count, down to 1e-12, with the real decoder.
 
     The waterfall and the error floor are estimated apart, by independent runs of subset simulation.
-    A way to fail to which neither score leads can be missed; see ``docs/rare_errors.md``. Common
-    errors it counts. A signal raises `Interrupted` once the finished runs are stored.
+    Common errors it counts. It also counts where a section spans so few rows that AMP may fail in
+    a way to which no score leads, and the upper end is then what that count supports; see
+    ``docs/rare_errors.md``. A signal raises `Interrupted` once the finished runs are stored.
 
     Args:
         code: what to estimate it for.
@@ -59,7 +62,8 @@ def estimate(
         seed: from 0 to 2^32 − 1. Different seeds share no run.
         precision: stop once the ends of the 95% interval are within this factor.
         seconds: stop once the point has had about this long, stored runs included. Runs that are
-            under way are dropped.
+            under way are dropped. Where it must count, it goes on for that long; without a limit,
+            for eight times the decodes of its runs.
         failures: a folder that gets a lost frame from each run, for `load_failure`.
         out: a result file, which may hold counts too. Runs are appended as they end, and those that
             it holds for these settings and seed are used and not made again.
@@ -76,7 +80,7 @@ def estimate(
     devices = devices[: int(hosts.gather(np.array([len(devices)])).min())]
     if failures is not None:
         Path(failures).mkdir(parents=True, exist_ok=True)
-    point, slots = Point(task, out, label, unit), len(devices) * jax.process_count()
+    point, slots = Point(task, out, label, unit, runs=True), len(devices) * jax.process_count()
     judges: dict[Any, Judge] = {}
     found = _standing(point)
     shown = progress and hosts.is_first()
@@ -85,7 +89,9 @@ def estimate(
         Progress(point.name, None, "decodes", done=found.decodes, shown=shown) as bar,
     ):
         while not request.signal and (left := most_seconds - found.seconds) > 0:
-            if not (order := hosts.from_first(_next_round(point, precision, slots))):
+            if not (
+                order := hosts.from_first(_next_round(point, precision, slots, seconds is not None))
+            ):
                 break
             judges = judges or {device: Judge(task, device, room) for device in set(devices)}
             if order[0] != PLAIN:
@@ -128,27 +134,29 @@ def _standing(point: Point) -> Estimate:
     return Estimate(label=point.label, **asdict(point.setting), **values)
 
 
-def _next_round(point: Point, precision: float, slots: int) -> tuple[str, int, int, float] | None:
+def _next_round(
+    point: Point, precision: float, slots: int, timed: bool
+) -> tuple[str, int, int, float] | None:
     """The kind of the next runs, the first one's number, how many, and how far they descend."""
     records = _records(point, PLAIN, *KINDS)
     runs = [record.run for record in records if record.run]
-    if (kind := _needed(records, precision)) is None:
+    if (kind := _needed(records, precision, timed)) is None:
         return None
     gap = ledger.missing(_records(point, kind), range(2**32))[0]
     others = sum(estimates.Part.of(runs, other).mean for other in KINDS if other != kind)
     return kind, gap.start, min(slots, len(gap)), max(LOWEST, _NEGLIGIBLE * others)
 
 
-def _needed(records: list[Record], precision: float) -> str | None:
+def _needed(records: list[Record], precision: float, timed: bool) -> str | None:
     """The kind of run that would narrow the interval most; None if it is narrow enough."""
-    low, high = estimates.summary(records)["fer_interval"]
+    low, high = (found := estimates.summary(records))["fer_interval"]
     runs = [record.run for record in records if record.run]
     parts = {kind: estimates.Part.of(runs, kind) for kind in KINDS}
-    if not any(part.runs for part in parts.values()):
-        if high <= precision * low:
-            return None
-        if len(runs) < estimates.PILOT or estimates.are_common(records):
-            return PLAIN
+    if found["method"] == "counted" and high <= precision * low:
+        return None
+    begun = any(part.runs for part in parts.values())
+    if not begun and (len(runs) < estimates.PILOT or estimates.are_common(records)):
+        return PLAIN
     total = sum(part.mean for part in parts.values())
     # In this order, so that a limit of time leaves the narrowest interval.
     for least, of_every_kind in ((1, True), (3, False), (2, True), (_FEWEST_RUNS, False)):
@@ -157,8 +165,12 @@ def _needed(records: list[Record], precision: float) -> str | None:
             if part.runs < least and (due or part.mean > 0.2 * total):
                 return kind
     reach = sum(part.bound for part in parts.values())
-    if high <= precision * low or reach >= total / 2:  # more runs would be cut short as well
+    if high <= precision * low:
         return None
+    if reach >= total / 8 or found["method"] == "counted":  # more runs would see no further
+        frames = estimates.counted(runs)[0]
+        most = _MOST_FRAMES if timed else _COUNTING * (found["decodes"] - frames)
+        return PLAIN if frames < most and estimates.SAFETY * reach * most > 1 else None
     return max(KINDS, key=lambda kind: parts[kind].variance / parts[kind].runs)
 
 
@@ -215,17 +227,14 @@ def _warn(found: Estimate, precision: float) -> None:
             f"no failure was reached, so there is only a bound: the FER is below {high:.2g}"
         )
     elif high > precision * low:
-        notes.append(f"the interval is wider than the factor of {precision:g} that was asked for")
+        notes.append(
+            f"the interval is wider than the factor of {precision:g} that was asked for; "
+            "give it more seconds"
+        )
     if 5 * found.troubled_runs > found.runs:
         notes.append(
             f"in {found.troubled_runs} of {found.runs} runs the chains stopped moving, or a level "
             "collapsed onto a few ancestors, so the estimate may be too low"
-        )
-    unguarded = found.checks and not found.retries and found.method != "counted"
-    if unguarded and found.error_floor > found.fer / 2:
-        notes.append(
-            "with checks and no retries, a frame can swing for ever with no sign beforehand, so "
-            "the error floor may be about twice the estimate"
         )
     for note in notes if hosts.is_first() else ():
         warnings.warn(f"{found.label} at snr {found.snr:.4g}: {note}", stacklevel=4)

@@ -69,7 +69,7 @@ def save_failure(path: PathLike, task: Task, frame: Frames | int) -> None:
     key, message, y = _realised(
         task, np.uint32(frame) if isinstance(frame, int) else frame, task.block
     )
-    options = task.options.as_dict() | {"skip": task.options.skip}
+    options = task.options.as_dict() | {"skip": task.options.skip, "polish": task.options.polish}
     named = NamedCode("failure", "", task.code, 1.0, options, 0, 0, 0)
     with replacing(path) as file:
         np.savez(
@@ -104,11 +104,12 @@ def load_failure(
         y = tuple(map(jnp.asarray, y)) if y.ndim > 1 else jnp.asarray(y)
         rest = jnp.asarray(held["message"]), y, float(held["noise_var"]), str(held["through"])
         key = jnp.asarray(held["design_key"])
+        options = {"polish": False} | named.options  # release 0.4 did not polish
     except _DAMAGE as error:
         raise ValueError(f"{path} is not a frame that estimate saved: {error}") from None
     if design is None and name not in DESIGNS:
         raise ValueError(f"{path} was sent with a design of your own; give it as design=")
     if callable(A := DESIGNS[name].draw if design is None else design):
         with keys.fixed_stream(key) as key:
-            return Failure(A(key, named.code), *rest, named.options)
-    return Failure(kinds.for_code(A, named.code), *rest, named.options)
+            return Failure(A(key, named.code), *rest, options)
+    return Failure(kinds.for_code(A, named.code), *rest, options)

@@ -15,7 +15,7 @@ import numpy as np
 
 from scjax.estimation.frames import Frames
 from scjax.estimation.scores import Judge, Verdicts
-from scjax.results import KINDS, PLAIN, Run
+from scjax.results import KINDS, PLAIN, Run, estimates
 
 POPULATION = 250
 TROUBLES = ("", "stuck", "collapsed")
@@ -27,6 +27,7 @@ _MOVES = 2  # between two states of a chain that are kept
 _ACCEPTED = 0.3  # the share of moves that should be
 _STUCK = 0.05  # fewer moves accepted than this, in a level
 _FEW_ANCESTORS = 3
+_SHORT_COUNTS, _LONGER = 32, 16  # plain runs of one population; each later one has so many
 
 
 class Abandoned(Exception):
@@ -45,14 +46,20 @@ class _Level(NamedTuple):
 
 def count(judge: Judge, number: int, stop: Callable[[], Any]) -> tuple[Run, int | None]:
     """A run of plain frames, which are trials of `simulate`; and the number of one that failed."""
-    trials, parts = range(number * POPULATION, (number + 1) * POPULATION), []
+    trials, parts = range(_first_trial(number), _first_trial(number + 1)), []
     for verdicts in judge.plain(trials):
         if stop():
             raise Abandoned
         parts.append(verdicts)
     _, waterfall, error_floor, undetected, _ = map(np.concatenate, zip(*parts, strict=True))
-    found = Run(PLAIN, POPULATION, waterfall.mean(), error_floor.mean(), undetected.mean(), 0.0, "")
+    found = Run(
+        PLAIN, len(trials), waterfall.mean(), error_floor.mean(), undetected.mean(), 0.0, ""
+    )
     return found, next((trials[i] for i in np.flatnonzero(waterfall | error_floor)), None)
+
+
+def _first_trial(number: int) -> int:
+    return POPULATION * (number + (_LONGER - 1) * max(number - _SHORT_COUNTS, 0))
 
 
 def run(
@@ -68,7 +75,8 @@ def run(
     failed = np.isposinf(level.verdicts.score)
     waterfall, error_floor = (float(weights @ failed) * (kind == each) for each in KINDS)
     undetected = float(weights @ (failed & level.verdicts.undetected))
-    ending = undetected, descent.bound, descent.trouble
+    bound = max(descent.bound, judge.unseen / estimates.SAFETY * (kind == "slips"))
+    ending = undetected, bound, descent.trouble
     found = Run(kind, descent.decodes, waterfall, error_floor, *ending)
     return found, level.take(failed.argmax()).frames if failed.any() else None
 

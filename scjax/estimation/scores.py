@@ -10,11 +10,14 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
+from scjax._support.units import dimensions
+from scjax.channels import AWGN
 from scjax.codec import AMPState, Observer, Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, realise
 from scjax.results import PLAIN
 from scjax.simulation import Task, compiled, program, receive, rows_of
+from scjax.theory import lock_allowance
 
 _NEARLY_DONE = 0.02  # the mean ψ at which an iteration counts as a half
 # Under checks, the floor's score gains this for each factor of e in the waterfall's, up to a cap.
@@ -42,6 +45,10 @@ class Judge:
     def __init__(self, task: Task, device: Any, room: int) -> None:
         self.task, self._device, self._room = task, device, room
         self._trials = program(task, device, room)
+        code, gaussian = task.code, type(task.through) is AWGN
+        uses = dimensions(code.channel) * code.n
+        # No score leads to a lock, so only counting can rule one out.
+        self.unseen = float(lock_allowance(code.W, code.L, code.section.symbols, uses, gaussian))
 
     def prepare(self) -> None:
         """Compile what scores frames, which plain ones do not need."""
@@ -111,7 +118,9 @@ def _batch(
 
         spent = jnp.minimum(end.observed, ceiling)
         score = lax.cond(floor | (spent == 0), by_genie, lambda: spent)
-        wrong = jnp.where(end.observed > ceiling, -1, jnp.sum(end.state.message != message))
+        wrong = jnp.where(
+            end.observed > ceiling, -1, jnp.sum(end.state.answer(end.word) != message)
+        )
         return jnp.stack([value.astype(jnp.float32) for value in (score, wrong, end.status)])
 
     return rows_of(row, count, jnp.zeros((room, 3), jnp.float32), engine)

@@ -1,5 +1,6 @@
 """From decoded frames, of any layout and with gaps, to a file."""
 
+import hashlib
 from typing import BinaryIO
 
 from scjax.link import framing, repair
@@ -9,17 +10,23 @@ from scjax.link.received import Received
 class Assembly:
     """Replaces what the sink holds. The first good frame shows the layout.
 
+    A waveform's header has ``told`` the file's size, and the start of its SHA-256.
+
     Attributes:
         frames: how many the file has, once that is known.
         done: how many were added or passed over.
     """
 
     def __init__(
-        self, sink: BinaryIO, bits: int, frames: int | None = None, size: int | None = None
+        self,
+        sink: BinaryIO,
+        bits: int,
+        frames: int | None = None,
+        told: tuple[int, bytes] | None = None,
     ) -> None:
         sink.seek(0)
         sink.truncate()
-        self.frames, self.done, self._size = frames, 0, size
+        self.frames, self.done, self._told = frames, 0, told
         self._sink, self._bits, self._lost = sink, bits, list[int]()
         self._writer: framing.Assembly | repair.Mending | None = None
 
@@ -29,6 +36,8 @@ class Assembly:
             self.add(self.done, None)
         if contents is None:
             self._lost.append(index)
+        elif self._told and not framing.may_be_of(contents, self._told[1]):
+            raise ValueError(f"the header and frame {index} are of different files")
         elif self._writer is None:
             self._begin(index, contents)
         if self._writer is not None:
@@ -53,6 +62,17 @@ class Assembly:
             self.add(self.frames - 1, None)
         (writer := self._writer or self._begin(self.done, None)).close()
         repaired = writer.repaired if isinstance(writer, repair.Mending) else []
-        size = writer.size if self._size is None else min(writer.size, self._size)
+        size = writer.size if self._told is None else min(writer.size, self._told[0])
         self._sink.truncate(size)
-        return Received(self.done, sorted({*self._lost} - {*repaired}), size, repaired=repaired)
+        if not (lost := sorted({*self._lost} - {*repaired})):
+            self._check([writer.digest, *(self._told or ())[1:]])
+        return Received(self.done, lost, size, repaired=repaired)
+
+    def _check(self, digests: list[bytes | None]) -> None:
+        """Last of all, and on the very bytes that the sink holds."""
+        self._sink.seek(0)
+        whole = hashlib.file_digest(self._sink, "sha256").digest()  # type: ignore[call-overload]
+        if not all(digest is not None and whole.startswith(digest) for digest in digests):
+            raise ValueError(
+                "the frames are of different files: the data do not match their digest"
+            )

@@ -3,7 +3,7 @@
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -125,6 +125,7 @@ def decode_bytes(
     noise_var: ArrayLike = 1.0,
     gain: Gain = 1.0,
     sample_rate: float | None = None,
+    sender_rate: float = recordings.RATE,
     partial: bool = False,
     progress: bool = False,
     threads: int | None = None,
@@ -140,16 +141,18 @@ def decode_bytes(
         code, seed, progress, threads: as in `encode_bytes`.
         noise_var: of that w; one number, or one for each sample.
         gain: a number, or ``"auto"`` to estimate it and the noise variance.
-        sample_rate: of a waveform, if it was sent at 48 kHz and recorded at another.
+        sample_rate: at which a waveform was recorded, if that is another than the sender's.
+        sender_rate: at which it was played.
         partial: put zeros in the places of lost frames, rather than raise `FramesLost`.
 
     A wrong code, seed or gain, samples that are cut short, and frames of different files raise
     ``ValueError``.
     """
-    modem, sink, rate = Modem(code, seed, progress, threads), io.BytesIO(), _rate(sample_rate)
+    modem, sink = Modem(code, seed, progress, threads), io.BytesIO()
+    at_rates = _rates(sample_rate, sender_rate)
 
     def opener(signal: Signal) -> list[Recording]:
-        return [recordings.in_memory(samples, signal.channel)._replace(rate=rate)]
+        return [at_rates(recordings.in_memory(samples, signal.channel))]
 
     found = receive(modem, opener, noise_var, gain, sink)
     return _unless_lost(replace(found, data=sink.getvalue()), partial)
@@ -211,6 +214,7 @@ def decode_file(
     gain: Gain = 1.0,
     format: str | None = None,
     sample_rate: float | None = None,
+    sender_rate: float = recordings.RATE,
     partial: bool = False,
     progress: bool = True,
     threads: int | None = None,
@@ -225,18 +229,19 @@ def decode_file(
         [Path(out)],
         modem := Modem(code, seed, progress, threads),
     )
-    rate = _rate(sample_rate)
+    at_rates = _rates(sample_rate, sender_rate)
     with ExitStack() as stack, replacing(out) as sink:
 
         def opener(signal: Signal) -> list[Recording]:
-            ways = stack.enter_context(formats.opened(path, format, signal))
-            return [way._replace(rate=rate or way.rate) for way in ways]
+            return list(map(at_rates, stack.enter_context(formats.opened(path, format, signal))))
 
         return _unless_lost(receive(modem, opener, noise_var, gain, sink), partial)
 
 
-def _rate(sample_rate: float | None) -> float:
-    return 0.0 if sample_rate is None else float(checks.scalar("sample_rate", sample_rate))
+def _rates(sample_rate: float | None, sender_rate: float) -> Callable[[Recording], Recording]:
+    rate = 0.0 if sample_rate is None else float(checks.scalar("sample_rate", sample_rate))
+    sent = float(checks.scalar("sender_rate", sender_rate))
+    return lambda way: way._replace(rate=rate or way.rate, sender_rate=sent)
 
 
 def _unless_lost(found: Received, partial: bool) -> Received:

@@ -68,22 +68,28 @@ def cut(source: BinaryIO, size: int, bits: int, layout: int) -> Iterator[Content
 
 
 class Assembly:
-    """Writes frames to a sink in order, and sees that they are those of one file."""
+    """Writes frames to a sink in order, and sees that they have the marks of one file.
+
+    Attributes:
+        digest: the start of the file's SHA-256, once the last frame has told it.
+    """
 
     def __init__(self, sink: BinaryIO, bits: int) -> None:
         self.sink, self.room, self.size = sink, capacity(bits), 0
-        self._marks: dict[tuple[int, int], int] = {}  # the first frame with each layout and mark
-        self._digest, self._held, self._whole = hashlib.sha256(), b"", True
+        self._marks: dict[
+            tuple[int, int | None], int
+        ] = {}  # the first frame of each layout and mark
+        self.digest: bytes | None = None
+        self._held = b""
 
     def add(self, index: int, contents: Contents | None) -> None:
         """The next frame; None stands for a lost one, which becomes zeros."""
         if contents is None:
-            self._whole, contents = False, Contents(bytes(self.room), False, 0, 0)
+            contents = Contents(bytes(self.room), False, 0, 0)
         data, last, number, layout = contents
         digest = data[self.room - _digest_size(self.room, layout) :]
         if layout:
-            own = 0 if layout == 1 else mark(digest) if last else number
-            self._marks.setdefault((layout, own), index)
+            self._marks.setdefault((layout, mark_of(contents)), index)
         if len(self._marks) > 1:
             first, other = self._marks.values()
             raise ValueError(f"frames {first} and {other} are of different files")
@@ -92,18 +98,13 @@ class Assembly:
             self._held = data  # since the last frame may say that its end is padding
             return
         self._write((self._held + data)[: len(self._held) + number - len(digest)])
-        self._held = b""
-        if self._whole and not self._digest.digest().startswith(digest):
-            raise ValueError(
-                "the frames are of different files: the data do not match their digest"
-            )
+        self._held, self.digest = b"", digest
 
     def close(self) -> None:
         """After the final `add`."""
         self._write(self._held)
 
     def _write(self, data: bytes) -> None:
-        self._digest.update(data)
         self.size += self.sink.write(data)
 
 
@@ -136,6 +137,19 @@ def _digest_size(room: int, layout: int) -> int:
 def mark(digest: bytes) -> int:
     """What every frame of one file carries."""
     return int.from_bytes(digest[:2], "big") % _LAST
+
+
+def mark_of(contents: Contents) -> int | None:
+    """That of a frame's file; layout 1 has none."""
+    data, last, number, layout = contents
+    if last and layout == LAYOUT:
+        return mark(data[-_digest_size(len(data), layout) :])
+    return None if layout == 1 else number
+
+
+def may_be_of(contents: Contents, digest: bytes) -> bool:
+    """Whether a frame has the mark of the file with this digest, as far as it has room for one."""
+    return mark_of(contents) in (None, mark(digest[: len(contents.data)]))
 
 
 def _tag(layout: int, index: int) -> bytes:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, BinaryIO
 
 from scjax._support import old_paths
-from scjax.link import bare, waveform
+from scjax.link import bands, bare, waveform
 from scjax.link.modem import Modem
 from scjax.link.received import Received
 from scjax.link.recordings import Recording, Signal
@@ -49,8 +49,7 @@ def _chosen(
             own = opener(Signal.of(modem.code, modem.named.snr))
         except ValueError as error:
             if (reading := waveform.find(ways, None)) is None:
-                nor = "; nor was the preamble of a waveform found" * bool(ways)
-                raise ValueError(f"{error}{nor}") from None
+                raise ValueError(_neither(error, [way for _, way in ways])) from None
         else:
             recording = bare.best_way(modem, own, noise_var, gain)
             if long and not any(bare.decodes(modem, recording, noise_var, gain)):
@@ -58,6 +57,13 @@ def _chosen(
             if reading is None:
                 return recording, partial(bare.receive, modem, recording, noise_var, gain)
     return reading.recording, partial(waveform.receive, modem, reading)
+
+
+def _neither(refusal: ValueError, ways: list[Recording]) -> str:
+    """Samples that cannot be bare symbols may be a waveform that was not found."""
+    if ways and (band := bands.described(ways[-1])):
+        return f"no preamble of a waveform was found: {band}"
+    return f"{refusal}" + "; nor was the preamble of a waveform found" * bool(ways)
 
 
 old_paths.keep(globals())

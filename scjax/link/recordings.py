@@ -24,6 +24,7 @@ class Recording(NamedTuple):
     choice: str = ""  # how its file was read, if there were other ways
     doubt: str = ""  # what about its file may be why nothing decodes
     rate: float = 0.0  # samples a second, if its file says
+    sender_rate: float = RATE  # at which a waveform was played
 
     def padded(self, start: int, count: int) -> np.ndarray:
         """Exactly so many, with NaN beyond either end."""

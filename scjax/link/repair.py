@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple, Self
 
 from scjax._support import checks
-from scjax.link import framing
+from scjax.link import framing, reed_solomon
 from scjax.link.framing import REPAIRED, Contents
 
 _SIZE, _SHARE, _DIGEST = 5, 2, 8  # bytes
@@ -32,7 +32,6 @@ class Plan(NamedTuple):
             raise ValueError(
                 f"repair needs frames of 120 bits or more, and this code's have {bits}"
             )
-        _library()
         return cls(size, round(percent * _WHOLE / 100), shard)
 
     @classmethod
@@ -59,14 +58,6 @@ def _shard(room: int) -> int:
     return (room - _SIZE - _SHARE) // 2 * 2
 
 
-def _library() -> Any:
-    try:
-        import reed_solomon_leopard
-    except ImportError:
-        raise ValueError("repair needs a package: pip install reed-solomon-leopard") from None
-    return reed_solomon_leopard
-
-
 def cut(source: BinaryIO, plan: Plan, bits: int) -> Iterator[Contents]:
     """The frames of a file, which is followed by its digest."""
     digest = hashlib.file_digest(source, "sha256").digest()[:_DIGEST]  # type: ignore[call-overload]
@@ -83,7 +74,10 @@ def cut(source: BinaryIO, plan: Plan, bits: int) -> Iterator[Contents]:
             left - wanted,
         )
         shards = [data[i : i + plan.shard] for i in range(0, room, plan.shard)]
-        for shard in (*shards, *_library().encode(shards, parity)):
+        places = range(count, count + parity)
+        for shard in shards + reed_solomon.completed(
+            dict(enumerate(shards)), places, count, parity
+        ):
             body, frames = (fields + shard).ljust(framing.capacity(bits), b"\0"), frames - 1
             yield Contents(body, not frames, framing.mark(digest), REPAIRED)
 
@@ -96,8 +90,7 @@ class Mending:
         self.repaired: list[int] = []
         self._kind, self._first = self._kind_of(first), index
         self._blocks, self._held = self.plan.blocks(), list[bytes | None]()
-        self._block, self._whole = next(self._blocks), True
-        self._digest, self._tail = hashlib.sha256(), b""
+        self._block, self.digest = next(self._blocks), b""
 
     @staticmethod
     def _kind_of(contents: Contents) -> tuple[Any, ...]:
@@ -113,24 +106,16 @@ class Mending:
             self._block, self._held = next(self._blocks, (0, 0)), []
 
     def close(self) -> None:
-        """After the final `add`."""
-        if self._whole and self._digest.digest()[:_DIGEST] != self._tail[:_DIGEST]:
-            raise ValueError(
-                "the frames are of different files: the data do not match their digest"
-            )
+        """Nothing is left to write after the final `add`."""
 
     def _write(self, first: int) -> None:
         count, parity = self._block
-        data, spare = (
-            {i: shard for i, shard in enumerate(part) if shard is not None}
-            for part in (self._held[:count], self._held[count:])
-        )
-        if len(data) + len(spare) >= count:
-            data |= _library().decode(count, parity, data, spare) if len(data) < count else {}
+        data = {i: shard for i, shard in enumerate(self._held) if shard is not None}
+        lost = [i for i in range(count) if i not in data]
+        if len(data) >= count:
+            data.update(zip(lost, reed_solomon.completed(data, lost, count, parity), strict=True))
             self.repaired += [i for i, shard in enumerate(self._held, first) if shard is None]
-        self._whole &= len(data) == count
         block = b"".join(data.get(i, bytes(self.plan.shard)) for i in range(count))
         left = self.plan.size - self.size
-        self._digest.update(block[:left])
-        self._tail += block[left:]
+        self.digest = (self.digest + block[left:])[:_DIGEST]
         self.size += self.sink.write(block[:left])

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -46,10 +45,10 @@ def load_matrix(path: PathLike) -> np.ndarray:
         raise ValueError(f"{path}: it is damaged ({type(error).__name__}: {error})") from error
     W = np.atleast_2d(W)
     if W.shape[1] == 1 < len(W) and not oriented:
-        warnings.warn(
-            f"{path} is read as one column, of {len(W)} row blocks. If it is a power allocation, "
-            f"write it as one row; if not, add the line '{_size_line(W)}'",
-            stacklevel=2,
+        raise ValueError(
+            f"{path} has one column, which could be {len(W)} row blocks or a power allocation. For "
+            f"an allocation, write it as one row; else save it as text with the line "
+            f"'{_size_line(W)}' first"
         )
     return W
 

@@ -228,7 +228,7 @@ def finite_length_objective(
 
     The loss raises the lowest thresholds among new frames at each step. A matrix that loses every
     frame shows no way forward, so it takes a lower rate for as long as that is so, and treats a
-    long frame at first as a short one. With an LDPC code both are more cautious than `predict`.
+    long frame at first as a short one.
     """
     conditions, _ = Conditions.checked(noise_var, **channel), checks.scalar("rate", rate)
     options = Options(schedule, max_iterations=_budget(iterations) or MAX_ITERATIONS)
@@ -248,24 +248,16 @@ def _finite_length_objective(
         checks.memory("this objective", 16 * _FRAMES_IN_A_STEP * hasty.cap * sum(W.shape))
         return recursions(W)
 
-    def drawn(recursion: Recursion, key: Array | None, count: int) -> Any:
-        """An LDPC code allows weak columns. Their sections add far less to V than a row's usual
-        one, and the descent would make use of the law's taking that much out. So none is."""
-        frames = law.draw(recursion, setup, key, count)
-        return (
-            frames._replace(own=frames.own * 1e-3) if setup.checks and not setup.parity else frames
-        )
-
     @bounded_jit
     def hazard(recursion: Recursion) -> Array:
-        frames = drawn(recursion, None, _FRAMES_IN_A_SCORE)
+        frames = law.draw(recursion, setup, None, _FRAMES_IN_A_SCORE)
         return law.log_loss(recursion, setup, law.thresholds(recursion, setup, frames))
 
     def score(W: Array) -> Array:
         return hazard(checked(W))
 
     def loss(W: Array, key: Array, progress: Array) -> Array:
-        frames = drawn(recursion := checked(W), key, _FRAMES_IN_A_STEP)
+        frames = law.draw(recursion := checked(W), setup, key, _FRAMES_IN_A_STEP)
         wider = math.sqrt(longer) ** jnp.maximum(1 - 2 * progress, 0)
         frames = frames._replace(rows=frames.rows * (_ROUGHER * wider))
         found = law.thresholds(recursion, hasty, frames, 6 + math.ceil(math.log2(longer) / 2))

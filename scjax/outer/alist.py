@@ -33,7 +33,7 @@ def load_alist(
             such as x^8 + x^4 + x^3 + x^2 + 1 (``0x11D``) for GF(256).
         weights: ``"polynomials"``, whose bit i is the coefficient of x^i, or ``"exponents"`` of
             α = x. By default a weight of 0 shows exponents, and one of q − 1 polynomials; a file
-            with neither is read as polynomials, with a warning.
+            with neither is refused.
         symbols: K·M, which a binary file needs: its checks get the weight 1 in that field.
     """
     if weights is not None:
@@ -45,7 +45,7 @@ def load_alist(
             raise ValueError("it is a binary code; give symbols=K*M to use its checks in GF(K*M)")
         size = found.field or 2
         gf = Field.of_size(symbols if size == 2 and symbols else size, polynomial)
-        H = found.H._replace(weight=_as_polynomials(found, gf, weights, path))
+        H = found.H._replace(weight=_as_polynomials(found, gf, weights))
         outer = OuterCode.from_entries(H, gf, "alist", drop_dependent=True)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -248,7 +248,7 @@ def _weights_apart(head: _Head, lists: _Lists) -> _Found:
     return _found(head, np.c_[rows, weights].astype(np.int64).reshape(-1, 4), apart=True)
 
 
-def _as_polynomials(found: _Found, gf: Field, given: Weights | None, path: PathLike) -> np.ndarray:
+def _as_polynomials(found: _Found, gf: Field, given: Weights | None) -> np.ndarray:
     written, q = found.H.weight, found.field
     if q is None:
         return written
@@ -263,10 +263,8 @@ def _as_polynomials(found: _Found, gf: Field, given: Weights | None, path: PathL
     shown = 0 in written or (q - 1 in written and not found.apart)
     # Equal weights can be divided out, so both readings are the same code.
     if not (given or shown or len(set(written)) == 1):
-        warnings.warn(
-            f"{path} does not show whether its weights are polynomials or exponents of α, and "
-            f"they are read as {reading}; say which with weights='polynomials' or "
-            "weights='exponents' (--weights)",
-            stacklevel=3,
+        raise ValueError(
+            "it does not show whether its weights are polynomials or exponents of α; say which "
+            "with weights='polynomials' or weights='exponents' (--weights)"
         )
     return written if reading == "polynomials" else gf.powers(2)[written % (q - 1)]

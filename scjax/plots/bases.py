@@ -1,6 +1,5 @@
 """Which base matrix a curve has. A result holds only digests of it."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -32,10 +31,9 @@ def matrix_along(name: str, curve: list[Finding], W: Any) -> Callable[[Finding],
     if matrix.shape != (first.Lr, first.Lc):
         raise ValueError(f"{name!r} has a {first.Lr}x{first.Lc} base matrix, not {matrix.shape}")
     if not _is_its_own(first, matrix, named=True):
-        warnings.warn(
-            f"{name!r} was measured with another base matrix than the one given, "
-            "so the prediction is not for that curve",
-            stacklevel=4,
+        raise ValueError(
+            f"{name!r} was measured with another base matrix than the one given; "
+            "give its own, or choose the curves of this one by their label"
         )
     return found
 

@@ -32,6 +32,7 @@ def plot_error_rates(
     y: Metric = "ser",
     capacity: bool = True,
     math: bool = False,
+    bars: bool = True,
 ) -> "Axes":
     """Error rates with their 95% intervals, a curve for each label and setting.
 
@@ -50,6 +51,8 @@ def plot_error_rates(
         y: ``"ser"``, ``"ber"`` or ``"fer"``.
         capacity: mark where the rate of a curve equals the capacity.
         math: set what a label has between dollar signs as mathematics.
+        bars: draw the intervals of counted points. Those of a SER reach far up, since a burst that
+            was not yet seen might be a whole frame.
     """
     results = list(results)
     if not results:
@@ -80,9 +83,9 @@ def plot_error_rates(
         style = next_style(ax, name)
         colours.append(style["color"])
         _draw_estimates(ax, curve, x, style["color"])
-        _draw_counts(ax, curve, x, y, style | {"label": as_label(name, math)}, dropped)
+        _draw_counts(ax, curve, x, y, style | {"label": as_label(name, math)}, dropped, bars)
     if fitted:
-        _fit(ax, results, y, before, bool(dropped))
+        _fit(ax, results, y, before, bool(dropped), bars)
     notes = {ESTIMATED: _STAR} if len(counted) < len(results) else {}
     if not all(getattr(r, y) > 0 for r in results):
         bound = y == "fer"
@@ -98,7 +101,13 @@ def plot_error_rates(
 
 
 def _draw_counts(
-    ax: "Axes", every: list[Finding], x: str, y: str, style: dict[str, Any], dropped: Counter[float]
+    ax: "Axes",
+    every: list[Finding],
+    x: str,
+    y: str,
+    style: dict[str, Any],
+    dropped: Counter[float],
+    bars: bool,
 ) -> None:
     """``dropped`` counts the triangles at each place on the axis, which are stacked."""
     from matplotlib.collections import LineCollection
@@ -108,8 +117,8 @@ def _draw_counts(
     place = np.array([position(r, x) for r in curve])
     rate = np.array([getattr(r, y) for r in curve])
     low, high = np.reshape([getattr(r, f"{y}_interval") for r in curve], (-1, 2)).T
-    seen, bars = rate > 0, np.maximum([rate - low, high - rate], 0)
-    ax.errorbar(place[seen], rate[seen], bars[:, seen], capsize=2, **style)
+    seen, lengths = rate > 0, np.maximum([rate - low, high - rate], 0)
+    ax.errorbar(place[seen], rate[seen], lengths[:, seen] if bars else None, capsize=2, **style)
     if y == "fer":
         ax.plot(place[~seen], high[~seen], color=colour, **_BOUND)
         return
@@ -140,11 +149,17 @@ def _draw_estimates(ax: "Axes", curve: list[Finding], x: str, colour: Any) -> No
             ax.plot(position(r, x), high, color=colour, **_BOUND)
 
 
-def _fit(ax: "Axes", results: list[Finding], y: str, before: float, drops: bool) -> None:
+def _fit(
+    ax: "Axes", results: list[Finding], y: str, before: float, drops: bool, bars: bool
+) -> None:
     """Limits that hold every bar and bound, and whatever the axes held before."""
-    ends = [getattr(r, f"{y}_interval") for r in results if getattr(r, y) > 0]
+    ends = [
+        getattr(r, f"{y}_interval")[0] if bars else getattr(r, y)
+        for r in results
+        if getattr(r, y) > 0
+    ]
     bounds = [r.fer_interval[1] for r in results if y == "fer" or not ends]
-    bottom = min([before, *bounds, *(low for low, _ in ends)]) / (10 if drops and ends else 1.5)
+    bottom = min([before, *bounds, *ends]) / (10 if drops and ends else 1.5)
     ax.set_autoscaley_on(True)
     ax.autoscale_view()
     ax.set_ylim(bottom, min(ax.get_ylim()[1], 1.5) if ends else 1.5)

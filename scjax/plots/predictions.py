@@ -14,7 +14,7 @@ from scjax.plots.error_rates import Metric
 from scjax.plots.legends import SHARED, legend
 from scjax.plots.style import colour_of
 from scjax.priors import SectionPrior
-from scjax.theory import Recursion, doubts, law, log_hazard, state_evolution, warn_of
+from scjax.theory import Recursion, doubts, law, prediction, state_evolution, warn_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,12 +73,12 @@ def plot_law(
     x: str | None = None,
     label: str | None = None,
 ) -> "Axes":
-    """Add the FER of `predict` to a plot of the FER, as a line of dashes and dots for each curve.
+    """Add the FER of `predict` to a plot of the FER, as dashes and dots within a band for its interval.
 
     The arguments are those of `plot_state_evolution`.
     """
 
-    def fer_at(r: Finding, matrix: Array) -> float:
+    def fer_at(r: Finding, matrix: Array) -> tuple[Array, ...]:
         if r.prior:
             raise ValueError(f"the scaling law needs one-hot sections, not the prior {r.prior}")
         prior, sweeps = SectionPrior(r.M, r.K, r.channel), r.schedule == "sweep" or r.retries > 0
@@ -88,8 +88,9 @@ def plot_law(
         recursion = Recursion.checked(
             matrix, inner, r.M, 1.0, K=r.K, channel=r.channel, through=r.through
         )
-        reasons.update(dict.fromkeys(doubts(recursion, setup)))
-        return float(-np.expm1(-np.exp(np.minimum(log_hazard(recursion, setup), 5))))
+        found = prediction(recursion, setup)
+        reasons.update(dict.fromkeys(doubts(recursion, setup)))  # the curve runs past the counts
+        return found.fer, *found.fer_interval
 
     reasons: dict[str, None] = {}
     dashes = 0, (5, 1, 1, 1, 1, 1)
@@ -104,7 +105,7 @@ def _along_curves(
     ax: "Axes",
     x: str | None,
     label: str | None,
-    rate_at: Callable[[Finding, Array], float],
+    rate_at: Callable[[Finding, Array], Any],
     style: Any,
     title: str,
     count: int = _POINTS,
@@ -115,8 +116,10 @@ def _along_curves(
             continue
         places, matrix = places_along(curve, x, count), matrix_along(name, curve, W)
         points = (moved(curve[0], x, place) for place in places.tolist())
-        rates = np.array([rate_at(r, matrix(r)) for r in points])
-        _overlay(ax, places, rates, style, colour_of(ax, name), title)
+        rates, *ends = np.atleast_2d(np.array([rate_at(r, matrix(r)) for r in points], float).T)
+        _overlay(ax, places, rates, style, colour := colour_of(ax, name), title)
+        if ends:
+            ax.fill_between(places, *np.maximum(ends, 1e-30), color=colour, alpha=0.12, lw=0)
     legend(ax, x)
     return ax
 

@@ -1,6 +1,6 @@
 """A prior as state evolution needs it: its errors against the noise, tabulated once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from jax import Array, lax
 from scjax._support import checks, tracing
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.splines import basis, horner, locate
+from scjax._support.transforms import at_once
 from scjax._support.units import LN2
 from scjax.priors.model import WRONG, Prior, draws
 
@@ -31,7 +32,7 @@ class Curves:
     errors: Array  # the section error rate at the knots
     size: Array  # Σβ⁴/Σβ²
     energy: Array
-    nats: float = field(metadata={"static": True})
+    nats: Any  # of a section, in a rate
 
     def mmse(self, precision: Array) -> Array:
         """The NMSE of the prior's denoiser, whether or not that is the least."""
@@ -59,7 +60,7 @@ def tabulated(prior: Prior, M: int, dtype: Any) -> Curves:
 
 @lru_cache(64)
 def _remembered(structure: Any, M: int, dtype: Any, *leaves: Any) -> Curves:
-    with jax.ensure_compile_time_eval():
+    with at_once():
         return _tabulated(structure.unflatten(leaves), M, dtype)
 
 
@@ -69,16 +70,17 @@ tracing.caches.append(_remembered)
 @partial(jax.jit, static_argnames=("M", "dtype"))
 def _tabulated(prior: Prior, M: int, dtype: Any) -> Curves:
     fixed, energy = lax.stop_gradient(prior), jnp.asarray(prior.energy(M), dtype)
-    beta, noise = draws(fixed, M, dtype, share=4)
-    size, knots = jnp.sum(beta**4) / jnp.sum(beta**2), jnp.asarray(_KNOTS, dtype)
+    beta, noise, weights = drawn = draws(fixed, M, dtype, share=4)
+    size, knots = drawn.size, jnp.asarray(_KNOTS, dtype)
 
     def error_rate(tau: Array) -> Array:
         decided = jax.vmap(lambda s: fixed.decide(fixed.denoise(s, tau)))(
             beta + jnp.sqrt(tau) * noise
         )
-        return jnp.mean(((decided - beta) ** 2).sum(axis=1) > WRONG * energy, dtype=dtype)
+        return jnp.where(((decided - beta) ** 2).sum(axis=1) > WRONG * energy, weights, 0).mean()
 
     nmse = prior.mse(size * knots, M).astype(dtype) / energy + _FLOOR * jnp.minimum(knots, 1)
     cubics = jnp.matmul(basis(len(knots)).astype(dtype), jnp.log(nmse), precision=PRECISION)
     energy = nan_unless(prior.valid(), energy)
-    return Curves(cubics, lax.map(error_rate, size * knots), size, energy, prior.bits(M) * LN2)
+    nats = jnp.asarray(prior.bits(M) * LN2, dtype)
+    return Curves(cubics, lax.map(error_rate, size * knots), size, energy, nats)

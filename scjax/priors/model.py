@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +12,12 @@ from jax import Array, lax
 
 from scjax._support import keys
 from scjax._support.parametric import Parametric
+from scjax._support.transforms import varying_with
 
 PRIORS: dict[str, type["Prior"]] = {}  # by name: every subclass that has been defined
 WRONG = 0.01  # of the energy: a decided section that is further off than this is wrong
 _SECTIONS, _MOST_ENTRIES = 2**11, 2**22  # of the fixed draws
+_PRECISE, _MOST_TURNS = 0.012, 128  # the relative error of the energy that ends their choice
 _EXACT, _PROBES = 64, 16  # entries up to which a divergence is exact; and its probes beyond
 
 
@@ -49,8 +51,8 @@ class Prior(Parametric):
         """The section that an estimate stands for; by default, the estimate itself."""
         return beta
 
-    def bits(self, M: int) -> float:
-        """log2 of the values that a section can take; by default M, so a rate is L·M/n."""
+    def bits(self, M: int) -> Any:
+        """A section's entropy in bits. By default it is M, so that a rate counts entries: L·M/n."""
         return M
 
     def energy(self, M: int) -> Array:
@@ -85,19 +87,65 @@ def _squared_error(prior: Prior, beta: Array, noise: Array, tau: Array) -> Array
     return jnp.sum((plus - beta) ** 2 + (minus - beta) ** 2) / 2
 
 
-def draws(prior: Prior, M: int, dtype: Any, share: int = 1) -> tuple[Array, Array]:
-    """Fixed sections, and noise for them; or a share of those."""
-    count = min(max(prior._entries // M, _SECTIONS), max(_MOST_ENTRIES // M, 1))
+class Draws(NamedTuple):
+    """Fixed sections, noise for them, and the weight of each in a mean."""
+
+    beta: Array
+    noise: Array
+    weights: Array
+
+    @property
+    def size(self) -> Array:
+        """Σβ⁴/Σβ²: the square of an entry that matters."""
+        fourth, second = (jnp.sum(self.weights[:, None] * self.beta**power) for power in (4, 2))
+        return fourth / second
+
+
+def draws(prior: Prior, M: int, dtype: Any, share: int = 1) -> Draws:
+    """All of them, or a share.
+
+    If they do not tell the energy, as where nearly all are zero, each is chosen among more, with a
+    chance that grows with its energy.
+    """
+    count = max(min(max(prior._entries // M, _SECTIONS), _MOST_ENTRIES // M) // share, 2)
     with keys.fixed_stream(keys.from_seed(0)) as key:
-        own = jax.random.split(key, 1 + max(count // share, 2))
-        beta = jax.vmap(lambda key: prior.sample(key, M))(own[1:]).astype(dtype)
-        return beta, jax.random.normal(own[0], beta.shape, dtype)
+
+        def sections(prior: Prior, turns: Array) -> Array:
+            numbers = 1 + turns * count + jnp.arange(count, dtype=jnp.int32)
+            each = jax.vmap(lambda number: prior.sample(jax.random.fold_in(key, number), M))
+            return each(numbers).astype(dtype)
+
+        def draw(carry: Any) -> Any:
+            turn, chosen, own, total, sums = carry
+            energy = jnp.sum(sections(lax.stop_gradient(prior), turn) ** 2, axis=1)
+            sums += jnp.stack([energy.sum(), jnp.sum(energy**2)])
+            claim = energy + sums[0] / (count * (turn + 1)).astype(dtype) + 1e-30
+            luck = jax.random.uniform(jax.random.fold_in(key, 2**30 + turn), (count,), dtype)
+            taken = luck * (total + claim) <= claim
+            return (
+                turn + 1,
+                jnp.where(taken, turn, chosen),
+                jnp.where(taken, claim, own),
+                total + claim,
+                sums,
+            )
+
+        def vague(carry: Any) -> Array:
+            turn, (first, second) = carry[0], carry[-1]
+            enough = _PRECISE**2 * share + 1 / jnp.maximum(count * turn, 1).astype(dtype)
+            return (turn < _MOST_TURNS) & ~(second < enough * first**2) & ~jnp.isnan(first)
+
+        zeros = jnp.zeros(count, dtype)
+        start = jnp.int32(0), zeros.astype(jnp.int32), zeros, zeros, zeros[:2]
+        turns, chosen, own, total, _ = lax.while_loop(vague, draw, varying_with(start, prior))
+        noise = jax.random.normal(jax.random.fold_in(key, 0), (count, M), dtype)
+        return Draws(sections(prior, chosen), noise, total / (turns.astype(dtype) * own))
 
 
 def _mean(function: Any, M: int, source: Prior, prior: Prior, taus: Array) -> Array:
-    beta, noise = draws(source, M, taus.dtype)
+    beta, noise, weights = draws(source, M, taus.dtype)
     each = jax.vmap(partial(function, prior), (0, 0, None))
-    return lax.map(jax.checkpoint(lambda tau: each(beta, noise, tau).mean()), taus)
+    return lax.map(jax.checkpoint(lambda tau: jnp.mean(weights * each(beta, noise, tau))), taus)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 3))

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from scjax._support import checks, keys, tracing
+from scjax._support.transforms import at_once
 from scjax._support.units import Channel, dimensions
 from scjax.priors.curves import Curves, tabulated
 from scjax.priors.model import Prior, divergence, draws
@@ -146,7 +147,7 @@ def section_of(
     _program_digest(prior := checks.owned(prior), M)
     if not prior.is_shipped() and _differ(prior, M, 2):
         warnings.warn(_JUMPS.format(f"{type(prior).__name__}.denoise"), stacklevel=3)
-    with jax.ensure_compile_time_eval():
+    with at_once(prior):
         energy = checks.scalar("a section's energy", _energy(prior, M), dtype)
     return Sections(prior, energy, M, channel)
 
@@ -184,7 +185,7 @@ def _differ(prior: Prior, M: int, which: int) -> bool:
     """Whether a mean of `_identities` is not the second, by 6 standard errors and 10%."""
     if checks.is_traced(prior):
         return False
-    with jax.ensure_compile_time_eval():
+    with at_once():
         found = checks.concrete(_identities(prior, M))
     if found is None:
         return False
@@ -197,11 +198,13 @@ def _differ(prior: Prior, M: int, which: int) -> bool:
 def _identities(prior: Prior, M: int) -> Array:
     """For each τ and draw: the squared error; τ·divergence; and its equal by Stein's lemma."""
 
-    def one(tau: Array, beta: Array, noise: Array) -> Array:
+    def one(tau: Array, beta: Array, noise: Array, weight: Array) -> Array:
         error = prior.denoise(s := beta + jnp.sqrt(tau) * noise, tau) - beta
         terms = jnp.sum(error**2), tau * prior.divergence(s, tau), jnp.sum(error * (s - beta))
-        return jnp.stack(terms)
+        return weight * jnp.stack(terms)
 
-    beta, noise = draws(prior, M, jnp.result_type(float), share=16)
-    taus = jnp.asarray(_TAUS) * jnp.sum(beta**4) / jnp.sum(beta**2)
-    return jax.lax.map(lambda tau: jax.vmap(one, (None, 0, 0), 1)(tau, beta, noise), taus)
+    drawn, each = (
+        draws(prior, M, jnp.result_type(float), share=16),
+        jax.vmap(one, (None, 0, 0, 0), 1),
+    )
+    return jax.lax.map(lambda tau: each(tau, *drawn), jnp.asarray(_TAUS) * drawn.size)

@@ -7,9 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import entr
 
+from scjax._support import checks
 from scjax._support.numerics import legendre, safe_log
 from scjax._support.parametric import in_range
+from scjax._support.transforms import varying_with
+from scjax._support.units import LN2
 from scjax.priors.model import Prior
 
 _NEVER = -1e30  # a logarithm of 0 that keeps derivatives finite
@@ -37,23 +41,25 @@ class Sparse(_OnesAndZeros):
         return self.decide(jax.random.uniform(key, (M,), jnp.float32))
 
     def denoise(self, s: Array, tau: Array, log_prior: Any = 0) -> Array:
-        """The derivative of the logarithm of the sum, over all choices, of their likelihoods."""
+        """The chance of each entry being used, if all are independent but so many are used."""
 
-        def log_sum(logits: Array) -> Array:
-            # Row i is a polynomial in the number of entries used; halves are multiplied in turn.
-            rows = jnp.stack([0 * logits, logits], axis=1)
-            while len(rows) > 1:
-                first, second = jnp.split(rows, 2)
-                size = min(2 * rows.shape[1] - 1, self.count + 1)
-                lag = np.arange(size)[:, None] - np.arange(rows.shape[1])[None]
-                fits = (lag >= 0) & (lag < rows.shape[1])
-                terms = first[:, None] + second[:, np.where(fits, lag, 0)]
-                rows = jax.nn.logsumexp(jnp.where(fits[None], terms, _NEVER), axis=2)
-            return rows[0, self.count]
+        def add(counts: Array, entry: tuple[Array, Array]) -> tuple[Array, Array]:
+            """From the chances of 0, 1, ... used entries, with one entry more."""
+            return entry[0] * counts + entry[1] * jnp.append(0, counts[:-1]), counts
 
+        # A shift changes nothing. With this one, the number is not so unlikely as to underflow.
         logits = jnp.maximum(s / tau + log_prior, _NEVER)
-        edge = lax.stop_gradient(lax.top_k(logits, self.count)[0][-1])
-        return jax.grad(log_sum)(jnp.clip(logits - edge, -80, 80))
+        fixed = lax.stop_gradient(logits)
+        last, following = lax.top_k(fixed, self.count + 1)[0][-2:]
+        others = jax.nn.logsumexp(jnp.minimum(fixed, following)) - math.log(2 * self.count)
+        logits -= jnp.maximum(others, (last + following) / 2)
+        entries = jax.nn.sigmoid(-logits), jax.nn.sigmoid(logits)
+        none = varying_with(jnp.eye(1, self.count + 1, dtype=logits.dtype)[0], logits)
+        (total, before), (_, after) = (
+            lax.scan(add, none, entries, reverse=x) for x in (False, True)
+        )
+        rest = sum(before[:, i] * after[:, self.count - 1 - i] for i in range(self.count))
+        return entries[1] * rest / total[-1]
 
     def decide(self, beta: Array) -> Array:
         return jnp.zeros_like(beta).at[lax.top_k(beta, self.count)[1]].set(1)
@@ -89,8 +95,10 @@ class Silent(_OnesAndZeros):
         best = jnp.argmax(jnp.append(beta, 1 - beta.sum()))
         return (jnp.arange(len(beta)) == best).astype(beta.dtype)
 
-    def bits(self, M: int) -> float:
-        return math.log2(M + 1)
+    def bits(self, M: int) -> Any:
+        with jax.ensure_compile_time_eval():
+            nats = entr(self.p) + entr(1 - self.p) + (1 - self.p) * math.log(M)
+        return (nats if checks.concrete(nats) is None else float(nats)) / LN2
 
     def energy(self, M: int) -> Array:
         return jnp.asarray(1 - self.p)

@@ -173,6 +173,7 @@ class Search:
         facts["decoder"] = [f"{name}={x}" for name, x in self.options.items()]
         facts |= {"peak_power": peak_power(self.W), "winner": self.ranked[0].name}
         facts |= {"verdict": self.verdict, "predicted_fer": float(found.fer)}
+        facts["predicted_fer_interval"] = tuple(map(float, found.fer_interval))
         facts |= {"trusted": found.trusted, "doubts": found.doubts}
         if counted.trials:
             names = "fer", "fer_interval", "frame_errors", "trials"

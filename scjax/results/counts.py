@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scjax._support.units import Channel, dimensions
-from scjax.results.intervals import binomial_interval, burst_interval, mean_upper_bound
+from scjax.results.intervals import binomial_interval, burst_interval
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,11 @@ class Setting:
         return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
 
     @property
+    def polish(self) -> bool:
+        """Whether the decoder polished its words."""
+        return self.stream >= 5
+
+    @property
     def snr_db(self) -> float:
         """The snr in dB."""
         return 10 * math.log10(self.snr)
@@ -129,8 +134,7 @@ class Result(Counts, Setting):
     """One simulated point: a label, its settings and its counts, named as in a result file.
 
     The intervals are two-sided, at 95%. The frame is the sample in all of them, since section and
-    bit errors come in bursts. `ser_interval` and `ber_interval` assume that every kind of burst
-    that matters has been seen many times; the upper bounds assume nothing.
+    bit errors come in bursts. They hold whatever the bursts, also those not yet seen.
     """
 
     label: str
@@ -195,23 +199,26 @@ class Result(Counts, Setting):
     @property
     def ser_interval(self) -> tuple[float, float]:
         """See `burst_interval`."""
-        return burst_interval(self.section_errors, self.section_errors_squared, self.trials, self.L)
+        sums = self.section_errors, self.section_errors_squared
+        return burst_interval(*sums, self.frame_errors, self.trials, self.L)
 
     @property
     def ber_interval(self) -> tuple[float, float]:
         """See `burst_interval`."""
-        counts = self.bit_errors, self.bit_errors_squared, self.trials, self.bits
-        return (math.nan, math.nan) if self._bitless else burst_interval(*counts)
+        if self._bitless:
+            return math.nan, math.nan
+        sums, fewest = (self.bit_errors, self.bit_errors_squared), int(not self.checks)
+        return burst_interval(*sums, self.frame_errors, self.trials, self.bits, fewest)
 
     @property
     def ser_upper_bound(self) -> float:
-        """A bound that holds whatever the bursts; see `mean_upper_bound`."""
-        return mean_upper_bound(self.ser, self.trials)
+        """The upper end of `ser_interval`, a one-sided bound at 97.5%."""
+        return self.ser_interval[1]
 
     @property
     def ber_upper_bound(self) -> float:
         """The same for the bit error rate."""
-        return math.nan if self._bitless else mean_upper_bound(self.ber, self.trials)
+        return self.ber_interval[1]
 
     def as_dict(self) -> dict[str, Any]:
         """Every field, rate and interval."""

@@ -10,9 +10,9 @@ from scipy import special
 
 from scjax.results.counts import Setting
 from scjax.results.intervals import CONFIDENCE, binomial_interval
-from scjax.results.ledger import KINDS, PLAIN, Record, Run, by_stream, disjoint
+from scjax.results.ledger import KINDS, PLAIN, Record, Run, by_stream, disjoint, points
 
-_SAFETY = 4  # on the bound of a run that was cut short, which is itself only an estimate
+SAFETY = 4  # on the bound of a run that was cut short, which is itself only an estimate
 PILOT = 4  # plain runs, which tell whether errors are common
 _COMMON = 2  # lost frames in them, from which counting is about as cheap
 _BEYOND_DOUBT = 10  # with fewer, luck may have decided that, and would bias the count
@@ -27,7 +27,7 @@ class Estimate(Setting):
 
     Attributes:
         label: the name of its curve.
-        method: ``"counted"`` if errors were common, else ``"subset simulation"``.
+        method: ``"counted"`` if errors were common, or if counting saw more; else ``"subset simulation"``.
         fer: the estimated frame error rate; NaN if no failure was reached.
         fer_interval: its 95% interval. If no failure was reached, from 0 to a bound.
         stalls: also ``waterfall``: the part of ``fer`` with many wrong sections, or NaN.
@@ -81,7 +81,7 @@ class Part(NamedTuple):
     runs: int
     mean: float
     variance: float  # of the mean
-    bound: float  # on what runs that were cut short left unexplored
+    bound: float  # on what the runs left unexplored
 
     @classmethod
     def of(cls, runs: Iterable[Run], kind: str) -> Self:
@@ -99,7 +99,7 @@ class Part(NamedTuple):
 def interval(*parts: Part) -> tuple[float, float]:
     """Of their sum: Student's, on a logarithmic scale, with Welch's degrees of freedom."""
     total, variance = sum(p.mean for p in parts), sum(p.variance for p in parts)
-    unexplored = _SAFETY * sum(p.bound for p in parts)
+    unexplored = SAFETY * sum(p.bound for p in parts)
     if not total:
         return 0.0, min(unexplored, 1.0)
     freedom = 1 / sum((p.variance / variance) ** 2 / max(p.runs - 1, 1) for p in parts)
@@ -133,16 +133,23 @@ def _evidence(records: Sequence[Record]) -> list[Run]:
     return runs
 
 
+def _counting_tells_more(parts: list[Part], errors: int, frames: int) -> bool:
+    """Whether it met failures that the runs missed, or has the narrower interval."""
+    (low, high), (least, most) = interval(*parts), binomial_interval(errors, frames)
+    return errors > 0 and (least > sum(part.mean for part in parts) or most * low < high * least)
+
+
 def summary(records: Sequence[Record]) -> dict[str, Any]:
     """The fields of an `Estimate` that its runs decide."""
     runs = _evidence(records)
     frames, (*lost, undetected) = counted(runs)
     parts = [Part.of(runs, kind) for kind in KINDS]
-    if all(part.runs for part in parts):
-        parts = [  # the plain frames bound each kind too
-            part._replace(bound=min(part.bound, binomial_interval(errors, frames)[1] / _SAFETY))
-            for part, errors in zip(parts, lost, strict=True)
-        ]
+    # The plain frames bound what the runs left unexplored too.
+    parts = [
+        part._replace(bound=min(part.bound, binomial_interval(errors, frames)[1] / SAFETY))
+        for part, errors in zip(parts, lost, strict=True)
+    ]
+    if all(part.runs for part in parts) and not _counting_tells_more(parts, sum(lost), frames):
         method, used = "subset simulation", [run for run in runs if run.kind != PLAIN]
         rates = [sum(part.mean for part in parts), *(part.mean for part in parts)]
         ends = [interval(*parts), *map(interval, parts)]
@@ -161,20 +168,16 @@ def summary(records: Sequence[Record]) -> dict[str, Any]:
 
 
 def pooled_estimates(records: Iterable[Record]) -> list[Estimate]:
-    """One estimate for each task that has runs, over all its seeds."""
-    tasks: dict[str, list[Record]] = {}
-    for record in records:
-        if record.run is not None:
-            tasks.setdefault(record.setting.task, []).append(record)
+    """One estimate for each point that has runs."""
     return [
         Estimate(
-            label=own[-1].label,
+            label=label,
             unit=own[-1].origin.unit,
             W_profile=own[-1].origin.W_profile,
             seconds=sum(record.counts.seconds for record in kept),
             **asdict(own[-1].setting),
             **summary(kept),
         )
-        for own in tasks.values()
+        for label, own in points(record for record in records if record.run)
         for kept in [disjoint(own)]
     ]

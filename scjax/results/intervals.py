@@ -25,23 +25,6 @@ def binomial_interval(errors: float, trials: float) -> tuple[float, float]:
     return low, high
 
 
-def mean_upper_bound(mean: float, frames: int) -> float:
-    """A 97.5% upper bound on an error rate, whatever the distribution of the errors in a frame.
-
-    A frame's share of errors lies in [0, 1], so Hoeffding's bound holds: a mean μ gives a sample
-    mean this low with a chance of at most exp(−frames·KL(mean ‖ μ)).
-
-    >>> print(f"{mean_upper_bound(0.0, 10_000):.3g}")
-    0.000369
-    """
-
-    def ruled_out(mu: float) -> bool:
-        divergence = special.rel_entr(mean, mu) + (1 - mean) * math.log1p((mu - mean) / (1 - mu))
-        return frames * divergence >= -math.log(_TAIL)
-
-    return _first(lambda mu: mean < mu < 1 and ruled_out(mu))
-
-
 def _first(holds: Callable[[float], bool]) -> float:
     """The least p in (0, 1] from which on something holds.
 
@@ -50,19 +33,53 @@ def _first(holds: Callable[[float], bool]) -> float:
     return bisect(holds, (1.0, 1e-304), 60)[0]
 
 
-def burst_interval(errors: int, squares: int, frames: int, size: int) -> tuple[float, float]:
-    """An interval for an error rate, from the sum and the sum of squares of the errors per frame.
+def burst_interval(
+    errors: int, squares: int, lost: int, frames: int, size: int, fewest: int = 1
+) -> tuple[float, float]:
+    """Gaffke's interval for an error rate, which holds for any distribution of a frame's errors.
 
-    It is Clopper-Pearson at the number of independent trials that would give the variance seen
-    between frames (the method of Korn and Graubard). So it assumes that the sample shows every kind
-    of burst that matters: rare stalls among many single errors make it too low. With no errors
-    nothing is known of the size of a burst, so the bound is that of the frame error rate.
+    Its ends are quantiles of the mean of the frames' shares of errors under uniformly random
+    weights, with one more frame: wholly wrong for the upper end, and right for the lower. A result
+    has only the sums of the errors and of their squares, and the number of ``lost`` frames, each
+    with the ``fewest`` errors or more. So each end is that of the frames with those sums that are
+    the most skewed toward it.
+
+    >>> print("%.3g %.3g" % burst_interval(1000, 5000, 300, 400, 100))
+    0.0225 0.0344
     """
-    rate = errors / (frames * size)
-    if frames == 1 or rate in (0, 1):
-        return binomial_interval(rate * frames, frames)
-    variance = (frames * squares - errors**2) / (frames**2 * (frames - 1) * size**2)
-    effective = min(rate * (1 - rate) / variance if variance > 0 else math.inf, frames * size)
-    level = (1 + CONFIDENCE) / 2
-    effective *= (special.ndtri(level) / special.stdtrit(frames - 1, level)) ** 2
-    return binomial_interval(rate * effective, effective)
+    if squares == errors * size:  # every frame is right or wholly wrong
+        return binomial_interval(errors / size, frames)
+    mean, variance = errors / (lost * size), (lost * squares - errors**2) / (lost * size) ** 2
+    reach = math.sqrt((lost - 1) * variance)  # of any one frame from the mean
+
+    def end(extreme: float, added: float) -> float:
+        """With as many frames as can be at the extreme share, and the other lost ones all alike."""
+        far = lost * variance / (variance + (extreme - mean) ** 2) if variance else 0.0
+        rest = mean - variance / (extreme - mean) if variance else mean
+        kinds = (extreme, far), (rest, lost - far), (0, frames - lost), (added, 1)
+
+        def beyond(mu: float) -> bool:
+            below = _below([(share - mu, count) for share, count in kinds if count > 1e-9])
+            return below >= (1 - _TAIL if added else _TAIL)
+
+        return bisect(beyond, (1.0, 1e-30), 36)[0]
+
+    most = binomial_interval(lost, frames)[1]
+    return end(max(mean - reach, fewest / size), 0), min(end(min(mean + reach, 1), 1), most)
+
+
+def _below(terms: list[tuple[float, float]]) -> float:
+    """P(Σ value·Gamma(shape) < 0) for these pairs, by the saddlepoint formula of Barndorff-Nielsen."""
+    values = [value for value, _ in terms]
+    if min(values) >= 0 or max(values) <= 0:
+        return float(max(values) <= 0)
+
+    def derivative(order: int, t: float) -> float:  # of the cumulant function, for order 1 or 2
+        return sum(shape * (value / (1 - t * value)) ** order for value, shape in terms)
+
+    if abs(z := derivative(1, 0) / math.sqrt(derivative(2, 0))) < 0.1:
+        return float(special.ndtr(-z))  # far from either end, and the formula would be 0/0
+    edge = (1 - 1e-12) / (min(values) if z > 0 else max(values))
+    t = edge * bisect(lambda share: z * derivative(1, share * edge) > 0, (1e-30, 1.0), 40)[0]
+    w = math.copysign(math.sqrt(2 * sum(k * math.log1p(-t * value) for value, k in terms)), t)
+    return float(special.ndtr(w + math.log(t * math.sqrt(derivative(2, t)) / w) / w))

@@ -22,7 +22,7 @@ class Run:
     stalls: float
     slips: float
     undetected: float
-    bound: float  # if it was cut short: the chance of the next level, which holds all failures
+    bound: float  # on what it left unexplored: the level at which it was cut short, or locks
     trouble: str
 
     @property
@@ -149,12 +149,17 @@ def total(records: Iterable[Record]) -> Counts:
     return reduce(combine, (record.counts for record in disjoint(records)), Counts())
 
 
-def pooled(records: Iterable[Record]) -> list[Result]:
-    """One result for each task that has counts, over all its seeds, under its last label."""
-    tasks: dict[str, list[Record]] = {}
+def points(records: Iterable[Record]) -> list[tuple[str, list[Record]]]:
+    """The label and the records of each: one task, with all the seeds whose last label is that."""
+    records, found = list(records), dict[tuple[str, str], list[Record]]()
+    labels = {(record.setting.task, record.seed): record.label for record in records}
     for record in records:
-        if record.run is None:
-            tasks.setdefault(record.setting.task, []).append(record)
-    return [
-        result(own[-1].label, own[-1].setting, total(own), own[-1].origin) for own in tasks.values()
-    ]
+        task = record.setting.task
+        found.setdefault((task, labels[task, record.seed]), []).append(record)
+    return [(label, own) for (_, label), own in found.items()]
+
+
+def pooled(records: Iterable[Record]) -> list[Result]:
+    """One result for each point that has counts."""
+    counted = points(record for record in records if record.run is None)
+    return [result(label, own[-1].setting, total(own), own[-1].origin) for label, own in counted]

@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from pylatexenc.latexencode import unicode_to_latex
+
 from scjax._support import checks
 from scjax.results.counts import CURVE_SETTINGS, Result
 from scjax.results.estimates import Estimate
@@ -20,13 +22,15 @@ _COLUMNS = {  # the name in a CSV file: the title and the format in print
     "ebn0_db": ("Eb/N0 (dB)", ".2f"),
     "method": ("Method", ""),
     "trials": ("Trials", "d"),
+    "pupe": ("PUPE", ".1e"),
+    "pupe_low": ("95% from", ".1e"),
+    "pupe_high": ("to", ".1e"),
     "frame_errors": ("Errors", "d"),
     "fer": ("FER", ".1e"),
     "fer_low": ("95% from", ".1e"),
     "fer_high": ("to", ".1e"),
     "ser": ("SER", ".1e"),
     "ber": ("BER", ".1e"),
-    "pupe": ("PUPE", ".1e"),
     "nmse": ("NMSE", ".1e"),
 }
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -100,6 +104,8 @@ def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
         row["method"] = "estimated" if row["method"] == "subset simulation" else "counted"
         row["fer_low"], row["fer_high"] = r.fer_interval
         row["ser" if r.users else "pupe"] = None
+        if isinstance(r, Result) and r.users:
+            row["pupe_low"], row["pupe_high"] = r.pupe_interval
         rows.append(
             {k: None if isinstance(x, float) and math.isnan(x) else x for k, x in row.items()}
         )
@@ -126,5 +132,13 @@ def _escaped(text: str, kind: str, math: bool) -> str:
             return "".join(_LATEX.get(sign, sign) for sign in part)
         return re.sub(r"[\\|*$`<\[]|\b_|_\b", r"\\\g<0>", part)
 
+    def formula(part: str) -> str:  # in Markdown a bar would end the cell
+        return part if kind == "latex" else part.replace(r"\|", r"\Vert{}").replace("|", r"\vert{}")
+
     parts = re.split(r"(\$[^$]+\$)", text) if math else [text]
-    return "".join(part if i % 2 else plain(part) for i, part in enumerate(parts))
+    text = "".join(formula(part) if i % 2 else plain(part) for i, part in enumerate(parts))
+    return (
+        unicode_to_latex(text, non_ascii_only=True, unknown_char_warning=False)
+        if kind == "latex"
+        else text
+    )

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-_MESSAGE_BYTES = 2048
+_MESSAGE_BYTES = 4096
 
 
 class HostLost(RuntimeError):

@@ -15,21 +15,31 @@ from scjax.simulation.runner import join, take
 from scjax.simulation.trials import Outcome, Task
 
 
+class DefaultLabel(str):
+    """A label that nobody asked for, and which so gives way to a stored one."""
+
+
 class Point:
-    """The records of one task and seed, which the first host keeps in a file or in memory."""
+    """The counts, or the ``runs``, of one task and seed. The first host keeps them in a `Store`."""
 
     def __init__(
-        self, task: Task, out: PathLike | None = None, label: str | None = None, unit: str = "snr"
+        self,
+        task: Task,
+        out: PathLike | None = None,
+        label: str | None = None,
+        unit: str = "snr",
+        runs: bool = False,
     ) -> None:
         self.store, self.setting, self.seed = Store(), describe(task), int(task.seed)
-        self.label = f"W {self.setting.W_digest[1:7]}" if label is None else label
+        self.label = DefaultLabel(f"W {self.setting.W_digest[1:7]}") if label is None else label
         check_label(self.label)
         for name in ("through", "outer", "design", "prior"):
             checks.printable(f"the name in {name}", getattr(self.setting, name))
         checks.one_of("unit", unit, ("snr", "snr_db", "ebn0_db"))
         self.origin = origin(task, unit)
         if out is not None:
-            hosts.on_first(lambda: self._open(out, task))
+            self.label = hosts.on_first(lambda: self._open(out, task, runs))
+        self.label = str(self.label)
 
     @property
     def name(self) -> str:
@@ -37,16 +47,33 @@ class Point:
         name = f"{self.label}, rate {self.setting.rate:.4g}, snr {self.setting.snr:.4g}"
         return name + f", {self.setting.through}" * (self.setting.through != "awgn")
 
-    def _open(self, out: PathLike, task: Task) -> None:
+    def _open(self, out: PathLike, task: Task, runs: bool) -> str:
+        """Returns the label."""
         self.store = ResultFile(out)
         adopt(self.store, task, self.setting, self.origin)
         if older := [record for record in self.store.records if self._is_outdated(record)]:
             warnings.warn(
                 f"{out} holds {ledger.total(older).trials} trials of this point by an earlier "
                 f"decoder (stream {older[0].setting.stream}, now {self.setting.stream}); they stay "
-                "in the file as a point of their own, and are not added to the new counts",
+                "in the file as a point of their own, and are not added to the new counts"
+                + "; with polish=False (--no-polish) they may be"
+                * (older[0].setting.stream > 1 and self.setting.stream == 5),
                 stacklevel=1,
             )
+
+        def is_alike(r: Record) -> bool:
+            return r.setting.task == self.setting.task and (r.run is not None) == runs
+
+        def relabelled(r: Record) -> Record:
+            return (
+                replace(r, label=self.label.strip()) if is_alike(r) and r.seed == self.seed else r
+            )
+
+        if isinstance(self.label, DefaultLabel):
+            alike = sorted(filter(is_alike, self.store.records), key=lambda r: r.seed == self.seed)
+            return alike[-1].label if alike else self.label
+        self.store.update(lambda: list(map(relabelled, self.store.records)))
+        return self.label
 
     def _is_outdated(self, record: Record) -> bool:
         then, now = record.setting, self.setting

@@ -1,7 +1,6 @@
 """A batch of trials as one compiled program. Only the last few programs are kept."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -74,6 +73,17 @@ def compiled(
     return partial(_compile(batch, structure, kinds, room, engine, lasting), placed[0])
 
 
+def _compiled_with(lowered: Any, options: dict[str, Any]) -> Any:
+    """XLA refuses all options if it no longer has one, and names that one."""
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+    return _compiled_with(lowered, known)
+
+
 @lru_cache(PROGRAMS)
 def _compile(
     batch: Any, structure: Any, kinds: tuple[Any, ...], room: int, engine: str, lasting: bool
@@ -82,10 +92,9 @@ def _compile(
         # JAX caches by function, so with a new one it keeps nothing that this cache drops.
         program = jax.jit(partial(batch, room=room, engine=engine))
         lowered = program.lower(*structure.unflatten(kinds))
-        if engine != LOCKSTEP:
-            with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
-                return lowered.compile(_CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)
-        return lowered.compile()
+        if engine == LOCKSTEP:
+            return lowered.compile()
+        return _compiled_with(lowered, _CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)
 
     if not lasting or engine == LOCKSTEP:
         return build()

@@ -70,6 +70,7 @@ def describe(task: Task, *, as_in_0_3: bool = False) -> Setting:
         "precision": code.W.dtype.name,
         "stream": task.stream,
     }
+    del exact["polish"]  # which the stream tells
     if code.outer is None:
         del exact["retries"]  # so that it is no part of the digest
     else:

@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks, keys, tracing
+from scjax._support.numerics import nan_unless
 from scjax._support.parametric import in_precision
 from scjax._support.units import dimensions
 from scjax.channels import (
@@ -32,11 +33,11 @@ from scjax.codec import (
     compiled_argsort,
     count_errors,
     decode_trajectory,
-    decode_with,
     encode,
     kernel_applies,
     kernel_for,
     nmse,
+    run_decoder,
     transmit,
 )
 from scjax.codes import Code, Options, layout, random_message
@@ -44,7 +45,7 @@ from scjax.designs import DESIGNS, Design, Kind, draw_fresh, kinds
 
 # When a seed no longer gives the same trials, or the decoder the same answers to them, raise this
 # for the tasks concerned (`Task.stream`): older stored counts are then not added to newer ones.
-STREAM_VERSION = 4
+STREAM_VERSION = 5
 LOCKSTEP = "lockstep"  # the engine of an accelerator; a CPU's is a name from `kernel_for`
 
 DesignName = Literal["hadamard", "gaussian", "subsampled"]
@@ -141,10 +142,12 @@ class Task:
 
     @property
     def stream(self) -> int:
-        """The last version that changed its answers: 3 for failed retries, 4 for heavy sections."""
+        """The last version that changed its answers: 3, retries; 4, heavy sections; 5, polishing."""
+        if self.options.polish:
+            return STREAM_VERSION
         predicts = self.options.variance == "predicted" and self.through.noisy
         if predicts and self.code.has_heavy_sections(self.noise_var):
-            return STREAM_VERSION
+            return 4
         return 3 if self.options.retries else 2
 
     @property
@@ -213,11 +216,16 @@ def run_trial(task: Task, index: Array, engine: str = "jax") -> Outcome:
     """Draw, decode and count."""
     A, message, y = draw_trial(task, index, engine)
     problem, form = receive(task, A, y, engine)
-    out = decode_with(form, problem, task.options)
-    error = jnp.float32(nmse(task.code, out.beta, message).mean() if task.code.section.prior else 0)
-    errors = count_errors(task.code, message, out.message)
+    end = run_decoder(problem, task.options, form)
+    error = jnp.float32(0)
+    if task.code.section.prior:  # over the mean energy, since the frames' errors are added up
+        beta = nan_unless(end.state.finite, end.state.beta)
+        error = jnp.float32(
+            jnp.sum((beta - message) ** 2) / (task.code.L * task.code.section.energy)
+        )
+    errors = count_errors(task.code, message, end.state.answer(end.word))
     return Outcome(
-        errors, out.iterations, out.status, error.view(jnp.int32), *jnp.zeros(2, jnp.int32)
+        errors, end.iterations, end.status, error.view(jnp.int32), *jnp.zeros(2, jnp.int32)
     )
 
 

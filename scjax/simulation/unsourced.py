@@ -60,7 +60,7 @@ class RingTask(Task):
     own_code = property(lambda self: "")
     bytes = property(lambda self: decoder.working_bytes(self.ring))
     has_kernel = property(lambda self: walks.kernel_applies(self.ring))
-    stream = property(lambda self: 1)
+    stream = property(lambda self: 1 + self.ring.mixed)
 
     def engine(self, platform: str) -> str:
         return walks.kernel_for(self.ring) if platform == "cpu" else LOCKSTEP

@@ -16,6 +16,7 @@ from scjax.theory.evolution import (
     optional_prior,
     state_evolution,
 )
+from scjax.theory.locks import lock_allowance
 from scjax.theory.potentials import Potential, lowest_point, potential, potential_threshold
 from scjax.theory.predictions import (
     SNR_RANGE,
@@ -27,6 +28,7 @@ from scjax.theory.predictions import (
     lowest_snr,
     predict,
     predicted_fer,
+    prediction,
 )
 from scjax.theory.section import section_error_rate, section_mmse
 from scjax.theory.thresholds import (

@@ -31,7 +31,7 @@ class Frames(NamedTuple):
     columns: Array  # (frames, Lc): where each block's curve starts in `curves`
     curves: Array  # ψ at knots that are even in sqrt(ν), one curve after another
     step: Array  # from knot to knot
-    own: Array  # (Lr,): what one section adds to V, which does not disturb that section itself
+    sections: Array  # L
     end: Array  # the mean ψ that counts as decoded
 
 
@@ -56,10 +56,13 @@ def _advance(recursion: Recursion, frames: Frames, log_nats: Array) -> Any:
     """One iteration at these rates: the function from ψ, ``(frames, Lc)``, to the next."""
     (Lr, Lc), information = recursion.W.shape, recursion.information
     luck = jnp.exp(-frames.rows * jnp.exp(log_nats / 2)[:, None] - log_nats[:, None]) / Lr
+    squares, least = recursion.W.T**2 / (Lc * frames.sections), 1e-12 * recursion.W.mean()
 
     def advance(psi: Array) -> Array:
         V = jnp.matmul(psi, recursion.W.T / Lc, precision=PRECISION)
-        V *= V / (V + frames.own[None])
+        # What a section that is still in doubt adds to V does not disturb that section itself.
+        own = jnp.matmul(psi, squares, precision=PRECISION) / (V + least)
+        V *= V / (V + own + least)
         nu = jnp.matmul(luck / jax.vmap(information.variance)(V), recursion.W, precision=PRECISION)
         place = jnp.minimum(jnp.sqrt(nu) / frames.step, KNOTS - 1.001)
         knot = lax.stop_gradient(place).astype(jnp.int32)

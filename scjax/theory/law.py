@@ -107,7 +107,7 @@ def draw(recursion: Recursion, setup: Setup, key: Array | None, count: int) -> s
         columns=jnp.asarray(columns, jnp.int32) * sampled.KNOTS,
         curves=jnp.asarray(curves, W.dtype),
         step=jnp.asarray(step, W.dtype),
-        own=(W.mean(axis=1) + 1e-12 * W.mean()) / windows(W, setup.L),
+        sections=jnp.asarray(setup.L, W.dtype),
         end=jnp.asarray(setup.end, W.dtype),
     )
 

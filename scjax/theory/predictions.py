@@ -17,7 +17,7 @@ from scjax._support.tuples import knowing
 from scjax.channels import Through
 from scjax.codes import Code, Options
 from scjax.theory import law
-from scjax.theory.doubts import TRACED, doubts, warn_of
+from scjax.theory.doubts import TRACED, doubts, interval, warn_of
 from scjax.theory.evolution import Recursion
 
 SNR_RANGE = 1e6, 1e-3
@@ -28,6 +28,7 @@ class Prediction(NamedTuple):
 
     Attributes:
         fer: the frame error rate.
+        fer_interval: meant to hold the true one nine times in ten. Each doubt widens it.
         stalls: also ``waterfall``: the chance that the wave stops, or is too slow for the cap.
         slips: also ``error_floor``: the chance that a few sections stay wrong once it has passed.
         psi: 40 levels of the mean NMSE along the decoding path, falling, ``(40,)``.
@@ -35,7 +36,7 @@ class Prediction(NamedTuple):
         spread: the standard deviation of each margin among frames, ``(40,)``.
         doubts: the reasons, in words, why the law may be far off here. Under ``jit``, ``vmap`` or
             ``grad`` it cannot see the values, which is such a reason.
-        trusted: whether there is none.
+        trusted: whether there is none. Even then, only the interval says how far off it may be.
     """
 
     fer: Array
@@ -48,13 +49,14 @@ class Prediction(NamedTuple):
     error_floor = property(lambda self: self.slips, doc="That of a few wrong sections.")  # type: ignore[misc]
     doubts = property(lambda self: getattr(self, "_doubts", (TRACED,)))  # type: ignore[misc]
     trusted = property(lambda self: not self.doubts)  # type: ignore[misc]
+    fer_interval = property(lambda self: interval(self.stalls, self.slips, self.doubts))  # type: ignore[misc]
 
 
 @flexible(Options)
 def predict(
     code: Code, noise_var: ArrayLike | None = None, *, through: Through = "awgn", **options: Any
 ) -> Prediction:
-    """The frame error rate by the scaling law, without decoding.
+    """The frame error rate by the scaling law, with an interval, without decoding.
 
     It is differentiable in W and the noise variance. Outside the range in which the law was judged
     it warns, and is not ``trusted``; see ``docs/law.md``. Traced bad input gives NaN.
@@ -66,13 +68,18 @@ def predict(
     >>> from scjax import band_matrix
     >>> code = Code.at_rate(band_matrix(6, 32, 15.0), L=1024, M=512, rate=1.6)
     >>> found = predict(code, 1.0)
-    >>> print(f"{found.fer:.2f}", found.trusted)
-    0.06 True
+    >>> print("{:.2f}, from {:.2f} to {:.2f}".format(found.fer, *found.fer_interval))
+    0.06, from 0.01 to 0.15
     """
-    recursion, setup = law_terms(code, noise_var, through, options)
+    found = prediction(*law_terms(code, noise_var, through, options))
+    warn_of(found.doubts)
+    return found
+
+
+def prediction(recursion: Recursion, setup: law.Setup) -> Prediction:
+    """`predict` from the law's own terms, with no warning."""
     found = _predict(recursion, setup, frame_thresholds(recursion, setup, law.FRAMES))
-    warn_of(reasons := doubts(recursion, setup, found.fer))
-    return knowing(Prediction, "_doubts", reasons, *found)
+    return knowing(Prediction, "_doubts", doubts(recursion, setup, found.fer), *found)
 
 
 @partial(bounded_jit, static_argnames=("setup", "count"))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from scjax.channels import Rayleigh
+from scjax.link import bands
 from scjax.link.bare import gains, probing
 from scjax.link.bare.frames import Walk
 from scjax.link.bare.track import Track
@@ -83,10 +84,11 @@ def _altered(track: Track) -> str:
     y = track.recording.read(first, _STRETCH)
     y = np.where(np.isfinite(y), y, 0)
     powers = abs(np.fft.fft(y - y.mean())[: len(y) // (2 - np.iscomplexobj(y))]) ** 2
-    bands = [np.median(band) for band in np.array_split(powers, _BANDS)]  # which a tone leaves
-    if len(powers) < 256 * _BANDS or max(bands) <= _TILT * min(bands):
+    levels = [np.median(band) for band in np.array_split(powers, _BANDS)]  # which a tone leaves
+    if len(powers) < 256 * _BANDS or max(levels) <= _TILT * min(levels):
         return ""
     return (
         f"the samples are not white. They were filtered or resampled, {remedy}; "
         "or they are a waveform whose start was not recorded, or that needs --sample-rate"
+        + (f"; {band}" if (band := bands.described(track.recording)) else "")
     )

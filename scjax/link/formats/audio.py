@@ -48,15 +48,14 @@ def read(source: Source) -> list[Recording]:
     except soundfile.SoundFileError as error:
         cause = getattr(error, "error_string", error)
         raise ValueError(
-            f"{path} is not a WAV file or FLAC file, or it is damaged ({cause})"
+            f"{path} is not a WAV file or another sound file that libsndfile reads, or it is "
+            f"damaged ({cause})"
         ) from None
     lossy = f"{path} is compressed as {sound.subtype_info}, which changes the samples; record PCM"
-    if not sound.seekable():
-        raise ValueError(lossy)
     if sound.channels < parts:
         raise ValueError(f"{path} is mono, but a complex code needs two channels, I and Q")
-    rate = sound.samplerate
-    sound = _unpacked(source, sound) if sound.format == "FLAC" else sound
+    rate, doubt = sound.samplerate, lossy * (not sound.subtype.startswith(_LOSSLESS))
+    sound = _unpacked(source, sound) if doubt or sound.format == "FLAC" else sound
     size, scale = sound.frames, source.signal.full_scale()
 
     def samples(first: int, start: int, count: int) -> np.ndarray:
@@ -73,13 +72,12 @@ def read(source: Source) -> list[Recording]:
         which = f"channel {first + 1}" if parts == 1 else f"channels {first + 1} and {first + 2}"
         return f"{which} of {sound.channels}" * (sound.channels > parts)
 
-    doubt = lossy * (not sound.subtype.startswith(_LOSSLESS))
     firsts = range(0, sound.channels - parts + 1, parts)
     return [Recording(size, partial(samples, i), choice(i), doubt, rate) for i in firsts]
 
 
 def _unpacked(source: Source, sound: Any) -> Any:
-    """As plain floats. A FLAC file that was streamed, or is cut short, does not tell its length."""
+    """As plain floats. A lossy file seeks inexactly, and a FLAC file may not tell its length."""
     import soundfile
 
     block = np.empty((2**16, sound.channels), np.float32)

@@ -53,7 +53,7 @@ def format_of(path: PathLike, channel: Channel, format: str | None) -> str:
         checks.one_of("format", format, FORMATS)
         return format
     if (suffix := suffix_of(path)) in UNSUPPORTED:
-        raise ValueError(f"{path}: {suffix[1:].upper()} is not supported; use WAV")
+        raise ValueError(f"{path}: {suffix[1:].upper()} is not supported for sending; use WAV")
     if suffix in _OF_CHANNEL["complex" if channel == "real" else "real"]:
         own = "float32" if channel == "real" else "complex64"
         raise ValueError(f"{path}: these samples are {own}")

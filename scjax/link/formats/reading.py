@@ -98,7 +98,9 @@ def _recordings(source: Source, asked: str | None) -> list[Recording]:
                     path, source.signal.channel, None
                 )  # which refuses the suffix of the other channel
             return raw.guessed(source)
-        if path.suffix not in PAIR and arrays.is_text(start):
+        if suffix_of(path) in UNSUPPORTED:  # for writing
+            format = "wav"
+        elif path.suffix not in PAIR and arrays.is_text(start):
             format = "text"
     if format is None and (format := format_of(path, source.signal.channel, None)) == "f32":
         return raw.guessed(source)

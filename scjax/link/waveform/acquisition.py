@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scjax.link.recordings import RATE, Recording
+from scjax.link.recordings import Recording
 from scjax.link.waveform.grid import SIDEBAND, Grid, N
 from scjax.link.waveform.spectra import CLICK, Place, by_delay, smoothed, spectrum
 
 HEAD = 128  # windows, or 11 s: a first look goes no further
 _FOUND = 40.0  # noise passes this with a chance of e^−40 at each place and offset
-_REACH = 160  # carrier spacings: 3.9% of the sample rate that was sent
+_REACH = 2 * N  # carrier spacings: the furthest off centre that a band is sought
 _RATIOS = 0.1, 64.0  # of a header's sample rate to that, beyond which it is not heeded
 
 
@@ -49,7 +49,8 @@ class Reading(NamedTuple):
         from scipy.signal import fftconvolve
 
         grid, length, points = self.grid, round(N * self.ratio), round(2 * N * self.ratio)
-        reach, count = _REACH if grid.is_complex else 1, -(-self.recording.size // length)
+        room = int(np.clip(length // 2 - SIDEBAND[-1], 160, _REACH))  # beside the band
+        reach, count = room if grid.is_complex else 1, -(-self.recording.size // length)
         known = np.zeros(np.ptp(grid.carriers) + 1, np.complex64)
         known[grid.carriers - grid.carriers[0]] = grid.preamble
         known = (known[1:].conj() * known[:-1])[None, None, None, ::-1]
@@ -74,11 +75,11 @@ class Reading(NamedTuple):
 def find(ways: list[tuple[str, Recording]], windows: int | None) -> Reading | None:
     """The way of reading a file, as each waveform, that shows a preamble best in so many windows.
 
-    A radio plays samples at a rate of its own, so a header's rate may mean nothing.
+    A radio plays samples at a rate of its own, so unless that is told a header's may mean nothing.
     """
     found = []
     for (name, recording), heeded in product(ways, (True, False)):
-        ratio = recording.rate / RATE if heeded else 1.0
+        ratio = recording.rate / recording.sender_rate if heeded else 1.0
         if not heeded or (ratio != 1 and _RATIOS[0] <= ratio <= _RATIOS[1]):
             reading = Reading(
                 recording.without_clicks(CLICK, round(N * ratio / 4)), Grid(name), ratio
@@ -88,8 +89,8 @@ def find(ways: list[tuple[str, Recording]], windows: int | None) -> Reading | No
     return max(found, key=lambda pair: pair[0])[1] if found else None
 
 
-def acquire(recording: Recording, grid: Grid, rough: Place) -> tuple[Place, np.ndarray]:
-    """The preamble's cleanest window; and its carriers over those sent, with the delay taken out.
+def acquire(recording: Recording, grid: Grid, rough: Place) -> tuple[Place, int, np.ndarray]:
+    """The preamble's cleanest window; its delay; and without that, its carriers over those sent.
 
     One window is enough, so samples may be missing from the rest.
     """
@@ -122,4 +123,4 @@ def acquire(recording: Recording, grid: Grid, rough: Place) -> tuple[Place, np.n
     simplex = np.eye(2 + grid.is_complex, 1 + grid.is_complex, -1) / 4
     options = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": np.inf}
     best = moved(minimize(unexplained, simplex[0], method="Nelder-Mead", options=options).x)
-    return best, heard(best, delay)
+    return best, delay, heard(best, delay)

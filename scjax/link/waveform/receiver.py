@@ -15,7 +15,7 @@ from scjax.link import framing
 from scjax.link.assembly import Assembly
 from scjax.link.modem import Modem
 from scjax.link.received import Log, Received
-from scjax.link.recordings import RATE
+from scjax.link.waveform import distortions
 from scjax.link.waveform import grid as grids
 from scjax.link.waveform.acquisition import Hit, Reading
 from scjax.link.waveform.grid import PERIOD, PREFIX, SIDEBAND, N
@@ -53,7 +53,7 @@ class _Sending:
         recording = reading.recording.conjugate() if hit.mirrored else reading.recording
         end = following.place.centre if following else recording.size
         self.tracker, self.aborted = Tracker(recording, reading.grid, hit.place, end), False
-        self.header, self._rate = self.tracker.header(), RATE * reading.ratio
+        self.header, self._rate = self.tracker.header(), recording.sender_rate * reading.ratio
         self.time = max(hit.place.centre - N * reading.ratio, 0) / self._rate
 
     @property
@@ -63,7 +63,7 @@ class _Sending:
         if header is None:
             return (
                 f"a preamble of the {self.reading.grid.name} waveform is at {self.time:.1f} s, but "
-                f"no header follows: {self._low_rate or 'it is cut short, or far too noisy'}"
+                f"no header follows: {self._distortion or 'it is cut short, or far too noisy'}"
             )
         if (header.n, header.bits) != (code.n, code.bits):
             return (
@@ -90,7 +90,10 @@ class _Sending:
             raise ValueError(self.refusal)
         self._log, self._slips, self._last = Log(), list[list[float]](), -1
         self._margins, self._times = np.full((2, header.frames), np.nan, np.float32)
-        assembly, tried = Assembly(sink, code.bits, header.frames, header.size), list[int]()
+        assembly, tried = (
+            Assembly(sink, code.bits, header.frames, (header.size, header.digest)),
+            list[int](),
+        )
         foreign, good = header.fingerprint != modem.fingerprint, 0
         with closing(modem.receive(self._words(header, tried), AWGN(), header.frames)) as decoded:
             for turn, bits in enumerate(decoded):
@@ -124,7 +127,7 @@ class _Sending:
             mirrored=self.mirrored,
             snr_db=typical["snr_db"],
             margin_db=margin,
-            slips=[(time, round(slip)) for time, slip in self._slips if round(slip)],
+            slips=[(float(time), round(slip)) for time, slip in self._slips if round(slip)],
             erased=self.reading.recording.missing(self._start, self._end),
             course=course,
         )
@@ -168,7 +171,7 @@ class _Sending:
             min(round(centre + N / 2 * ratio), self.reading.recording.size),
         )
         if symbol.slip:  # one that falls within a symbol shows in two steps
-            if not self._slips or time - self._slips[-1][0] > 2.5 * PERIOD / RATE:
+            if not self._slips or time - self._slips[-1][0] > 2.5 * self._period:
                 self._slips.append([time, 0.0])
             self._slips[-1][1] += symbol.slip * ratio
         self._log.add(
@@ -180,15 +183,23 @@ class _Sending:
         )
 
     @property
+    def _period(self) -> float:
+        return PERIOD / self.reading.recording.sender_rate
+
+    @property
+    def _distortion(self) -> str:
+        return self._low_rate or distortions.named(self.tracker, self.reading.recording.sender_rate)
+
+    @property
     def _low_rate(self) -> str:
-        needed = 2 * SIDEBAND[-1] * RATE / N
+        needed = 2 * SIDEBAND[-1] * self.reading.recording.sender_rate / N
         words = f"its sample rate of {self._rate:.0f} Hz cuts the band, which needs {needed:.0f}"
         return words if self._rate < needed else ""
 
     def _causes(self, lost: list[int]) -> str:
         """Those that the evidence shows, for the frames that were lost."""
         times, margins = self._times[lost], self._margins[lost]
-        span = (grids.points_in_frame(self.modem.code) / self.reading.grid.room + 3) * PERIOD / RATE
+        span = (grids.points_in_frame(self.modem.code) / self.reading.grid.room + 3) * self._period
         causes, left = [self._low_rate], np.isfinite(times)
         for time, slip in self._slips:
             if round(slip) and (near := abs(times - time) < span + max(slip, 0) / self._rate).any():
@@ -202,7 +213,7 @@ class _Sending:
             margin, usual = np.median(margins[left]), np.nanmedian(self._margins)
             if margin < _NEAR_THE_LIMIT:
                 fade = f"at {times[left][0]:.1f} s the signal fades or the noise rises"
-                what = fade if margin < usual - 2 else "too much noise"
+                what = fade if margin < usual - 2 else self._distortion or "too much noise"
                 causes.append(f"{what}: a margin of {max(margin, -99):.1f} dB")
             else:
                 causes.append(f"despite a margin of {margin:.1f} dB: chance, or noise in bursts")

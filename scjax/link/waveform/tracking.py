@@ -19,6 +19,10 @@ _NEAR, _FAR = 8, 4096  # symbols that a search tries in every window, and in som
 _MEMORY = 1 - 1 / 96  # of the response and of the noise's colour, for each symbol
 _CLOCK_GAIN, _SLIP = 0.1, 0.75  # the share of a delay that is put down to the clock; too long a one
 _DAMAGED = 2.5, 0.01  # a symbol has more noise than this times the last, and than this of its power
+# No pilot counts as having less noise than this share of its power. A few quiet ones would else
+# outweigh the rest, and fit many delays.
+_SURE = 0.05
+_SPILT, _CLEAN = 0.25, 0.003  # a carrier's least noise: of the mean, or if less of its own power
 
 
 class Symbol(NamedTuple):
@@ -60,7 +64,9 @@ class _Response:
         sides = np.reshape([self._left, self._count], (2, -1, len(SIDEBAND)))
         left, count = uniform_filter1d(sides, 64, axis=-1).reshape(2, -1)
         self.power = float(np.mean(abs(self.H) ** 2))
-        self.noise = np.maximum(left / count, 0) + 1e-7 * self.power + 1e-300
+        noise = np.maximum(left / count, 0) + 1e-7 * self.power + 1e-300
+        # The errors that noisy carriers cause in the delay and the gain reach the quiet ones too.
+        self.noise = np.maximum(noise, np.minimum(_SPILT * noise.mean(), _CLEAN * abs(self.H) ** 2))
 
 
 class _Fit(NamedTuple):
@@ -74,7 +80,7 @@ class Tracker:
 
     def __init__(self, recording: Recording, grid: Grid, rough: Place, end: float) -> None:
         self.recording, self.grid, self.end = recording, grid, end
-        self.start, self._heard = acquire(recording, grid, rough)
+        self.start, self.delay, self.heard = acquire(recording, grid, rough)
         self._pilots = lru_cache(_FAR)(grid.pilots)
 
     def header(self) -> Header | None:
@@ -84,7 +90,7 @@ class Tracker:
 
     def symbols(self, header: Header | None, count: int) -> Iterator[Symbol]:
         """Those of the first ``count`` that can be found, in order."""
-        grid, self._response, level = self.grid, _Response(self._heard), 1.0
+        grid, self._response, level = self.grid, _Response(self.heard), 1.0
         response, number, first = self._response, 0, True
         place = self.start._replace(centre=self.start.centre + N * self.start.ratio)
         before: tuple[Place, complex] | None = None  # the last symbol, unless it was damaged
@@ -132,7 +138,7 @@ class Tracker:
         self, Y: np.ndarray, places: np.ndarray, values: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """Each pilot times what is expected of it; and the energies of both, all over the noise."""
-        scale = self._response.noise[places] ** -0.5
+        scale = np.maximum(self._response.noise, _SURE * abs(self._response.H) ** 2)[places] ** -0.5
         heard, expected = Y[places] * scale, self._response.H[places] * values * scale
         energies = (np.sum(abs(x) ** 2, axis=-1) + 1e-30 for x in (heard, expected))
         return heard * expected.conj(), *energies

@@ -1,0 +1,43 @@
+"""A keyed bijection of messages, after which any distinct ones lie on the ring as random ones do.
+
+Real messages share headers and differ in few bits, so without it their paths would run together.
+It is a Feistel network: each round flips every other bit by a hash of the rest, and undoes itself.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from scjax._support.transforms import varying_with
+
+_ROUNDS = 8
+
+
+def draw(key: Array, bits: int) -> Array:
+    """A word for each round and bit."""
+    return jax.random.bits(key, (_ROUNDS, bits), jnp.uint32)
+
+
+def mixed(words: Array | None, message: Array, *, back: bool = False) -> Array:
+    """One message of zeros and ones, mixed or mixed ``back``; without words, as it is."""
+    if words is None:
+        return message
+
+    def flip(message: Array, turn: tuple[Array, Array]) -> tuple[Array, None]:
+        own, kept = turn
+        total = jnp.where(kept & (message > 0), own, 0).sum(dtype=jnp.uint32)
+        return jnp.where(
+            kept, message, message ^ _hash_bit(total + own).astype(message.dtype)
+        ), None
+
+    rounds, bits = np.indices(words.shape)
+    return lax.scan(
+        flip, varying_with(message, words), (words, (rounds + bits) % 2 == 0), reverse=back
+    )[0]
+
+
+def _hash_bit(x: Array) -> Array:
+    for factor in (0x9E3779B1, 0x85EBCA6B):
+        x = (x ^ x >> 16) * np.uint32(factor)
+    return x >> 31

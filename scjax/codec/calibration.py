@@ -1,0 +1,65 @@
+"""A posterior that is as sure as it should be, also after a stall.
+
+A stalled AMP wanders, and each iterate is sure of some sections that the next one overturns. So a
+share of each section's posterior is spread evenly, in step with the interference in its rows. That
+changes nothing where decoding has succeeded.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from scjax._support.numerics import PRECISION, safe_sqrt
+from scjax._support.units import dimensions
+from scjax.codec.iteration import Ending
+from scjax.codec.state import Problem
+from scjax.codec.stopping import Status
+from scjax.theory import law
+
+# Fitted to the wrong bits of 17 settings; ``check_llrs.py`` judges them on others.
+_SETTLED, _WANDERING = 3.0, 6.0  # sections that cannot be trusted, of all that a row block sees
+_TEMPER = 0.85  # of the logits, if it has not settled
+
+
+def calibrated(problem: Problem, ending: Ending, status: Array) -> Array:
+    """``(L, K·M)``, for an ending and its verdict."""
+    A, code, state, W = problem.A, problem.A.code, ending.state, problem.A.code.W
+    posterior, sections = state.posterior, jnp.arange(code.L)
+    # A mended section is as sure of its new symbol as it was of the old.
+    old = state.likeliest
+    new = jnp.where(status == Status.CONVERGED.value, ending.word, old)
+    was, becomes = posterior[sections, old], posterior[sections, new]
+    posterior = posterior.at[sections, old].set(becomes).at[sections, new].set(was)
+
+    settled = (status == Status.CONVERGED.value) | (status == Status.UNEXPLAINED.value)
+    # Sections that are sure and wrong show as interference that was not predicted.
+    output, spread_of_phi = (
+        problem.output,
+        (2 * code.Lr / (dimensions(code.channel) * code.n)) ** 0.5,
+    )
+    chance = 2 * spread_of_phi * abs(output.near(A, state).variance(A, state))
+    unforeseen = jnp.maximum(output.interference(A, state) - state.gamma - chance, 0)
+    unforeseen = jnp.where(output.known & (status != Status.CONVERGED.value), unforeseen, 0)
+    power = jnp.maximum(W.mean(axis=1), jnp.finfo(W.dtype).tiny)
+    shares = jnp.stack([state.gamma, unforeseen]) / power[None]
+    near, wrong = jnp.matmul(shares, W / W.sum(axis=0, keepdims=True), precision=PRECISION)
+    own = state.beliefs.psi.reshape(code.Lc, -1).mean(axis=1)
+    untrusted = jnp.where(settled, _SETTLED, _WANDERING) / law.windows(W, code.L).mean()
+    share = untrusted * (near + safe_sqrt(near * own)) / 2 + wrong / 2
+    share -= jnp.finfo(W.dtype).eps  # ψ is known to one rounding error, which is no doubt
+    share = jnp.clip(share, 0, 0.5).repeat(code.L // code.Lc)[:, None]
+
+    def spread() -> Array:
+        tempered = posterior ** jnp.where(settled, 1, _TEMPER).astype(W.dtype)
+        tempered /= tempered.sum(axis=1, keepdims=True)
+        return (1 - share) * tempered + share * _prior(problem)
+
+    return lax.cond(share.max() > 0, spread, lambda: posterior)
+
+
+def _prior(problem: Problem) -> Array:
+    """Over which the share is spread, so that a symbol which was ruled out stays so."""
+    code = problem.A.code
+    if problem.log_prior is None:
+        return jnp.full((1, 1), 1 / code.section.symbols, code.W.dtype)
+    return jax.nn.softmax(problem.log_prior, axis=1).swapaxes(1, 2).reshape(code.L, -1)
