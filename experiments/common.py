@@ -75,8 +75,11 @@ class Run:
     def curve(
         self, file: str, label: str, codes: Iterable[scjax.Code], trials: int, **options: Any
     ) -> list[scjax.Result]:
-        """Simulate some codes, resuming from the file; or only read those that it holds."""
-        path = self.data / file
+        """Simulate some codes, resuming from the file; or only read those that it holds.
+
+        As in the paper, the words are AMP's own, with no polishing.
+        """
+        path, options = self.data / file, options | {"polish": False}
         if self.plot_only:
             stored = [r for r in scjax.read_results(path) if r.label == label]
             return [r for code in codes for r in stored if _is_of(r, code, options)]

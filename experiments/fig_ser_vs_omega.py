@@ -18,7 +18,7 @@ def main() -> None:
     # The file is shared with a figure that has more rates.
     results = [r for r in results if any(abs(r.rate - rate) < 0.025 for rate in rates)]
     figure, ax = plt.subplots()
-    scjax.plot_error_rates(results, ax, x="rate", capacity=False)
+    scjax.plot_error_rates(results, ax, x="rate", capacity=False, bars=False)
     ax.set_title(run.title)
     run.save(figure, "ser_vs_omega", run.paper_curve_note)
 

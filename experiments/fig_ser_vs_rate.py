@@ -23,7 +23,7 @@ def main() -> None:
     for label, family in FAMILIES.items():
         results += run.paper_curve(label, (run.code(family(rate), rate) for rate in rates))
     figure, ax = plt.subplots()
-    scjax.plot_error_rates(results, ax, x="rate")
+    scjax.plot_error_rates(results, ax, x="rate", bars=False)
     ax.set_title(run.title)
     run.save(figure, "ser_vs_rate", run.paper_curve_note)
 

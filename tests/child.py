@@ -1,10 +1,8 @@
 """``child.py TRIALS [FILE [PORT RANK]]``: a simulation for the tests that need other processes."""
 
 import json
-import os
 import signal
 import sys
-import time
 from dataclasses import asdict
 from functools import partial
 
@@ -13,7 +11,6 @@ from jax._src.lib import _jax
 from reference import small_code
 
 import scjax
-from scjax.simulation import point
 from scjax.simulation.runner import Runner
 
 
@@ -45,10 +42,6 @@ def main(trials, out=None, port=None, rank=None):
             coordinator_bind_address=address,
             heartbeat_timeout_seconds=10,
         )
-    opening = point.ResultFile
-    point.ResultFile = lambda path: (
-        time.sleep(int(os.getenv("OPENING_SECONDS", "0"))) or opening(path)
-    )
     Runner.run = reporting(Runner.run)
     print(jax.device_count(), "devices")
     if trials == "estimate":

@@ -1,10 +1,12 @@
 import gc
+import hashlib
 import json
 import os
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from itertools import product
 from unittest import mock
 
 import jax
@@ -12,7 +14,9 @@ import pytest
 from hypothesis import settings
 
 import scjax
+from scjax import native
 from scjax.cli import main
+from scjax.codec import compiled
 from scjax.simulation import trials
 
 # Most of the tests' time is spent compiling, which these flags shorten. An XLA that does not
@@ -31,6 +35,41 @@ jax.config.update("jax_traceback_in_locations_limit", 0)  # which only a profile
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+FOLDERS = {
+    "as_users": ("codec", "designs", "native", "outer", "test_packaging.py"),
+    "both_ways": ("codec", "outer", "release", "test_bad_input.py"),
+}
+
+
+def pytest_addoption(parser):
+    summary = "leave out the tests that never asked for the kernel when they last ran with it"
+    parser.addoption("--reached-kernel", action="store_true", help=summary)
+
+
+def kernel_note(item):
+    return "scjax/kernel/" + hashlib.sha256(item.nodeid.encode()).hexdigest()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item, (marker, folders) in product(items, FOLDERS.items()):
+        if item.nodeid.startswith(tuple(f"tests/{folder}" for folder in folders)):
+            item.add_marker(marker)
+    if config.getoption("--reached-kernel"):
+        items[:] = [item for item in items if config.cache.get(kernel_note(item), True)]
+
+
+@pytest.fixture(autouse=True)
+def note_the_kernel(request):
+    """Whether a test that runs both ways asked for the kernel."""
+    if not request.node.get_closest_marker("both_ways") or native.requested() == "jax":
+        yield
+        return
+    with mock.patch.object(compiled, "kernel", wraps=compiled.kernel) as asked:
+        yield
+    request.config.cache.set(kernel_note(request.node), asked.called)
 
 
 def pytest_collection_finish():

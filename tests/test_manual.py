@@ -83,9 +83,9 @@ def test_the_commands_succeed(page, tmp_path, monkeypatch):
         shutil.copy(ROOT / "figures/data/subsampled.csv", "band.csv")
     for program, *words in commands(page):
         if program == "sox":
-            subprocess.run(
-                [program, *words] if shutil.which(program) else ["cp", *words[:2]], check=True
-            )
+            if not shutil.which(program):
+                pytest.skip("the rest of this page needs sox")
+            subprocess.run([program, *words], check=True)
             continue
         words += BRIEFLY.get(words[0], "").split()
         words += ["--measure", "1"] * ("--measure" in words)

@@ -9,6 +9,7 @@ import pytest
 from running import ROOT
 
 import scjax
+from scjax.simulation import Point
 
 SCRIPTS = sorted(
     path.relative_to(ROOT / "experiments").as_posix()
@@ -39,7 +40,7 @@ def test_each_script_runs_at_a_tiny_size(name, script, tmp_path):
 @pytest.mark.slow
 @pytest.mark.heavy
 def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkeypatch):
-    monkeypatch.delattr(scjax, "simulate_curve")
+    monkeypatch.setattr(Point, "__init__", lambda *_, **__: pytest.fail("it ran trials"))
     figure = Path(script(name, "--plot-only", "--folder", tmp_path).splitlines()[-1])
     assert figure.read_bytes().startswith(b"\x89PNG")
 

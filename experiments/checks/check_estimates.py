@@ -18,7 +18,7 @@ import scjax
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 import common
 
-from checks.random_settings import Setting, counted, draw_small
+from checks.random_settings import Setting, by_capacity, counted, draw_small
 
 DRAW, SEED = 1, 0  # of the codes, and of their counts
 TINY = Setting("flat", "flat", 8, 4, 1, "real", 15.0, None, "awgn", "parallel", 0, 0.2)
@@ -56,7 +56,7 @@ def main() -> None:
         if len(misses) == run.pick(tiny=1, quick=3, paper=30):
             break
         setting, label = TINY if run.scale == "tiny" else draw_small(DRAW, number), f"code {number}"
-        if (point := counted(setting, path, label, errors, ends, SEED)) is None:
+        if (point := counted(setting, path, label, errors, ends, SEED, by_capacity)) is None:
             print(number, *setting[1:-1], "no length found", sep=" | ", flush=True)
             continue
         code, truth = point

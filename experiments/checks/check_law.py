@@ -1,7 +1,7 @@
 """The scaling law against decoding, on 60 settings drawn at random after the law was fixed.
 
-Each has a length at which its counted FER is 1e-3 or more, from 20 lost frames. The law has no part
-in choosing it.
+Each has a length at which its counted FER is 1e-3 or more, from 20 lost frames. The law gives the
+first length to try, but only the count keeps one.
 """
 
 import sys
@@ -16,7 +16,7 @@ import scjax
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 import common
 
-from checks.random_settings import FAMILIES, Setting, counted, draw
+from checks.random_settings import FAMILIES, Setting, by_law, counted, draw
 
 DRAW, SEED = 5, 22  # of the settings, and of the trials
 TINY = Setting("band", "band:2,4", 32, 8, 1, "real", 15.0, None, "awgn", "parallel", 0, 0.3)
@@ -36,7 +36,9 @@ def main() -> None:
         if len(judged) == run.pick(tiny=1, quick=12, paper=60):
             break
         setting = TINY if run.scale == "tiny" else draw(DRAW, number)
-        point = counted(setting, run.data / "law.csv", f"setting {number}", errors, ends, SEED)
+        point = counted(
+            setting, run.data / "law.csv", f"setting {number}", errors, ends, SEED, by_law
+        )
         if point is None:
             print(number, *setting[1:-1], "no length found", sep=" | ", flush=True)
             continue

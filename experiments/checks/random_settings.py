@@ -1,6 +1,8 @@
 """Codes, channels and decoders drawn at random from every family, for judging theory by counts."""
 
 import math
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -50,7 +52,7 @@ class _Dice:
 
 
 def draw(seed: int, number: int) -> Setting:
-    """L is from 128 to 2,048, M from 16 to 512 and the snr from 1 to 1,000, on log scales."""
+    """L is from 128 to 2,048, M from 16 to 512 or 2^18/L, and the snr from 1 to 1,000."""
     dice = _Dice(seed, number)
     random, between, pick = dice.random, dice.between, dice.pick
     family, omega = pick("band", "band", *FAMILIES), random.randint(2, 7)
@@ -62,7 +64,7 @@ def draw(seed: int, number: int) -> Setting:
     }[family]
     columns = scjax.base_matrix(base, 1.0, rate=0.1).shape[1]
     L = int(np.clip(round(between(128, 2048) / columns), -(-128 // columns), 2048 // columns))
-    L, M = L * columns, 2 ** random.randint(4, 10)
+    L, M = L * columns, 2 ** random.randint(4, min(10, 19 - L.bit_length()))
     K, channel = pick(*[(1, "real")] * 6, (2, "real"), (4, "complex"))
     checks = max(2, round(L * between(1 / 200, 1 / 50)))
     outer = pick(None, None, f"parity:{checks}", f"ldpc:{checks}")
@@ -89,12 +91,30 @@ def draw_small(seed: int, number: int) -> Setting:
     return Setting(family, base, L, M, 1, "real", snr, outer, "awgn", *decoder, 6e-5)
 
 
+def by_capacity(setting: Setting) -> float:
+    """A first length for `counted`."""
+    capacity = float(scjax.capacity(setting.snr, channel=setting.channel, through=setting.through))
+    return scjax.make_code(setting.base, rate=capacity / 2, **setting.sizes).bits / capacity / 0.7
+
+
+def by_law(setting: Setting) -> float:
+    """Another, which spares counts of a large code."""
+    with warnings.catch_warnings(action="ignore"):
+        return scjax.make_code(setting.base, fer=setting.fer, **setting.sizes, **setting.options).n
+
+
 def counted(
-    setting: Setting, path: Path, label: str, errors: int, ends: tuple[float, float], seed: int
+    setting: Setting,
+    path: Path,
+    label: str,
+    errors: int,
+    ends: tuple[float, float],
+    seed: int,
+    guess: Callable[[Setting], float],
 ) -> tuple[scjax.Code, scjax.Result] | None:
     """The code of a length at which the counted FER is within these ends; None if none is found.
 
-    Only counts choose it. The last is stored, and a stored one is not sought again.
+    Counts choose it, from a first ``guess`` on. The last is stored, and then not sought again.
     """
     sizes, options = setting.sizes, setting.options | {"label": label, "progress": False}
     most = math.ceil(errors / max(ends[0], setting.fer / 3))
@@ -106,11 +126,9 @@ def counted(
     for r in scjax.read_results(path) if path.exists() else []:
         if r.label == label:
             return scjax.make_code(setting.base, n=r.n, **sizes), r
-    capacity = scjax.capacity(setting.snr, channel=setting.channel, through=setting.through)
-    bits = scjax.make_code(setting.base, rate=float(capacity) / 2, **sizes).bits
-    guess, seen = bits / float(capacity) / 0.7, dict[int, float]()
+    length, seen = guess(setting), dict[int, float]()
     for _ in range(_PROBES):
-        if (n := round(guess)) in seen:
+        if (n := round(length)) in seen:
             break
         with TemporaryDirectory() as folder:
             out = Path(folder) / "count.csv"
@@ -121,7 +139,7 @@ def counted(
                     scjax.merge_results(out, out=path)
                     return code, r
         seen[n] = special.ndtri((r.frame_errors + 0.3) / (r.trials + 0.6))
-        guess = _next_length(seen, special.ndtri(setting.fer), setting.L)
+        length = _next_length(seen, special.ndtri(setting.fer), setting.L)
     return None
 
 

@@ -43,7 +43,7 @@ def bounded_jit(function: F, **options: Any) -> F:
 def at_once(*inputs: Any) -> AbstractContextManager[Any]:
     """A context that gives values even under ``jit``, unless an input is traced.
 
-    Within ``jax.ensure_compile_time_eval``, a jitted function would compile its constants one by one.
+    In ``jax.ensure_compile_time_eval`` a jitted function would compile its constants one by one.
     """
     traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(inputs))
     return nullcontext() if traced else jax.core.eval_context()

@@ -13,6 +13,7 @@ from scjax.access.ring import MOST_USERS, RingCode
 # A load is in bits for each channel use, of the list and not of the messages in their order.
 _ONE_GROUP, _MOST_ALONE, _MOST_LOAD = 0.5, 0.65, 1.5
 _SMALLEST_GROUP = 12  # users; with fewer, the groups' sizes vary too much to plan for
+_SHORT, _ROWS = 200, 12  # channel uses below which the most load falls as sqrt(n); a section's rows
 _EDGES, _LONGEST = 2**23, 20  # the edges of all rings, which time and memory follow; a window
 
 
@@ -54,16 +55,28 @@ def ring_code(
                 return replace(load_code(name), mixed=bool(mixed))
     W = _allocation(users, bits, n) if W is None else checks.base_matrix(W)
     groups = np.shape(W)[1]
-    step = (4 if bits >= 32 else 2) if step is None else checks.integer("step", step, 1, 5)
+    step = _step(bits) if step is None else checks.integer("step", step, 1, 5)
     sections = -(-(bits - groups.bit_length() + 1) // step)
     if window is None:
         window = _window(users / groups, groups, sections, step)
     return RingCode.of(users, bits, n, window, step, W, mixed)
 
 
+def _step(bits: int) -> int:
+    return 4 if bits >= 32 else 2
+
+
 def _allocation(users: int, bits: int, n: int) -> np.ndarray:
     """Powers with which each group can be decoded while all weaker ones interfere."""
     load = (users * bits - math.lgamma(users + 1) / math.log(2)) / n
+    # In a short frame AMP stalls at any Eb/N0, unless the load is lower and sections have rows.
+    shortest = min((load * n / _MOST_ALONE) ** (2 / 3) * _SHORT ** (1 / 3), _SHORT)
+    shortest = math.ceil(max(shortest, _ROWS * bits / _step(bits))) if users > 1 else 1
+    if n < shortest and load <= _MOST_ALONE:
+        raise ValueError(
+            f"n={n} is too short to tell {users} users of {bits} bits apart: "
+            f"n must be {shortest} or more"
+        )
     groups = 2 ** max(math.ceil(math.log2(load / _ONE_GROUP)), 0)
     groups *= 1 + (load > 1)
     if groups > 1 and load <= _MOST_LOAD and users >= _SMALLEST_GROUP * groups:
@@ -81,7 +94,8 @@ def _allocation(users: int, bits: int, n: int) -> np.ndarray:
     )
     raise ValueError(
         f"{users} users of {bits} bits load n={n} with {load:.3g} bits a channel use, and for so "
-        f"many a ring code carries {most:g}: n must be {math.ceil(n * load / most)} or more"
+        f"many a ring code carries {most:g}: "
+        f"n must be {max(math.ceil(n * load / most), shortest)} or more"
     )
 
 

@@ -30,7 +30,7 @@ from scjax.cli.options import (
 from scjax.codes import Options
 from scjax.recipes import Family
 from scjax.results import LONGEST_LABEL
-from scjax.simulation import DefaultLabel, DESIGNS, hosts
+from scjax.simulation import DESIGNS, DefaultLabel, hosts
 
 _UNITS = ("snr", "snr_db", "ebn0_db")
 

@@ -1,7 +1,8 @@
 """The encoder, the channel and the AMP decoder.
 
 Read `amp` beside the paper. `outputs` fits any channel to it, and `coupling` any ties between the
-sections. `schedules` orders its updates, `iteration` repeats them, and `decoder` is their face.
+sections. `schedules` orders its updates, and `iteration` repeats them. `polishing`, `verdict` and
+`calibration` finish the answer, and `decoder` is the face of all.
 """
 
 from scjax.codec import amp

@@ -198,11 +198,11 @@ def step(
     denoiser: Callable[[Array], Array] | None = None,
     **options: Any,
 ) -> tuple[AMPState, StepInfo]:
-    """One iteration, for a loop of your own: `decode` repeats it until ``state.done``, and polishes.
+    """One iteration, for a loop of your own: `decode` repeats it until ``state.done``.
 
-    The options are those of `decode`. ``denoiser`` replaces the softmax η. It maps the K·M logits
-    of one section (s/ς plus the log prior) to their probabilities, or to any other weights. The
-    Onsager term then comes from its divergence, and φ is measured.
+    It does not polish. The other options are those of `decode`. ``denoiser`` replaces the softmax
+    η. It maps the K·M logits of one section (s/ς plus the log prior) to their probabilities, or to
+    any other weights. The Onsager term then comes from its divergence, and φ is measured.
     """
     inputs, own = _checked(A, y, noise_var, options | {"skip": skip})
     section: Any = A.code.section

@@ -56,7 +56,7 @@ def nmse(code: Code, beta: ArrayLike, message: ArrayLike) -> Array:
     """‖β^t_c − β_c‖²/(L/Lc), by column block: ``(..., L, M)`` to ``(..., Lc)``.
 
     With a `Prior` it is over the mean energy of the message's own sections, whatever the prior
-    assumed; so the mean over the blocks is ‖β^t − β‖²/‖β‖². For a message of zeros that is inf, or 0.
+    assumed; so the mean over the blocks is ‖β^t − β‖²/‖β‖². It is inf if only β is zero.
     """
     beta, truth = checks.array(beta), message_to_beta(code, message)
     checks.shape("beta", beta, (*beta.shape[:-2], code.L, code.M), "..., L, M")

@@ -26,7 +26,7 @@ class Status(IntEnum):
         CHECKS_FAILED: the message fails a check, however the loop ended.
         UNEXPLAINED: it settled or passed its checks, but the answer does not explain y: as after a
             stall, on noise alone, or with another signal or noise than the decoder was told.
-        DIVERGED: the residual grew beyond y itself, as it can with a matrix that is far from random.
+        DIVERGED: the residual grew beyond y itself, as with a matrix that is far from random.
     """
 
     CONVERGED = 0

@@ -1,4 +1,4 @@
-"""Whether the decoder's answer explains y. AMP also settles on noise, and some word passes any checks."""
+"""Whether the answer explains y. AMP also settles on noise, and some word passes any checks."""
 
 import jax
 import jax.numpy as jnp

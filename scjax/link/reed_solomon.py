@@ -22,7 +22,7 @@ _PIECE = 64  # bytes of a shard: the low halves of 32 elements, and then the hig
 def completed(
     known: Mapping[int, bytes], wanted: Iterable[int], data: int, parity: int
 ) -> list[bytes]:
-    """The wanted shards of a block, from any ``data`` of them. Parity is numbered after the data."""
+    """The wanted shards of a block, from any ``data`` of them. Parity follows the data."""
     places, zeros, length = _layout(data, parity)
     shards = np.frombuffer(b"".join(known.values()), np.uint8).reshape(len(known), -1)
     here, there = places[list(known)], places[list(wanted)]

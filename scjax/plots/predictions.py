@@ -73,7 +73,7 @@ def plot_law(
     x: str | None = None,
     label: str | None = None,
 ) -> "Axes":
-    """Add the FER of `predict` to a plot of the FER, as dashes and dots within a band for its interval.
+    """Add the FER of `predict` to a plot of the FER, with a band for its interval.
 
     The arguments are those of `plot_state_evolution`.
     """

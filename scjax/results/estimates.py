@@ -27,7 +27,7 @@ class Estimate(Setting):
 
     Attributes:
         label: the name of its curve.
-        method: ``"counted"`` if errors were common, or if counting saw more; else ``"subset simulation"``.
+        method: ``"subset simulation"``; or ``"counted"``, if that told more.
         fer: the estimated frame error rate; NaN if no failure was reached.
         fer_interval: its 95% interval. If no failure was reached, from 0 to a bound.
         stalls: also ``waterfall``: the part of ``fer`` with many wrong sections, or NaN.

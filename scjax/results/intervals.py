@@ -69,7 +69,7 @@ def burst_interval(
 
 
 def _below(terms: list[tuple[float, float]]) -> float:
-    """P(Σ value·Gamma(shape) < 0) for these pairs, by the saddlepoint formula of Barndorff-Nielsen."""
+    """P(Σ value·Gamma(shape) < 0) for these pairs, by Barndorff-Nielsen's saddlepoint formula."""
     values = [value for value, _ in terms]
     if min(values) >= 0 or max(values) <= 0:
         return float(max(values) <= 0)

@@ -69,8 +69,8 @@ def simulate(
             container's quota and memory.
         out: a result file. Counts are appended as they come, and the trials that it already holds
             for these settings and seed are counted but not run again.
-        label: the name of the curve in the file and in plots. It replaces that of this seed's
-            stored trials, and seeds of different labels are not pooled. By default it is the stored one.
+        label: the name of the curve in the file and in plots. By default it is the stored one.
+            Another replaces that of this seed's trials, and seeds are pooled only under one label.
         progress: show progress on standard error: a bar, or in a log an occasional line.
         unit: ``"snr"``, ``"snr_db"`` or ``"ebn0_db"``: how tables and plots should give the noise.
         unknown_users: with a `RingCode`, let the decoder estimate how many users there are.

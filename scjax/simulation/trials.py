@@ -142,7 +142,7 @@ class Task:
 
     @property
     def stream(self) -> int:
-        """The last version that changed its answers: 3, retries; 4, heavy sections; 5, polishing."""
+        """The last version to change its answers: 3, retries; 4, heavy sections; 5, polishing."""
         if self.options.polish:
             return STREAM_VERSION
         predicts = self.options.variance == "predicted" and self.through.noisy

@@ -275,3 +275,63 @@ def test_one_user_alone_is_decoded_to_the_nearest_of_all_codewords():
     assert np.sum((out.messages[1:, 0] != messages[nearest[1:]]).any(axis=1)) <= 4
     assert (out.status[0], out.found[0, 0]) == (Status.BAD_INPUT, False)
     assert not access.decode(A, np.zeros(38), noise_var, 1).found.any()
+
+
+def structured(kind, users, bits):
+    messages = np.random.default_rng(0).integers(0, 2, (users, bits))
+    if kind == "header":
+        messages[:, :16] = 1
+    elif kind == "counter":
+        messages = np.arange(users)[:, None] >> np.arange(bits).clip(0, 30)[::-1] & 1
+    else:  # pairs that differ in two distant bits, whose swap has the same sum on the bare ring
+        messages[1::2] = messages[::2] ^ np.isin(np.arange(bits), (5, 29))
+    return messages
+
+
+@pytest.mark.parametrize("kind", ["header", "counter", "twins"])
+def test_structured_messages_fare_as_random_ones(kind):
+    A, messages = codebook(12, 48, 2400, 12, 4), structured(kind, 12, 48)
+    noise_var = float(A.ring.noise_var(6.0))
+    y = access.encode(A, messages).sum(0) + noise_var**0.5 * jax.random.normal(KEY, (2400,))
+    assert access.count_errors(messages, access.decode(A, y, noise_var)) == (0, 0)
+
+
+@pytest.mark.parametrize("bits", [8, 13])
+def test_the_mixing_is_a_bijection_that_a_key_chooses(bits):
+    every = np.arange(2**bits)[:, None] >> np.arange(bits) & 1
+    code = access.RingCode.of(2, bits, 100, 4, 2, [[1.0]])
+    A, other = (access.design(jax.random.key(seed), code) for seed in (0, 1))
+    assert np.array_equal(A.mixed(mixed := A.mixed(every), back=True), every)
+    assert len(np.unique(mixed, axis=0)) == 2**bits
+    assert (other.mixed(every) != mixed).any(axis=1).mean() > 0.9
+
+
+def test_any_bit_of_a_message_flips_each_mixed_bit_half_the_time():
+    """Of 2,304 shares, each of 2,000 draws; one is 6 deviations out with a chance of 5e-6."""
+    A, messages = codebook(12, 48, 2400, 12, 4), np.random.default_rng(0).integers(0, 2, (2000, 48))
+    mixed = jax.jit(A.mixed)
+    flips = [(mixed(messages ^ bit) != mixed(messages)).mean(0) for bit in np.eye(48, dtype=int)]
+    assert abs(np.array(flips) - 0.5).max() < 6 * 0.5 / 2000**0.5
+
+
+@pytest.mark.parametrize("told", [1.26, 1 / 1.26, None])
+@pytest.mark.parametrize("users", [3, 12])
+def test_the_users_are_counted_though_the_noise_is_misjudged_or_not_told(users, told):
+    A = codebook(12, 48, 2400, 12, 4)
+    messages, y, noise_var = sent(A, users, 5.0)
+    out = access.decode(A, y, told and told * noise_var)
+    assert (*access.count_errors(messages, out), out.users) == (0, 0, users)
+
+
+def test_without_the_noise_a_stall_is_no_success_and_noise_lists_nobody():
+    A = codebook(12, 48, 2400, 12, 4)
+    assert access.decode(A, sent(A, 70, 5.0)[1]).status == Status.CHECKS_FAILED
+    assert not access.decode(A, sent(A, 0, 5.0)[1]).found.any()
+
+
+def test_a_frame_too_short_for_its_users_is_refused_and_the_length_named_works():
+    with pytest.raises(ValueError, match="n must be 96 or more"):
+        access.ring_code(users=2, bits=16, n=48)
+    A = access.design(KEY, access.ring_code(users=2, bits=16, n=96, window=12))
+    frames = [sent(A, 2, 12.0, seed) for seed in range(20)]
+    assert sum(access.count_errors(m, access.decode(A, y, v, 2))[0] for m, y, v in frames) <= 2

@@ -12,14 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from running import ROOT
 from scipy import integrate, linalg, stats
 
 import scjax
 from scjax.channels import AWGN
 from scjax.codec import Inputs, rival_odds
 from scjax.codes import Options
-from scjax.estimation import campaign, frames, levels
+from scjax.estimation import frames, levels
 from scjax.estimation.scores import Judge, Verdicts
 from scjax.results import Counts, Record, Run, estimates
 from scjax.simulation import Task
@@ -149,15 +148,6 @@ def test_no_failure_is_a_bound_and_never_a_zero():
         found = scjax.estimate(LIGHT, 0.01, 0, through="awgn", progress=False)
     assert math.isnan(found.fer)
     assert found.fer_interval[0] == 0 < found.fer_interval[1] < 0.01
-
-
-def test_a_floor_under_checks_without_retries_is_warned_of():
-    (found, *_) = scjax.read_estimates(ROOT / "tests/release/data/685587b/results.csv")
-    floor = replace(found, checks=4, slips=found.fer, troubled_runs=0)
-    with pytest.warns(UserWarning, match="may be about twice the estimate"):
-        campaign._warn(floor, 1e3)
-    with warnings.catch_warnings(action="error"):
-        campaign._warn(replace(floor, retries=1), 1e3)
 
 
 class Storm(AWGN):
@@ -313,3 +303,30 @@ def test_an_accelerator_makes_the_same_plain_runs(as_accelerator):
     ours = estimate(5.0, precision=2)
     with as_accelerator():
         assert_allclose(estimate(5.0, precision=2).fer, ours.fer, rtol=0.03)
+
+
+def test_counting_bounds_what_no_score_leads_to():
+    """Runs that say 1e-9 and allow for locks; then plain frames, without and with lost ones."""
+
+    def summary(frames, lost):
+        runs = [Run("stalls", 999, 0.0, 0.0, 0.0, 1e-12, "")]
+        runs += [Run("slips", 999, 0.0, x * 1e-9, 0.0, 1e-3, "") for x in (0.9, 1, 1.1) * 2]
+        runs += [Run("plain", frames, 0.0, lost / frames, 0.0, 0.0, "")]
+        setting = SimpleNamespace(task="t")
+        return estimates.summary(
+            [Record("", setting, 0, 9 + i, Counts(1), run=r) for i, r in enumerate(runs)]
+        )
+
+    blind, seen = summary(10**5, 0), summary(10**5, 3)
+    assert blind["fer_interval"][1] == pytest.approx(3.7e-5, rel=0.01)
+    assert (seen["method"], seen["fer"]) == ("counted", 3e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.heavy
+def test_a_code_whose_sections_lock_is_not_called_safe():
+    """AMP alone lost 49 of 1,500,000 frames of it, and the scores lead to 3e-9."""
+    code = scjax.make_code("band:2,3", L=48, M=32, n=330, snr=15.0)
+    with warnings.catch_warnings(action="ignore"):
+        found = scjax.estimate(code, 1.0, 0, schedule="sweep", polish=False, progress=False)
+    assert found.fer_interval[0] < 49 / 1_500_000 < found.fer_interval[1] < 1e-3

@@ -12,7 +12,7 @@ from links import DATA, SMALL, noisy
 from scipy import signal
 
 import scjax
-from scjax.link import framing, repair
+from scjax.link import framing, reed_solomon, repair
 from scjax.link.assembly import Assembly
 
 RANDOM = np.random.default_rng(2).standard_normal(9000)
@@ -120,3 +120,29 @@ def test_bare_symbols_that_were_resampled_do_not_blame_the_code(files):
     scipy.io.wavfile.write("y.wav", 44_100, y.astype("i2"))
     with pytest.raises(ValueError, match=r"44100 Hz, so it may have been resampled.*--waveform"):
         files("y.wav")
+
+
+def times(a, b):
+    """In GF(2^16), by shifts."""
+    product = 0
+    for bit in range(16):
+        product, a = product ^ a * (b >> bit & 1), a << 1 ^ 0x1002D * (a >> 15)
+    return product
+
+
+def test_a_word_is_the_values_of_a_polynomial():
+    """5 shards of data and 3 of parity: of degree 11, on 16 points, with roots from 9 to 15."""
+    plain = [0]
+    for element in reed_solomon._BASIS:
+        plain += [x ^ element for x in plain]
+
+    def shard(point):
+        value = 0
+        for coefficient in (0x1234, 0xBEEF, 7, 0xFFFF, 0x8000):
+            value = times(value, plain[point]) ^ coefficient
+        for root in range(9, 16):
+            value = times(value, plain[point ^ root])
+        return plain.index(value).to_bytes(2, "little")
+
+    data = {i: shard(4 + i) for i in range(5)}
+    assert reed_solomon.completed(data, range(5, 8), 5, 3) == [shard(i) for i in range(3)]

@@ -204,3 +204,68 @@ def test_the_command_says_and_draws_what_it_saw(run):
     assert seen["repaired"] and seen["slips"][0][1] == -99
     assert seen["margin_db"] == pytest.approx(2.75, abs=0.25)
     run("decode y.wav --code c.json --out r.png --report r.png", status=2)
+
+
+@pytest.mark.parametrize("repair", [None, 10])
+@pytest.mark.parametrize("size", [1400, 1495, 1505, 1600])
+def test_the_header_of_another_file_never_cuts_or_passes_these_frames(size, repair):
+    first, second = (sent(data=x, repair=repair) for x in ((DATA * 2)[1 : size + 1], DATA))
+    with pytest.raises(ValueError, match="of different files"):
+        scjax.decode_bytes(np.r_[first[:13_500], second[9000:]], SMALL, partial=True)
+
+
+def test_frames_without_a_mark_are_held_to_the_headers_digest():
+    first, second = (sent(data=x, layout=1) for x in (DATA[:1495][::-1], DATA))
+    with pytest.raises(ValueError, match="do not match their digest"):
+        scjax.decode_bytes(np.r_[first[:13_500], second[9000:]], SMALL)
+
+
+@pytest.mark.parametrize("band", [(2000, 23_000), (3000, 15_000), (100, 1500)])
+def test_coloured_noise_does_not_lose_the_tracker(band):
+    x, shape = sent(), signal.butter(8, band, "bandpass", fs=48_000, output="sos")
+    hiss = signal.sosfilt(shape, np.random.default_rng(0).standard_normal(len(x)))
+    assert scjax.decode_bytes(x + hiss * x.std() / hiss.std() / 10, SMALL).data == DATA
+
+
+@pytest.mark.parametrize(("name", "subtype"), [("x.opus", "OPUS"), ("x.mp3", "MPEG_LAYER_III")])
+def test_lossy_audio_is_tried(files, name, subtype):
+    x = np.pad(sent(data=Path("data").read_bytes()), 2000)
+    kind = "OGG" if subtype == "OPUS" else "MP3"
+    soundfile.write(name, x, 48_000, subtype, format=kind, compression_level=0.3)
+    assert files(name).slips == []
+
+
+def test_a_radio_may_record_at_another_rate_and_far_off_centre():
+    y = signal.resample_poly(sent("iq"), 256, 125)
+    with pytest.raises(
+        ValueError, match=r"from -0.1\d to 0.1\d .* about 1(\.0\d)?e\+06.*--sender-rate"
+    ):
+        scjax.decode_bytes(y, SMALL, sample_rate=2.048e6)
+    y = np.delete(y * np.exp(0.4j * np.pi * np.arange(len(y))), 40_000 + np.arange(41))
+    found = scjax.decode_bytes(y, SMALL, sample_rate=2.048e6, sender_rate=1e6, partial=True)
+    assert found.data[:100] == DATA[:100] and found.carrier_offset == pytest.approx(0.2, abs=1e-4)
+    assert found.slips == [(pytest.approx(0.02, abs=0.005), -41)] and "np." not in str(found.slips)
+    x = sent("iq")
+    assert scjax.decode_bytes(x * np.exp(0.2j * np.pi * np.arange(len(x))), SMALL).data == DATA
+
+
+def in_a_room(x):
+    echoes = np.random.default_rng(0).standard_normal(20_000) * np.exp(-np.arange(20_000) / 4000)
+    return signal.fftconvolve(x, np.r_[1, echoes / np.linalg.norm(echoes)])
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (np.sign, "overdriven"),
+        (
+            lambda x: signal.resample_poly(signal.resample_poly(x, 1, 3), 3, 1),
+            r"only 0.562 to [78]",
+        ),
+        (in_a_room, "reverberation"),
+    ],
+)
+def test_a_distortion_is_not_called_noise(change, cause):
+    fast = replace(SMALL, code=scjax.Code(SMALL.code.W, 32, 16, 130))
+    with pytest.raises(ValueError, match=cause):
+        scjax.decode_bytes(change(sent(code=fast)), fast)

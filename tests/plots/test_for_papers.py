@@ -1,13 +1,14 @@
 """What a figure needs before it goes into a paper."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from running import VERSION_1
+from running import ROOT, VERSION_1
 
 import scjax
 from scjax.results import W_profile
@@ -129,3 +130,9 @@ def test_the_command_finds_or_takes_the_base_of_a_curve_with_its_own_label(run):
     run("plot a.csv --evolution --out a.png", status=2)
     assert "'mine'" in run.errors and "--base LABEL BASE" in run.errors
     run("plot a.csv --evolution --base mine power:4,1 --out a.png")
+
+
+def test_a_pdf_has_no_type_3_font(run):
+    run(f"plot {ROOT / 'figures/data/subsampled.csv'} --no-bars --out a.pdf")
+    pdf = Path("a.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf

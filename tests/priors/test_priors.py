@@ -345,3 +345,52 @@ def test_an_unsound_prior_is_refused_or_warned_of():
         scjax.state_evolution(BAND, 1.0, 16, 1.0, 1, prior=Tempered(), through="adc:3")
     with pytest.raises(ValueError, match="needs a third argument"):
         scjax.decode(*transmit(own())[::2], log_prior=np.zeros((32, 16)))
+
+
+class Rare(scjax.Prior):
+    """A shipped prior without its formulas, and with weights as a network has them."""
+
+    weights: dict
+
+    def sample(self, key, M):
+        return self.shipped.sample(key, M)
+
+    def denoise(self, s, tau):
+        return self.weights["out"]["gain"][0] * self.shipped.denoise(s, tau)
+
+    shipped = property(lambda self: scjax.priors.BernoulliGaussian(self.weights["rho"]))
+
+
+@pytest.mark.heavy
+def test_the_draws_of_a_very_sparse_prior_give_its_energy_and_errors():
+    """About 20,000 entries are used, so 6% is five standard errors."""
+    own, taus = Rare({"rho": 3e-4, "out": {"gain": jnp.ones(2)}}), jnp.array([0.001, 0.02, 0.3])
+    assert jax.jit(own.energy, static_argnums=0)(16) == pytest.approx(16 * 3e-4, rel=0.06)
+    assert_allclose(
+        jax.jit(own.mse, static_argnums=1)(taus, 16), own.shipped.mse(taus, 16), rtol=0.1
+    )
+
+
+def test_a_dictionary_of_weights_is_simulated_and_tells_results_apart(tmp_path):
+    for gain in (1.0, 0.5):
+        prior = Rare({"rho": 0.1, "out": {"gain": jnp.full(2, gain)}})
+        code = scjax.Code([[1.0]], 16, 16, 150, prior=prior)
+        scjax.simulate(code, 1e-3, 4, 0, out=tmp_path / "r.csv", progress=False)
+    good, bad = scjax.read_results(tmp_path / "r.csv")
+    assert good.prior != bad.prior and good.nmse < 0.01 < 0.1 < bad.nmse
+
+
+def test_the_nmse_is_over_the_signals_own_energy():
+    code = scjax.Code([[1.0, 1.0]], 4, 4, 8, prior="bernoulli-gaussian:0.9")
+    beta = jnp.eye(4) * jnp.array([[1.0, 1, 0, 0]])
+    assert_allclose(scjax.nmse(code, beta / 2, beta), [0.5, 0])
+
+
+def test_a_silent_sections_rate_is_its_entropy(run):
+    chances = np.r_[0.99, np.full(16, 0.01 / 16)]
+    code = scjax.Code([[1.0]], 100, 16, 10, prior="silent:0.99")
+    assert code.bits == pytest.approx(-100 * chances @ np.log2(chances), rel=1e-4)
+    (found,) = run("threshold --base flat --prior silent:0.99 -M 16 --snr 15 --json")
+    assert 1 < found["rate"] < found["capacity"]
+    (found,) = run("threshold --base flat --prior bernoulli-gaussian:0.1 -M 1 --snr 1e4 --json")
+    assert "capacity" not in found and "entries" in found["rates_count"]

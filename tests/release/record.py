@@ -20,6 +20,7 @@ import scjax
 from scjax.cli import main
 
 DATA = Path(__file__).with_name("data")
+AS_THEN = {"polish": False}  # the changelog's step, for the counts of releases up to 0.4
 DESIGNS = ("hadamard", "gaussian")
 IRREGULAR = [[9.0, 0, 0, 2], [30, 14, 0, 0], [0, 25, 40, 1], [0, 0, 0, 0], [3, 0, 22, 50]]
 PROPORTIONAL = np.outer([1.0, 0.7, 0.3], [3.1, 1.7, 1.3, 0.9]).astype(np.float32)
@@ -99,7 +100,9 @@ def codeword(family, design):
 
 
 def run(name, **options):
-    return scjax.simulate(FAMILIES["band"](), 1.0, 30, 5, label=name, **RUNS[name], **options)
+    return scjax.simulate(
+        FAMILIES["band"](), 1.0, 30, 5, label=name, **RUNS[name], **AS_THEN, **options
+    )
 
 
 def modules():

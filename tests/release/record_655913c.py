@@ -99,7 +99,7 @@ def ldpc(L, symbols, checks, seed):
 
 
 def run(name, trials=30, **options):
-    options = RUNS[name] | options
+    options = RUNS[name] | record.AS_THEN | options
     outer = scjax.parity_code(32, 16, 3) if options.pop("outer", False) else None
     code = scjax.Code(record.band(), 32, 16, 100, outer=outer)
     return scjax.simulate(code, 1.0, trials, 5, label=name, progress=False, **options)

@@ -112,7 +112,7 @@ def json_keys():
 
 
 def run(name, trials=30, **options):
-    options = {"max_iterations": 9} | RUNS[name] | options
+    options = {"max_iterations": 9} | RUNS[name] | record.AS_THEN | options
     outer = scjax.parity_code(32, 16, 3) if options.pop("outer", False) else None
     code = scjax.Code(record.band(), 32, 16, options.pop("n", 100), outer=outer)
     return scjax.simulate(code, 1.0, trials, 5, label=name, progress=False, **options)
@@ -120,7 +120,7 @@ def run(name, trials=30, **options):
 
 def estimate(own=False, **options):
     through = {"through": Limiter(), "label": "own"} if own else {"label": "light"}
-    return scjax.estimate(LIGHT, 1.0, 1, progress=False, **through, **options)
+    return scjax.estimate(LIGHT, 1.0, 1, progress=False, **record.AS_THEN, **through, **options)
 
 
 def codeword(named):

@@ -62,7 +62,9 @@ def shown(manual):
     calls, members = {}, {}
     for name in names:
         if inspect.isclass(found := named(name)):
-            own = {key for base in found.__mro__ if "scjax" in base.__module__ for key in vars(base)}
+            own = {
+                key for base in found.__mro__ if "scjax" in base.__module__ for key in vars(base)
+            }
             members[name] = sorted({*own, *getattr(found, "__dataclass_fields__", ())} & words)
             members[name] = [key for key in members[name] if key[0] != "_"]
         if inspect.isfunction(found) or places[name]:
@@ -99,8 +101,6 @@ def _record(checkout):
         shipped=scjax.access.encode(shipped, np.arange(100) ** 2 // 7 % 2)[::30],
     )
     (DATA / "objects.pickle").write_bytes(pickle.dumps({"ring": ring, "A": A}, protocol=4))
-    blocks = re.findall(r"```python\n(.*?)```", (checkout / "docs/tutorial.md").read_text(), re.S)
-    (DATA / "tutorial.py").write_text("\n\n".join(blocks))
 
 
 if __name__ == "__main__":

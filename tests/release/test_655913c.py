@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import re
-import runpy
 import shutil
 from dataclasses import asdict
 
@@ -94,13 +92,9 @@ def test_pickles_load_and_work():
     assert np.array_equal(scjax.step(A, y, state, 1.0)[0].message, decoded.message)
 
 
-@pytest.mark.slow
-@pytest.mark.heavy
-def test_its_tutorial_prints_what_it_promised(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(DATA / "tutorial.py"))
-    promised = re.findall(r"^print\(.*\)  # (.*)$", (DATA / "tutorial.py").read_text(), re.M)
-    assert capsys.readouterr().out.splitlines() == promised
+def test_its_tutorial_is_the_start_of_the_next_one_which_is_run():
+    following = (record.DATA / "685587b/tutorial.py").read_text()
+    assert following.startswith((DATA / "tutorial.py").read_text())
 
 
 @pytest.mark.parametrize("name", ["retries", "one retry"])

@@ -1,5 +1,8 @@
+import csv
 import io
 import math
+import shutil
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -71,3 +74,36 @@ def test_the_command_writes_by_the_suffix_and_never_over_results(run):
     Path("b.csv").write_bytes(damaged := VERSION_1.read_bytes().replace(b"\n", b"\nwhat\n", 1))
     run("table a.csv --out b.csv", status=2)
     assert Path("b.csv").read_bytes() == damaged and "is a result file" in run.errors
+
+
+def some_results():
+    return scjax.read_results(ROOT / "tests/release/data/c46a3ee/results.csv")
+
+
+def test_a_ring_codes_error_has_its_own_interval_beside_it():
+    ring = some_results()[0]
+    (row,) = csv.DictReader(scjax.results_table([ring], "csv").splitlines())
+    names = list(row)[list(row).index("pupe") :][:3]
+    assert [float(row[name]) for name in names] == [ring.pupe, *ring.pupe_interval]
+
+
+def test_bars_in_mathematics_do_not_end_a_markdown_cell():
+    labelled = replace(some_results()[1], label=r"$|h|^2$, $\|x\|$")
+    head, _, row = scjax.results_table([labelled], math=True).splitlines()
+    assert row.count("|") == head.count("|") and r"\vert{}h\vert{}^2" in row and r"\Vert{}x" in row
+
+
+@pytest.mark.parametrize("math", [False, True])
+def test_greek_and_accents_reach_pdflatex_as_commands(math, tmp_path):
+    table = scjax.results_table(
+        [replace(some_results()[1], label="ω=6, Λ=32, σ² ≤ é, $β$")], "latex", math=math
+    )
+    assert table.isascii() and r"\omega" in table and r"\Lambda" in table
+    if not shutil.which("pdflatex"):
+        pytest.skip("the rest needs pdflatex")
+    (tmp_path / "t.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}"
+    )
+    subprocess.run(
+        ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, stdin=subprocess.DEVNULL
+    )

@@ -19,7 +19,7 @@ from running import CHILD, simulate
 import scjax
 from scjax._support import progress
 from scjax.codes import Options
-from scjax.simulation import programs, trials
+from scjax.simulation import hosts, programs, trials
 
 
 def test_counts_do_not_depend_on_the_batch():
@@ -264,10 +264,31 @@ def test_a_file_that_the_first_process_cannot_open_ends_both(two_processes, tmp_
         assert "No such file" in child.communicate(timeout=100)[1]
 
 
-@pytest.mark.slow
-def test_the_first_process_may_be_slow_to_open_the_file(two_processes):
-    """Slower than the 30 s in which processes must connect."""
-    for child in two_processes(60, OPENING_SECONDS="36"):
-        output, errors = child.communicate(timeout=200)
-        assert child.returncode == 0, errors
-        assert counts_from(output) == simulate()
+def test_the_processes_connect_before_the_first_does_anything_slow(monkeypatch):
+    """They have only 30 s for that, and opening a file may take longer."""
+    events = []
+    monkeypatch.setattr(jax, "process_count", lambda: 2)
+    monkeypatch.setattr(hosts, "gather", lambda message: events.append("meet") or message)
+    assert hosts.on_first(lambda: events.append("open") or "label") == "label"
+    assert events == ["meet", "open", "meet"]
+
+
+def test_a_label_is_stored_and_renames_only_its_own_seed(tmp_path, run):
+    def stored():
+        return [(r.label, r.trials) for r in scjax.read_results("r.csv")]
+
+    command = "simulate --base flat -L 8 -M 4 -n 20 --snr 15 --trials 9 --out r.csv --json"
+    run(command)
+    assert run(command + " --label first")[0]["label"] == "first"
+    assert stored() == [("first", 9)]
+    assert run(command + " --seed 1")[0]["label"] == run(command)[0]["label"] == "first"
+    run(command + " --seed 2 --label second")
+    assert stored() == [("first", 18), ("second", 9)]
+
+
+def test_a_compiler_option_that_is_gone_takes_no_other_with_it():
+    lowered, tried = jax.jit(lambda x: x + 1).lower(1.0), []
+    spy = SimpleNamespace(compile=lambda options: tried.append(options) or lowered.compile(options))
+    options = {"xla_backend_optimization_level": 1}
+    assert programs._compiled_with(spy, {"xla_cpu_long_gone": True} | options)(1.0) == 2
+    assert tried[-1] == options

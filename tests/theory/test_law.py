@@ -13,7 +13,8 @@ from scipy import stats
 
 import scjax
 from scjax.results import binomial_interval
-from scjax.theory import law, law_terms, log_hazard
+from scjax.theory import Recursion, law, law_terms, log_hazard
+from scjax.theory import frames as sampled
 
 KEY = jax.random.key(0)
 BAND = scjax.Code.at_rate(scjax.band_matrix(3, 8, 15.0), 512, 128, 1.5)
@@ -176,3 +177,37 @@ def test_a_search_with_an_outer_code_beats_its_start_in_decoding():
         for matrix in (W, found.W)
     )
     assert after.fer_interval[1] < before.fer_interval[0]
+
+
+def test_the_interval_holds_counts_from_which_the_law_is_far():
+    """30 of 10,211 frames of the band were lost, and 16 of 2,000 of the catalogue's code."""
+    band = scjax.predict(
+        scjax.make_code("band:4,16", L=512, M=256, rate=1.5, snr=15.0), 1.0, schedule="sweep"
+    )
+    with pytest.warns(UserWarning, match="outside its range"):
+        checked = scjax.predict(scjax.load_code("low-snr"))
+    for found, counted in ((band, 30 / 10_211), (checked, 16 / 2000)):
+        low, high = found.fer_interval
+        assert low < counted < found.fer < high
+    assert band.fer_interval[1] < 0.1
+
+
+def test_a_section_that_is_decoded_takes_nothing_out_of_the_interference():
+    """With the strong column decoded, the weak one's sections see each other, as if alone."""
+    prior = scjax.priors.SectionPrior(64)
+
+    def step(W, L, psi):
+        recursion = Recursion.checked(W, 0.4 * len(psi), 64, 1.0)
+        frames = law.draw(recursion, law.Setup(L, prior, 0, False, False, 9), None, 2)
+        frames = frames._replace(
+            rows=0 * frames.rows,
+            columns=0 * frames.columns,
+            curves=jnp.linspace(1, 0, sampled.KNOTS),
+        )
+        return sampled._advance(recursion, frames, jnp.log(recursion.nats) * jnp.ones(2))(
+            jnp.array([psi] * 2)
+        )[0, -1]
+
+    assert step([[4000.0, 2.0]], 128, [0.0, 1.0]) == pytest.approx(
+        step([[1.0]], 64, [1.0]), rel=1e-4
+    )
