@@ -61,3 +61,4 @@ nav:
       - File formats: formats.md
       - Performance: performance.md
       - Architecture: architecture.md
+      - Changelog: CHANGELOG.md

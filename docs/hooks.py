@@ -21,6 +21,7 @@ def on_files(files: Any, config: Any) -> Any:
     reference += "".join(f"::: scjax.access.{name}\n" for name in scjax.access.__all__)
     notebook = jupytext.writes(jupytext.read(ROOT / "docs/tutorial.md"), fmt="ipynb")
     pages = {"index.md": readme, "reference.md": reference, "tutorial.ipynb": notebook}
+    pages["CHANGELOG.md"] = (ROOT / "CHANGELOG.md").read_text("utf-8")
     for name, content in pages.items():
         files.append(File.generated(config, name, content=content))
     for figure in (ROOT / "figures").glob("*.png"):

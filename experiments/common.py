@@ -77,9 +77,9 @@ class Run:
     ) -> list[scjax.Result]:
         """Simulate some codes, resuming from the file; or only read those that it holds.
 
-        As in the paper, the words are AMP's own, with no polishing.
+        As in the paper, the words are by default AMP's own, with no polishing.
         """
-        path, options = self.data / file, options | {"polish": False}
+        path, options = self.data / file, {"polish": False} | options
         if self.plot_only:
             stored = [r for r in scjax.read_results(path) if r.label == label]
             return [r for code in codes for r in stored if _is_of(r, code, options)]

@@ -39,7 +39,7 @@ def main() -> None:
             path.name, name, codes, trials, seed=SEED, frame_errors=errors, **options
         )
         for snr in () if run.plot_only else estimated:
-            kept: dict[str, Any] = {"out": path, "label": name, "seconds": seconds}
+            kept: dict[str, Any] = {"out": path, "label": name, "seconds": seconds, "polish": False}
             common.TABLE.show(scjax.estimate(at(named, snr, run), 1.0, SEED, **kept, **options))
         bases[name] = codes[0].W
     stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")

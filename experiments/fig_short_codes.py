@@ -33,10 +33,13 @@ def measure(run: common.Run, scheme: str, n: int, trials: int, *levels: float) -
     for level in levels:
         if scheme == SPARC:
             named = scjax.load_code(f"short-{n}")
-            common.TABLE.show(scjax.simulate(named, snr=10 ** (level / 10), **options))
+            common.TABLE.show(
+                scjax.simulate(named, snr=10 ** (level / 10), polish=False, **options)
+            )
         else:
+            # Random messages need no mixing, and the stored counts have none.
             ring = access.load_code(f"alone-{min(n, 256)}")
-            ring = access.ring_code(1, n // 2, n, window=ring.window, step=ring.step)
+            ring = access.ring_code(1, n // 2, n, window=ring.window, step=ring.step, mixed=False)
             common.TABLE.show(scjax.simulate(ring, ring.noise_var(level), **options))
 
 

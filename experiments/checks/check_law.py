@@ -45,7 +45,7 @@ def main() -> None:
         with warnings.catch_warnings(action="ignore"):  # the row names the doubts
             law, r = scjax.predict(point[0], 1.0, **setting.options), point[1]
         judged.append((setting.family, law, r))
-        found = "law {:.2g} ({:.2g} to {:.2g})".format(law.fer, *law.fer_interval)
+        found = "law {:.2g} ({:.2g} to {:.2g})".format(*map(float, (law.fer, *law.fer_interval)))
         lost = f"{r.frame_errors}/{r.trials} = {r.fer:.2g}"
         print(
             number,

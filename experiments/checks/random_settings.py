@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,7 +23,7 @@ class Setting(NamedTuple):
     L: int
     M: int
     K: int
-    channel: str
+    channel: Literal["real", "complex"]
     snr: float
     outer: str | None
     through: str

@@ -94,6 +94,7 @@ def main() -> None:
         if folder == PACKAGE and named.trials >= trials:
             continue
         options: dict[str, Any] = named.options | {"seed": SEED, "through": named.through}
+        options.setdefault("polish", True)
         *_, result = run.curve("catalogue.csv", name, [named.code], trials, **options)
         options |= {"out": run.data / "catalogue.csv", "label": name}
         seconds = recipe.seconds / run.pick(tiny=1, quick=50, paper=1)

@@ -33,6 +33,7 @@ def measure(run: common.Run, rate: float, ratio: float) -> float:
             trials,
             SEED,
             variance="measured",
+            polish=False,
             out=run.data / "tune_power_allocation.csv",
             label=f"ratio {ratio:g}",
             progress=False,

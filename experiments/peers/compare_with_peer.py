@@ -75,7 +75,9 @@ def main() -> None:
             code = our_code(family, n, snr)
             described = peer.parameters(snr=snr, rate=code.rate, **family)
             trial = partial(peer.trial, args.peer, described, iterations=ITERATIONS)
-            simulate = partial(scjax.simulate, code, 1.0, max_iterations=ITERATIONS, progress=False)
+            simulate = partial(
+                scjax.simulate, code, 1.0, max_iterations=ITERATIONS, polish=False, progress=False
+            )
             simulate(1, 0, design="subsampled")  # to compile
             times = [time.process_time()]
             ser = np.array([trial(i)["ser"] for i in range(args.trials)])

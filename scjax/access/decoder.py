@@ -167,7 +167,7 @@ def _noise(ring: RingCode, noise_var: Array, left: Array) -> Array:
     return jnp.where(noise_var > seen * (1 + 6 * (2 / ring.n) ** 0.5), seen, noise_var)
 
 
-def _hides_users(ring: RingCode, left: Array, least: Array) -> Array:
+def _hides_users(ring: RingCode, left: Array, least: ArrayLike) -> Array:
     """Whether a user could be lost in the energy that is left, so that it need not be noise."""
     return ring.energies.min() * ring.n / (2 * left) < _CLEAR * least
 

@@ -33,8 +33,10 @@ def run(args: Namespace) -> None:
         if args.rate is not None and family["through"].noisy:
             found["snr_threshold"] = float(scjax.snr_threshold(W, args.M, args.rate, **family))
     found["potential_threshold"] = float(scjax.potential_threshold(args.M, snr, **family))
-    prior = args.prior and optional_prior(args.M, 1, args.channel, args.prior).prior
-    if prior and type(prior).bits is scjax.Prior.bits:  # which no capacity bounds
+    section = optional_prior(args.M, args.K, args.channel, args.prior)
+    if (
+        section and section.prior and type(section.prior).bits is scjax.Prior.bits
+    ):  # which no capacity bounds
         show(args, **found, rates_count="entries of β for each channel use")
     else:
         show(args, capacity=float(scjax.capacity(snr, **link_of(args))), **found)

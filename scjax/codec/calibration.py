@@ -12,7 +12,7 @@ from jax import Array, lax
 from scjax._support.numerics import PRECISION, safe_sqrt
 from scjax._support.units import dimensions
 from scjax.codec.iteration import Ending
-from scjax.codec.state import Problem
+from scjax.codec.state import AMPState, Problem
 from scjax.codec.stopping import Status
 from scjax.theory import law
 
@@ -23,7 +23,7 @@ _TEMPER = 0.85  # of the logits, if it has not settled
 
 def calibrated(problem: Problem, ending: Ending, status: Array) -> Array:
     """``(L, K·M)``, for an ending and its verdict."""
-    A, code, state, W = problem.A, problem.A.code, ending.state, problem.A.code.W
+    code, state, W = problem.A.code, ending.state, problem.A.code.W
     posterior, sections = state.posterior, jnp.arange(code.L)
     # A mended section is as sure of its new symbol as it was of the old.
     old = state.likeliest
@@ -32,20 +32,15 @@ def calibrated(problem: Problem, ending: Ending, status: Array) -> Array:
     posterior = posterior.at[sections, old].set(becomes).at[sections, new].set(was)
 
     settled = (status == Status.CONVERGED.value) | (status == Status.UNEXPLAINED.value)
-    # Sections that are sure and wrong show as interference that was not predicted.
-    output, spread_of_phi = (
-        problem.output,
-        (2 * code.Lr / (dimensions(code.channel) * code.n)) ** 0.5,
-    )
-    chance = 2 * spread_of_phi * abs(output.near(A, state).variance(A, state))
-    unforeseen = jnp.maximum(output.interference(A, state) - state.gamma - chance, 0)
-    unforeseen = jnp.where(output.known & (status != Status.CONVERGED.value), unforeseen, 0)
+    unforeseen = jnp.where(status == Status.CONVERGED.value, 0, _unforeseen(problem, state))
     power = jnp.maximum(W.mean(axis=1), jnp.finfo(W.dtype).tiny)
     shares = jnp.stack([state.gamma, unforeseen]) / power[None]
     near, wrong = jnp.matmul(shares, W / W.sum(axis=0, keepdims=True), precision=PRECISION)
     own = state.beliefs.psi.reshape(code.Lc, -1).mean(axis=1)
     untrusted = jnp.where(settled, _SETTLED, _WANDERING) / law.windows(W, code.L).mean()
     share = untrusted * (near + safe_sqrt(near * own)) / 2 + wrong / 2
+    if problem.coupling is not None:  # checks that hold vouch for every section
+        share = jnp.where(status == Status.CONVERGED.value, 0, share)
     share -= jnp.finfo(W.dtype).eps  # ψ is known to one rounding error, which is no doubt
     share = jnp.clip(share, 0, 0.5).repeat(code.L // code.Lc)[:, None]
 
@@ -55,6 +50,16 @@ def calibrated(problem: Problem, ending: Ending, status: Array) -> Array:
         return (1 - share) * tempered + share * _prior(problem)
 
     return lax.cond(share.max() > 0, spread, lambda: posterior)
+
+
+def _unforeseen(problem: Problem, state: AMPState) -> Array:
+    """Interference beyond the predicted V_r and chance: of sections that are sure and wrong."""
+    A, output = problem.A, problem.output
+    if not output.quadratic:
+        return 0 * state.gamma
+    spread = (2 * A.code.Lr / (dimensions(A.code.channel) * A.code.n)) ** 0.5
+    excess = output.interference(A, state) - state.gamma - 2 * spread * output.variance(A, state)
+    return jnp.where(output.known, jnp.maximum(excess, 0), 0)
 
 
 def _prior(problem: Problem) -> Array:

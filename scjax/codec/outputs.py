@@ -7,6 +7,7 @@ k = 1/(1 + d₀·(V − V₀)). That is exact at (p₀, V₀), and so for the pa
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -52,7 +53,7 @@ class Residual:
     noise_var: Array
     measured: bool = field(metadata={"static": True})
     guard: Any = 0.0  # `GUARD`, or 0
-    noisy, samples = True, None
+    noisy, quadratic, samples = True, True, None
 
     @property
     def known(self) -> Any:
@@ -88,10 +89,11 @@ class Residual:
         """Ready for one iteration from this state."""
         return self
 
-    def log_likelihood(self, A: Design, z: Array) -> Array:
-        """Of each sample, for the codeword that leaves this z, up to a constant."""
-        variance = jnp.maximum(self.noise_var, least_variance(A))
-        return -numerics.squared(z) * (dimensions(A.code.channel) / 2 / variance)
+    def fit(self, A: Design, z: Array) -> tuple[Array, Array, Array]:
+        """For the codeword that leaves z: each real sample's ℓ, up to a constant; g; and Σ d."""
+        inverse = 1 / jnp.maximum(self.noise_var, least_variance(A))
+        value = -(layout.side_by_side(z) ** 2) * (dimensions(A.code.channel) / 2 * inverse)
+        return value, z * inverse.astype(z.dtype), _sizes(A, _ALL) * inverse
 
 
 @jax.tree_util.register_dataclass
@@ -110,6 +112,10 @@ class Linearised:
     @property
     def noisy(self) -> bool:
         return self.model.noisy
+
+    @property
+    def quadratic(self) -> bool:
+        return self.model.quadratic
 
     @property
     def known(self) -> Any:
@@ -153,23 +159,29 @@ class Linearised:
         left = energy(self.response(A, state)[0]).sum() * dimensions(A.code.channel)
         return self.assuming(A, left / jnp.maximum(self.present.sum(), 1))
 
-    def log_likelihood(self, A: Design, z: Array) -> Array:
-        return self.score(A, layout.side_by_side(z), jnp.full(A.code.Lr, least_variance(A)))[0]
+    def fit(self, A: Design, z: Array) -> tuple[Array, Array, Array]:
+        least, parts = jnp.full(A.code.Lr, least_variance(A)), dimensions(A.code.channel)
+        both = jnp.stack([least, least if self.quadratic else self._blurred(A, least)])
+        value, g, d = jax.vmap(partial(self.score, A, layout.side_by_side(z)))(both)
+        return value[0], from_parts(g[1].reshape(*z.shape, -1)), unfused(d[1]).sum(axis=1) / parts
 
     def near(self, A: Design, state: AMPState) -> Self:
         if self.model.quadratic:
             return self
-        code, present, z = A.code, self.present, layout.side_by_side(state.z)
+        present, z = self.present, layout.side_by_side(state.z)
         V = jnp.maximum(state.gamma, least_variance(A))
-        noise = self.noise_var if self.noisy else 0
-        if jnp.ndim(noise):  # the padding and erased samples have 0
-            noise = jnp.min(jnp.where(present > 0, noise, jnp.max(noise)))
-        # GAMP expands ℓ in one section's part of p. A wrong section moves p by a variance of 2·W/L,
-        # so ℓ must be at least that blurred, or a sign would tell nothing of the last few sections.
-        _, g, d = self.score(A, z, jnp.maximum(V, 2 * code.W.max(axis=1) / code.L - noise))
+        _, g, d = self.score(A, z, self._blurred(A, V))
         # A sample's own d₀ holds only near p₀, and a sweep moves p further. Its block's mean holds.
         d = (unfused(d).sum(axis=1) / jnp.maximum(present.sum(axis=1), 1))[:, None] * present
         return replace(self, samples=(d, g - d * z, jnp.maximum(1 - d * V[:, None], 0)))
+
+    def _blurred(self, A: Design, V: Array) -> Array:
+        # GAMP expands ℓ in one section's part of p. A wrong section moves p by a variance of 2·W/L,
+        # so ℓ must be at least that blurred, or a sign would tell nothing of the last few sections.
+        noise = self.noise_var if self.noisy else 0
+        if jnp.ndim(noise):  # the padding and erased samples have 0
+            noise = jnp.min(jnp.where(self.present > 0, noise, jnp.max(noise)))
+        return jnp.maximum(V, 2 * A.code.W.max(axis=1) / A.code.L - noise)
 
     def score(self, A: Design, z: Array, V: Array) -> tuple[Array, ...]:
         """ℓ; and g and d in the units in which the paper's channel has z/φ and 1/φ."""

@@ -5,109 +5,115 @@ end on a symbol that leaves more of y than its rival would.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from scjax._support.numerics import energy
+from scjax._support.numerics import energy, total, unfused
 from scjax._support.transforms import varying_with
 from scjax._support.units import dimensions
-from scjax.codec.genie import without_interference
 from scjax.codec.iteration import Ending
 from scjax.codec.outputs import Residual
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem
 from scjax.codec.stopping import Status
-from scjax.codes import section_vectors
+from scjax.codes import layout, section_vectors
 
 # A word that needs more changes than this is that of a stall. Descent would then fit the noise and
 # add wrong sections, so AMP's decisions are kept.
 MOST_CHANGES = 16
-_TRIES = 16  # of the changes that look best, for each that is made
+_SURE = 4e-7  # the mean ψ of a word that is beyond doubt: a few rounding errors
+_FEW_ROWS = 100  # of a panel: with fewer, overlaps can hide a better symbol from a sure AMP
+_TRIES = 64  # of the changes that look best, for each that is made
 _OVERLAP = 4.0  # standard deviations of two columns' overlap, by which a gain may be misjudged
+
+
+class _Search(NamedTuple):
+    word: Array
+    fit: Array  # ℓ of each sample, for that word
+    gains: Array  # (L, K·M): about what each change adds; −inf for one that cannot, or did not
+    proposal: Array  # the next word to judge
+    changes: Array
+    tries: Array  # since the last change
+    goes_on: Array
 
 
 def polished(problem: Problem, engine: Engine, ending: Ending) -> Ending:
     """With a word that no one section's change improves, unless it passes its checks or stalled."""
-    state, code, coupling = ending.state, problem.A.code, problem.coupling
-    doubt = state.beliefs.psi.sum()
-    # If AMP has settled, is sure, and leaves only the noise, its last iteration was such a search.
-    unsure = (ending.status != Status.CONVERGED.value) | (doubt > 4e-7 * code.L)
-    g, d = _told(problem).near(problem.A, state).response(problem.A, state)
-    loud = energy(g).sum() > d.sum() * (1 + 3 * (2 / code.n) ** 0.5)
-    wanted = unsure | loud if coupling is None else ending.status == Status.CHECKS_FAILED.value
+    A, state, coupling = problem.A, ending.state, problem.coupling
+    doubt, told = total(state.beliefs.psi), replace(problem.output, measured=False, guard=0.0)
+    if coupling is not None:
+        wanted = ending.status == Status.CHECKS_FAILED.value
+    else:  # if AMP has settled, is sure and leaves only the noise, it has made such a search itself
+        wanted = (ending.status != Status.CONVERGED.value) | (doubt > _SURE * A.code.L)
+        wanted |= A.code.panel_rows < _FEW_ROWS  # but then it took columns for orthogonal
+        if told.quadratic:
+            g, d = told.response(A, state)
+            wanted |= energy(g).sum() > d.sum() * (1 + 3 * (2 / A.code.n) ** 0.5)
+    output = told.measured_from(A, state) if problem.output.measured else told
     wanted &= state.finite & (doubt < MOST_CHANGES)
-    word = lax.cond(wanted, lambda: _descent(problem, engine, ending.word), lambda: ending.word)
+    word = _descent(replace(problem, output=output), engine, ending.word, wanted)
     mended = (word != ending.word).any() & (coupling is None or coupling.satisfied(word))
-    return ending._replace(
-        word=word, status=jnp.where(mended, Status.CONVERGED.value, ending.status)
-    )
+    status = jnp.where(mended, Status.CONVERGED.value, ending.status)
+    return ending._replace(word=word, status=status)
 
 
-def _told(problem: Problem) -> Any:
-    """The output, with the noise variance as it was given."""
-    return replace(problem.output, measured=False, guard=0.0)
-
-
-def _descent(problem: Problem, engine: Engine, start: Array) -> Array:
+def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> Array:
     """Changes are ranked as if the columns were orthogonal, and each is then judged exactly."""
     A, code, coupling = problem.A, problem.A.code, problem.coupling
-    x, output = engine.codeword(problem, start), _told(problem)
-    if problem.output.measured:
-        output = output.measured_from(A, without_interference(problem, x))
-    problem, symbols = replace(problem, output=output), code.section.symbols
-    prior = jnp.zeros((code.L, symbols), code.W.dtype)
+    nothing = prior = jnp.zeros((code.L, code.section.symbols), code.W.dtype)
     if problem.log_prior is not None:
         prior = problem.log_prior.swapaxes(1, 2).reshape(prior.shape)
 
-    def fit(x: Array) -> Array:
-        return output.log_likelihood(A, without_interference(problem, x).z)
+    def judge(old: _Search) -> _Search:
+        z = problem.y - layout.to_blocks(code, engine.codeword(problem, old.proposal))
+        fit, g, d = problem.output.fit(A, z)
+        gain = total(fit - old.fit) + jnp.sum(_at(prior, old.proposal) - _at(prior, old.word))
+        better = (gain > 0) | (old.changes < 0)  # the first proposal is the start
+        word, odds = jnp.where(better, old.proposal, old.word), prior - _at(prior, old.proposal)
+        gains = lax.cond(
+            better, lambda: _gains(problem, engine, word, odds, g, d), lambda: old.gains
+        )
+        section = jnp.argmax(unfused(gains).max(axis=1))
+        symbol = jnp.argmax(gains[section]).astype(word.dtype)
+        changes, tries = old.changes + better.astype(jnp.int32), jnp.where(better, 0, old.tries + 1)
+        goes_on = (gains[section, symbol] > -jnp.inf) & (changes <= MOST_CHANGES) & (tries < _TRIES)
+        if coupling is not None:
+            goes_on &= ~coupling.satisfied(word)
+        gains, proposal = gains.at[section, symbol].set(-jnp.inf), word.at[section].set(symbol)
+        return _Search(
+            word, jnp.where(better, fit, old.fit), gains, proposal, changes, tries, goes_on
+        )
 
-    def improve(carry: Any) -> Any:
-        changes, word, x, _ = carry
-        (gains, slack), before = _gains(problem, engine, word, x), fit(x)
-        gains += prior - jnp.take_along_axis(prior, word[:, None], axis=1)
+    def search() -> Array:
+        fit = jnp.zeros_like(layout.side_by_side(problem.y))
+        first = _Search(start, fit, nothing, start, jnp.int32(-1), jnp.int32(0), wanted)
+        end = lax.while_loop(lambda search: search.goes_on, judge, varying_with(first, problem))
+        return jnp.where(end.changes <= MOST_CHANGES, end.word, start)
 
-        def attempt(carry: Any) -> Any:
-            turn, gains, _, _, _ = carry
-            section, symbol = jnp.divmod(jnp.argmax(gains).astype(jnp.int32), symbols)
-            other = word.at[section].set(symbol)
-            gain = jnp.sum(fit(new := engine.codeword(problem, other)) - before)
-            better = gain + prior[section, symbol] - prior[section, word[section]] > 0
-            return turn + 1, gains.at[section, symbol].set(-jnp.inf), better, other, new
-
-        def hopeful(carry: Any) -> Array:
-            return (carry[0] < _TRIES) & ~carry[2] & (carry[1].max() > -jnp.inf)
-
-        gains = jnp.where(gains > -slack, gains, -jnp.inf)
-        first = varying_with((jnp.int32(0), gains, jnp.asarray(False), word, x), problem)
-        better, other, new = lax.while_loop(hopeful, attempt, first)[2:]
-        word = jnp.where(better, other, word)
-        goes_on = better if coupling is None else better & ~coupling.satisfied(word)
-        return changes + better.astype(jnp.int32), word, new, goes_on
-
-    first = varying_with((jnp.int32(0), start, x, jnp.asarray(True)), problem)
-    changes, word, *_ = lax.while_loop(lambda c: c[3] & (c[0] <= MOST_CHANGES), improve, first)
-    return jnp.where(changes <= MOST_CHANGES, word, start)
+    return lax.cond(wanted, search, lambda: start)
 
 
-def _gains(problem: Problem, engine: Engine, word: Array, x: Array) -> tuple[Array, Array]:
-    """About what each change adds to the log-likelihood, ``(L, K·M)``; and how far off that may be.
+def _at(values: Array, word: Array) -> Array:
+    return jnp.take_along_axis(values, word[:, None], axis=1, mode="promise_in_bounds")
+
+
+def _gains(problem: Problem, engine: Engine, word: Array, odds: Array, g: Array, d: Array) -> Array:
+    """About what each change adds to the log-posterior, given its prior log-odds.
 
     A first iteration on g gives Aᴴg as its logits, which are scaled here so that none underflows.
     """
-    A, code, state = problem.A, problem.A.code, without_interference(problem, x)
-    g, d = problem.output.near(A, state).response(A, state)
+    A, code = problem.A, problem.A.code
     shares, parts = A.row_power * abs(d)[code.panels.rows], dimensions(code.channel)
     precision = parts * (A.section_power * shares.sum(axis=1, keepdims=True)).reshape(-1, 1)
-    scale = (code.power / precision.max()).astype(g.dtype)
-    plain = Problem(A, g * scale, Residual(code.power, measured=False), code.section)
-    start = replace(engine.start(plain), gamma=state.gamma)
-    logits = jnp.log(engine.iterate(plain, start, None, "parallel").posterior) * precision.max()
-    own = code.section.log_likelihood(section_vectors(code, word)).T / parts  # 1 for the word's
-    gains = logits - jnp.take_along_axis(logits, word[:, None], axis=1) + precision * (own - 1)
-    others = jnp.arange(code.section.symbols, dtype=word.dtype)[None] != word[:, None]
+    power, most = code.power, precision.max()
+    plain = Problem(A, g * (power / most).astype(g.dtype), Residual(power, False), code.section)
+    start = replace(engine.start(plain), gamma=0 * d)
+    logits = jnp.log(engine.iterate(plain, start, None, "parallel").posterior) * most
+    own = code.prior.log_likelihood(section_vectors(code, word)).T / parts  # 1 for the word's
+    gains = logits - _at(logits, word) + precision * (own - 1) + odds
     rows = parts * (code.n / code.Lr) * shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1)
     slack = _OVERLAP * precision / jnp.sqrt(rows).repeat(code.panels.sections)[:, None]
-    return jnp.where(others, gains, -jnp.inf), slack
+    others = jnp.arange(code.section.symbols, dtype=word.dtype)[None] != word[:, None]
+    return jnp.where(others & (gains > -slack), gains, -jnp.inf)

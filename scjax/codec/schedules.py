@@ -9,12 +9,14 @@ import numpy as np
 from jax import Array, lax
 
 from scjax._support.numerics import energy
-from scjax._support.transforms import varying_with
+from scjax._support.transforms import bounded_jit, varying_with
 from scjax.codec import amp
 from scjax.codec.state import AMPState, Belief, Problem
 from scjax.codec.transmission import codeword
 from scjax.codes import Code, Schedule, layout
 from scjax.outer import OuterCode
+
+_codeword = bounded_jit(codeword)  # traced once for all its uses
 
 
 class Engine(Protocol):
@@ -84,7 +86,7 @@ class InJax(NamedTuple):
         return outer.extrinsic(posterior, outer.init(posterior))[1]
 
     def codeword(self, problem: Problem, word: Array) -> Array:
-        return codeword(problem.A, word)
+        return _codeword(problem.A, word)
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         return energy(g[code.panels.rows] - state.beliefs.g)

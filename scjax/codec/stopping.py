@@ -14,6 +14,7 @@ from scjax.codes import Options
 
 _SLOW = 0.9  # AMP has slowed down once an iteration leaves more than this share of ψ
 _SURE = 0.25  # while it expects more wrong sections, a coupling may be satisfied by chance
+_WILD, _SETTLING = 1.0, 10  # a `change` that, after so many iterations, is no slow decoding
 
 
 class Status(IntEnum):
@@ -26,7 +27,7 @@ class Status(IntEnum):
         CHECKS_FAILED: the message fails a check, however the loop ended.
         UNEXPLAINED: it settled or passed its checks, but the answer does not explain y: as after a
             stall, on noise alone, or with another signal or noise than the decoder was told.
-        DIVERGED: the residual grew beyond y itself, as with a matrix that is far from random.
+        DIVERGED: the residual grew beyond y, or swings, as with a matrix that is far from random.
     """
 
     CONVERGED = 0
@@ -40,6 +41,9 @@ class Status(IntEnum):
 def status(problem: Problem, state: AMPState) -> Array:
     """The `Status` of an attempt that ends in this state; `verdict` has the last word."""
     ending = jnp.where(state.progress.settled, Status.CONVERGED.value, Status.MAX_ITERATIONS.value)
+    if problem.A.code.section.prior is not None:  # whose estimate has no bound
+        wild = (state.progress.change > _WILD) & (state.progress.iterations > _SETTLING)
+        ending = jnp.where(wild & ~state.progress.settled, Status.DIVERGED.value, ending)
     if (coupling := problem.coupling) is not None:
         ending = jnp.where(coupling.satisfied(state.likeliest), ending, Status.CHECKS_FAILED.value)
     return jnp.where(state.finite, ending, Status.BAD_INPUT.value).astype(jnp.int32)

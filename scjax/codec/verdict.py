@@ -5,9 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scjax._support.numerics import energy, squared
+from scjax._support.numerics import energy, squared, total
 from scjax._support.units import LN2, dimensions
-from scjax.codec.genie import without_interference
 from scjax.codec.iteration import Ending
 from scjax.codec.outputs import Linearised, least_variance
 from scjax.codec.schedules import Engine
@@ -25,7 +24,7 @@ _NODES = 12  # of the integral in `_density_by_path`
 def verdict(problem: Problem, engine: Engine, ending: Ending) -> Array:
     """The `Status` of a whole decoding."""
     code, state = problem.A.code, ending.state
-    z = without_interference(problem, engine.codeword(problem, ending.word)).z
+    z = problem.y - layout.to_blocks(code, engine.codeword(problem, ending.word))
     if code.section.prior is None:
         explained = _information_density(problem, z) > _surprise(problem, ending.word)
     else:
@@ -67,21 +66,17 @@ def _whitened(problem: Problem, z: Array) -> tuple[Array, Array, Array]:
     return jnp.sum(d > 0, dtype=d.dtype), jnp.sum(g**2 * scale), jnp.sum(left * scale)
 
 
-def _is_gaussian(problem: Problem) -> bool:
-    return not isinstance(problem.output, Linearised) or problem.output.model.quadratic
-
-
 def _information_density(problem: Problem, z: Array) -> Array:
     """ln of how much likelier y is from the codeword that leaves z, than from no codeword.
 
     On a Gaussian channel the alternative is noise of whatever variance fits y best, and the word's
     own noise may be less than was said.
     """
-    if not _is_gaussian(problem):
+    if not problem.output.quadratic:
         return _density_by_path(problem, z)
-    count, total, left = _whitened(problem, z)
+    count, whole, left = _whitened(problem, z)
     variance = jnp.clip(left / count, 1e-20, jnp.where(problem.output.known, 1, jnp.inf))
-    return (count * (jnp.log(total / count / variance) + 1) - left / variance) / 2
+    return (count * (jnp.log(whole / count / variance) + 1) - left / variance) / 2
 
 
 def _density_by_path(problem: Problem, z: Array) -> Array:
@@ -95,23 +90,24 @@ def _density_by_path(problem: Problem, z: Array) -> Array:
     noise = jnp.mean(output.noise_var) if output.noisy else A.code.power / 100
     span = -jnp.log(jnp.maximum(0.01 * noise / (noise + A.code.power), 1e-6))
 
-    def slope(place: Array) -> Array:
-        t = jnp.exp(-span * place)
-        _, g, d = output.score(A, (t - 1) * x, t * power)
-        return t * jnp.sum(parts * g * x - (parts * g**2 - d) * power[:, None] / 2)
+    def at(point: tuple[Array, Array]) -> tuple[Array, Array]:
+        """ℓ at p = share·x and V = t·P; and its slope along the path."""
+        share, t = point
+        value, g, d = output.score(A, -share * x, jnp.maximum(t * power, least_variance(A)))
+        return total(value), total(parts * g * x - (parts * g**2 - d) * power[:, None] / 2)
 
     nodes, weights = (v.astype(x.dtype) for v in np.polynomial.legendre.leggauss(_NODES))
-    any_signal = span * jnp.sum(weights / 2 * lax.map(slope, jnp.asarray(nodes + 1) / 2))
-    silence = jnp.sum(output.log_likelihood(A, z) - output.log_likelihood(A, 0 * z))
-    return jnp.minimum(any_signal, silence)
+    t, ends = jnp.exp(-span * (nodes + 1) / 2), np.array([1, 0], x.dtype)
+    values, slopes = lax.map(at, (jnp.append(1 - t, ends), jnp.append(t, 0 * ends)))
+    return jnp.minimum(span * jnp.sum(weights / 2 * t * slopes[:-2]), values[-2] - values[-1])
 
 
 def _leaves_little(problem: Problem, z: Array) -> Array:
     """For a `Prior`, which has no count of words: about the noise, or a small share of y."""
     A, output = problem.A, problem.output
-    if not _is_gaussian(problem):
+    if not problem.output.quadratic:
         V = jnp.full(A.code.Lr, WRONG * A.code.power)
         _, g, d = output.score(A, layout.side_by_side(z), V)
         return dimensions(A.code.channel) * jnp.sum(g**2) <= _BIASED * jnp.sum(abs(d))
-    count, total, left = _whitened(problem, z)
-    return left <= jnp.where(output.known, jnp.maximum(_BIASED * count, WRONG * total), 0.9 * total)
+    count, whole, left = _whitened(problem, z)
+    return left <= jnp.where(output.known, jnp.maximum(_BIASED * count, WRONG * whole), 0.9 * whole)

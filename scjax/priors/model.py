@@ -118,8 +118,9 @@ def draws(prior: Prior, M: int, dtype: Any, share: int = 1) -> Draws:
         def draw(carry: Any) -> Any:
             turn, chosen, own, total, sums = carry
             energy = jnp.sum(sections(lax.stop_gradient(prior), turn) ** 2, axis=1)
-            sums += jnp.stack([energy.sum(), jnp.sum(energy**2)])
-            claim = energy + sums[0] / (count * (turn + 1)).astype(dtype) + 1e-30
+            claim = energy**0.25  # small entries too, which decide the error at a small τ
+            sums += jnp.stack([energy.sum(), jnp.sum(energy**2), claim.sum()])
+            claim += sums[2] / (count * (turn + 1)).astype(dtype) + 1e-30
             luck = jax.random.uniform(jax.random.fold_in(key, 2**30 + turn), (count,), dtype)
             taken = luck * (total + claim) <= claim
             return (
@@ -131,12 +132,12 @@ def draws(prior: Prior, M: int, dtype: Any, share: int = 1) -> Draws:
             )
 
         def vague(carry: Any) -> Array:
-            turn, (first, second) = carry[0], carry[-1]
+            turn, (first, second, _) = carry[0], carry[-1]
             enough = _PRECISE**2 * share + 1 / jnp.maximum(count * turn, 1).astype(dtype)
             return (turn < _MOST_TURNS) & ~(second < enough * first**2) & ~jnp.isnan(first)
 
         zeros = jnp.zeros(count, dtype)
-        start = jnp.int32(0), zeros.astype(jnp.int32), zeros, zeros, zeros[:2]
+        start = jnp.int32(0), zeros.astype(jnp.int32), zeros, zeros, jnp.zeros(3, dtype)
         turns, chosen, own, total, _ = lax.while_loop(vague, draw, varying_with(start, prior))
         noise = jax.random.normal(jax.random.fold_in(key, 0), (count, M), dtype)
         return Draws(sections(prior, chosen), noise, total / (turns.astype(dtype) * own))

@@ -47,7 +47,7 @@ def burst_interval(
     >>> print("%.3g %.3g" % burst_interval(1000, 5000, 300, 400, 100))
     0.0225 0.0344
     """
-    if squares == errors * size:  # every frame is right or wholly wrong
+    if not errors or squares == errors * size:  # every frame is right or wholly wrong
         return binomial_interval(errors / size, frames)
     mean, variance = errors / (lost * size), (lost * squares - errors**2) / (lost * size) ** 2
     reach = math.sqrt((lost - 1) * variance)  # of any one frame from the mean

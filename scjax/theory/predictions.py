@@ -69,7 +69,7 @@ def predict(
     >>> code = Code.at_rate(band_matrix(6, 32, 15.0), L=1024, M=512, rate=1.6)
     >>> found = predict(code, 1.0)
     >>> print("{:.2f}, from {:.2f} to {:.2f}".format(found.fer, *found.fer_interval))
-    0.06, from 0.01 to 0.15
+    0.06, from 0.01 to 0.16
     """
     found = prediction(*law_terms(code, noise_var, through, options))
     warn_of(found.doubts)

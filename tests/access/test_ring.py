@@ -78,7 +78,7 @@ def test_a_codeword_is_a_sum_of_signed_hadamard_columns():
         )
     assert all(len(set(picks)) == len(picks) and min(picks) > 0 for picks in A.picks.tolist())
     messages = np.random.default_rng(0).integers(0, 2, (8, 18))
-    for message, x in zip(messages, access.encode(A, messages), strict=True):
+    for message, x in zip(np.asarray(A.mixed(messages)), access.encode(A, messages), strict=True):
         group, indices = indices_of(code, message)
         columns = [64 * (2 * t + group) + index for t, index in enumerate(indices)]
         np.testing.assert_allclose(x, dense[:, columns].sum(axis=1), atol=1e-6)
@@ -148,7 +148,9 @@ def transcribed(A, y, users, iterations):
 def after(A, y, noise_var, users, iterations, engine):
     options = decoder.options_for(A.ring, iterations, 0.0)
     run = jax.jit(decoder.decoded, static_argnums=(4, 5))
-    return run(A, jnp.asarray(y), jnp.asarray(noise_var), options, users, engine)
+    y, noise_var = jnp.asarray(y), jnp.asarray(noise_var)
+    expected = decoder._expected(A.ring, y, noise_var, users)
+    return run(A, y, noise_var, options, users, engine, expected)[:3]
 
 
 def test_the_decoder_follows_its_equations(x64, monkeypatch):
@@ -192,7 +194,7 @@ def test_the_list_is_what_was_sent(known):
         out = access.decode(A, y, noise_var, 6 if known else None)
         assert listed(out) == sorted(map(tuple, messages.tolist()))
         assert out.status == Status.CONVERGED
-        assert abs(out.users - users - 2 * twice) < 1.5  # the energy of a sum of two is 4
+        assert out.users == users
         assert tuple(map(int, access.count_errors(messages, out))) == (0, 0)
 
 

@@ -20,7 +20,8 @@ def test_it_gives_the_librarys_prediction_at_every_point_and_draws_the_margins(r
     titles, *lines = run(f"{BAND} --snr 0.5 15 --rate 1.5").splitlines()
     assert "an snr below 1" in run.errors
     assert "predicted FER" in titles
-    assert [line[titles.index("trusted") :].split()[0] for line in lines] == ["no", "yes"]
+    assert "90% interval" in titles
+    assert "{:8.2e}..{:8.2e}".format(*rows[1]["fer_interval"]) in lines[1]
 
 
 @pytest.mark.parametrize("given", ["--snr 15", "--rate 1.35"])

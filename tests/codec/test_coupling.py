@@ -57,7 +57,7 @@ def test_decode_is_step_repeated(outer, options, x64):
         while not state.done and count < 25:
             state, count = scjax.step(A, y, state, 1.0, max_iterations=25, **options)[0], count + 1
         out, joined = (
-            scjax.decode(A, y, 1.0, max_iterations=25, **options),
+            scjax.decode(A, y, 1.0, max_iterations=25, polish=False, **options),
             joined + state.progress.joined,
         )
         assert out.iterations == count

@@ -55,7 +55,7 @@ def test_posterior_with_a_prior_is_brute_force_bayes(name, x64):
     code = VARIANTS[name]()
     A, _, y = transmit(code, design=scjax.gaussian_design)
     log_prior = np.random.default_rng(0).normal(size=(code.L, code.K * code.M))
-    out = scjax.decode(A, y, 1.0, max_iterations=3, skip=False, log_prior=log_prior)
+    out = scjax.decode(A, y, 1.0, max_iterations=3, skip=False, polish=False, log_prior=log_prior)
     *_, (_, posterior, _) = reference.amp(
         code, np.asarray(A.dense()), np.asarray(y), 1.0, 3, log_prior
     )

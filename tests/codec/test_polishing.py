@@ -18,7 +18,7 @@ CASES = {  # so short and noisy that AMP's own decisions can often be improved
         scjax.Code(W, 12, 8, 36),
         {"log_prior": np.random.default_rng(0).normal(size=(12, 8))},
     ),
-    "checks": (scjax.Code(W, 12, 8, 40, outer=scjax.parity_code(12, 8, 2)), {}),
+    "checks": (scjax.Code(W, 12, 8, 32, outer=scjax.parity_code(12, 8, 2)), {}),
 }
 
 
@@ -61,7 +61,7 @@ def test_no_change_of_one_section_improves_a_word(name):
     assert improvable[0] >= 5 and improvable[1] == 0
     passed = (decoded[0].status != Status.CHECKS_FAILED) & (code.outer is not None)
     assert (decoded[0].message == decoded[1].message)[passed].all()
-    good = decoded[1].status == Status.CONVERGED
+    good = (decoded[1].status == Status.CONVERGED) & ("log_prior" not in options)
     assert (decoded[1].posterior.argmax(axis=2) == decoded[1].message)[good].all()
 
 

@@ -58,7 +58,7 @@ def test_the_information_density_of_any_model_is_the_gaussian_one_by_its_formula
         2 if channel == "real" else 1
     )
     found = verdict._information_density(problem, -layout.to_blocks(code, x))
-    assert found == pytest.approx(exact, rel=0.02)
+    assert found == pytest.approx(float(exact), rel=0.02)
 
 
 def test_a_signal_unlike_its_prior_and_a_matrix_unlike_amps_get_a_status_that_says_so():
@@ -70,7 +70,7 @@ def test_a_signal_unlike_its_prior_and_a_matrix_unlike_amps_get_a_status_that_sa
 
     def status(matrix, scale=1, noise_var=1e-3):
         with warnings.catch_warnings(action="ignore"):
-            A = scjax.dense_design(matrix / 32**0.5, code)
+            A = scjax.dense_design(matrix / (32 * np.mean(matrix**2)) ** 0.5, code)
         return scjax.decode(
             A, scjax.awgn(KEYS[1], scjax.encode(A, scale * beta), 1e-3), noise_var
         ).status

@@ -58,6 +58,8 @@ def test_sections_that_fail_alone_have_their_closed_form():
 class Sum:
     """A judge whose failures have a binomial chance: the score counts the seeds' top bits."""
 
+    unseen = 0.0
+
     def __init__(self, seed, gives_up=True):
         self.task, self.gives_up, self.spent = task(seed=seed), gives_up, 0
 

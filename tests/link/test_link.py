@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 import scjax
 from scjax.cli import main
 from scjax.link import framing, modem
+from scjax.link.assembly import Assembly
 
 
 @pytest.mark.parametrize("layout", [1, 2])
@@ -59,10 +60,11 @@ def test_frames_of_two_files_make_no_third():
 
 def test_the_digest_catches_a_foreign_frame_with_the_same_mark():
     frames = list(framing.cut(io.BytesIO(DATA), len(DATA), 128, 2))
-    frames[3], assembly = frames[3]._replace(data=bytes(10)), framing.Assembly(io.BytesIO(), 128)
+    frames[3], assembly = frames[3]._replace(data=bytes(10)), Assembly(io.BytesIO(), 128)
+    for index, frame in enumerate(frames):
+        assembly.add(index, frame)
     with pytest.raises(ValueError, match="do not match their digest"):
-        for index, frame in enumerate(frames):
-            assembly.add(index, frame)
+        assembly.finish()
 
 
 @pytest.mark.parametrize("code", [SMALL, COMPLEX], ids=["real", "complex"])
@@ -160,7 +162,10 @@ def test_the_decoder_is_given_the_noise_variance_and_the_codes_options():
     with mock.patch.object(modem, "_decode", wraps=modem._decode) as decode:
         assert scjax.decode_bytes(x, SMALL, noise_var=0.125).data == DATA
     assert {v for call in decode.call_args_list for v in call.args[2].flat} == {0.125}
-    for code, noise_var in ((SMALL, 1e4), (replace(SMALL, options={"max_iterations": 1}), 1.0)):
+    for code, noise_var in (
+        (SMALL, 1e4),
+        (replace(SMALL, options={"max_iterations": 1, "polish": False}), 1.0),
+    ):
         with pytest.raises(ValueError, match=r"frames (were lost|decodes)"):
             scjax.decode_bytes(x, code, noise_var=noise_var)
 

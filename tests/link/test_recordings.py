@@ -86,7 +86,7 @@ def test_contents_count_before_the_suffix_and_an_unsupported_format_is_named(fil
     for name in ("song.mp3", "broken.wav", "lone.sigmf-data"):
         (tmp_path / name).write_bytes(b"ID3" + RANDOM.tobytes())
     for call, cause in (
-        (lambda: files("song.mp3"), "MP3 is not supported"),
+        (lambda: files("song.mp3"), "sound file that libsndfile reads"),
         (lambda: scjax.encode_file("data", SMALL, "x.mp3"), "MP3 is not supported"),
         (lambda: files("broken.wav"), "not a WAV file"),
         (lambda: files("lone.sigmf-data"), "not a whole SigMF recording"),

@@ -143,9 +143,10 @@ def test_what_could_change_the_meaning_is_never_dropped(text, cause, load):
 
 
 @pytest.mark.filterwarnings("error")
-def test_one_column_of_text_warns_unless_it_is_marked(load, tmp_path):
-    with pytest.warns(UserWarning, match="write it as one row"):
-        assert load("8.5\n4.25\n2\n").shape == (3, 1)
+def test_one_column_of_text_is_refused_unless_it_is_marked(load, tmp_path):
+    with pytest.raises(ValueError, match=r"write it as one row; else .* '# 3 x 1'"):
+        load("8.5\n4.25\n2\n")
+    assert load("# 3 x 1\n8.5\n4.25\n2\n").shape == (3, 1)
     scjax.save_matrix(tmp_path / "W.txt", [[8.5], [4.25], [2]])
     assert scjax.load_matrix(tmp_path / "W.txt").shape == (3, 1)
 

@@ -73,10 +73,10 @@ def name_of(matrix, symbols):
     return scjax.OuterCode.from_matrix(matrix, symbols).name.split(":")[1:]
 
 
-def test_a_file_that_does_not_show_its_reading_warns_and_can_be_told(load):
+def test_a_file_that_does_not_show_its_reading_is_refused_until_told(load):
     text, written = HEAD + BY_CHECKS.replace("1 0", "1 6"), np.array([[6, 1, 3, 0], [0, 5, 2, 4]])
-    with pytest.warns(UserWarning, match="weights='polynomials' or weights='exponents'"):
-        assert np.array_equal(matrix_of(load(text)), written)
+    with pytest.raises(ValueError, match="weights='polynomials' or weights='exponents'"):
+        load(text)
     assert np.array_equal(matrix_of(load(text, weights="polynomials")), written)
     outer = load(text, weights="exponents", polynomial=0xD)
     assert np.array_equal(

@@ -114,7 +114,7 @@ def test_each_curve_has_its_own_prediction():
     with pytest.raises(ValueError, match="the base matrix of 'theirs' is not flat"):
         scjax.plot_state_evolution(results, None, ax, x="snr")
     scjax.plot_state_evolution(results, {"theirs": other}, ax, x="snr")
-    with pytest.warns(UserWarning, match="'theirs' was measured with another base matrix"):
+    with pytest.raises(ValueError, match="'theirs' was measured with another base matrix"):
         scjax.plot_state_evolution(results[-1:], other[::-1], draw(results)[0], x="snr")
     for line, W in zip(ax.lines[-2:], (band, other), strict=True):
         scaled = scjax.scale_to_power(W, power=10 ** (line.get_xdata()[0] / 10))

@@ -47,8 +47,9 @@ def test_a_result_file_opens_whole_has_the_same_counts_and_resumes(name, tmp_pat
     (stored,) = (asdict(r) for r in scjax.read_results(path) if r.label == name)
     assert stored == old
     today = then.run(name, ring := access.load_code(DATA / "ring.json"))
-    for field in ("task", "frame_errors", "section_errors", "false_alarms", "squared_error"):
-        assert getattr(today, field) == pytest.approx(old[field], rel=1e-2)
+    for field in ("task", "frame_errors", "section_errors", "false_alarms"):
+        assert getattr(today, field) == old[field]
+    assert today.squared_error == pytest.approx(old["squared_error"], rel=1e-2)
     assert then.run(name, ring, out=path).seconds == old["seconds"]
     assert then.run(name, ring, 8, out=path).trials == 8
 

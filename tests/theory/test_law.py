@@ -204,9 +204,10 @@ def test_a_section_that_is_decoded_takes_nothing_out_of_the_interference():
             columns=0 * frames.columns,
             curves=jnp.linspace(1, 0, sampled.KNOTS),
         )
-        return sampled._advance(recursion, frames, jnp.log(recursion.nats) * jnp.ones(2))(
+        found = sampled._advance(recursion, frames, jnp.log(recursion.nats) * jnp.ones(2))(
             jnp.array([psi] * 2)
-        )[0, -1]
+        )
+        return float(found[0, -1])
 
     assert step([[4000.0, 2.0]], 128, [0.0, 1.0]) == pytest.approx(
         step([[1.0]], 64, [1.0]), rel=1e-4
