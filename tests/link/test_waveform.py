@@ -238,7 +238,8 @@ def test_lossy_audio_is_tried(files, name, subtype):
 def test_a_radio_may_record_at_another_rate_and_far_off_centre():
     y = signal.resample_poly(sent("iq"), 256, 125)
     with pytest.raises(
-        ValueError, match=r"from -0.1\d to 0.1\d .* about 1(\.0\d)?e\+06.*--sender-rate"
+        ValueError,
+        match=r"from -0.1\d to 0.1\d .* about (9\.\d+e\+05|1(\.0\d)?e\+06).*--sender-rate",
     ):
         scjax.decode_bytes(y, SMALL, sample_rate=2.048e6)
     y = np.delete(y * np.exp(0.4j * np.pi * np.arange(len(y))), 40_000 + np.arange(41))

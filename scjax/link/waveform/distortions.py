@@ -14,9 +14,13 @@ _CUT, _NARROWED = (
 _REPEATS = 0.15  # a correlation; that of noise has the standard deviation 0.03
 
 
-def named(tracker: Tracker, rate: float) -> str:
-    """In words, or nothing. ``rate`` is that at which the samples were sent."""
-    return _cut_band(tracker, rate) or _overdriven(tracker) or _reverberation(tracker)
+def named(tracker: Tracker, rate: float, fading: bool = False) -> str:
+    """In words, or nothing. ``rate`` is that at which the samples were sent.
+
+    Faint echoes do not explain why only some frames are ``fading``.
+    """
+    lasting = _cut_band(tracker, rate) or _overdriven(tracker)
+    return lasting or ("" if fading else _reverberation(tracker))
 
 
 def _cut_band(tracker: Tracker, rate: float) -> str:
@@ -37,7 +41,7 @@ def _overdriven(tracker: Tracker) -> str:
     y = tracker.recording.padded(round(centre - N / 2 * ratio), round(N * ratio))
     x = (y[np.isfinite(y)] - np.nanmean(y)).view(float)
     flat = np.mean(x**4) < _FLATTENED * np.mean(x**2) ** 2
-    return "the peaks are clipped, so an input was overdriven: turn the level down" * bool(flat)
+    return "the peaks are clipped, as by an overdriven input" * bool(flat)
 
 
 def _reverberation(tracker: Tracker) -> str:

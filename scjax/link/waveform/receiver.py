@@ -63,7 +63,7 @@ class _Sending:
         if header is None:
             return (
                 f"a preamble of the {self.reading.grid.name} waveform is at {self.time:.1f} s, but "
-                f"no header follows: {self._distortion or 'it is cut short, or far too noisy'}"
+                f"no header follows: {self._distortion() or 'it is cut short, or far too noisy'}"
             )
         if (header.n, header.bits) != (code.n, code.bits):
             return (
@@ -186,9 +186,9 @@ class _Sending:
     def _period(self) -> float:
         return PERIOD / self.reading.recording.sender_rate
 
-    @property
-    def _distortion(self) -> str:
-        return self._low_rate or distortions.named(self.tracker, self.reading.recording.sender_rate)
+    def _distortion(self, fading: bool = False) -> str:
+        rate = self.reading.recording.sender_rate
+        return self._low_rate or distortions.named(self.tracker, rate, fading)
 
     @property
     def _low_rate(self) -> str:
@@ -213,7 +213,8 @@ class _Sending:
             margin, usual = np.median(margins[left]), np.nanmedian(self._margins)
             if margin < _NEAR_THE_LIMIT:
                 fade = f"at {times[left][0]:.1f} s the signal fades or the noise rises"
-                what = fade if margin < usual - 2 else self._distortion or "too much noise"
+                fading = margin < usual - 2
+                what = self._distortion(fading) or (fade if fading else "too much noise")
                 causes.append(f"{what}: a margin of {max(margin, -99):.1f} dB")
             else:
                 causes.append(f"despite a margin of {margin:.1f} dB: chance, or noise in bursts")
