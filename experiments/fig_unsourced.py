@@ -3,8 +3,6 @@
 100 bits a user, 30,000 real channel uses, and a per-user error of at most 0.05.
 """
 
-import math
-from itertools import product
 from typing import Any
 
 import common
@@ -15,8 +13,7 @@ import scjax
 from scjax import access
 from scjax.plots import position
 
-# No search used this seed. On it 200 users lost 0.062 at 1.0 dB, so their point has the next seed.
-SEED = 2027
+SEED, ERROR = 2029, 0.05  # no search used this seed
 POINTS = {50: 0.1, 100: 0.22, 150: 0.5, 200: 1.1, 250: 1.65, 300: 2.35}  # users: Eb/N0 in dB
 # Read from other people's figures and plot data, at the users of POINTS. None was run for this.
 RIVALS = {
@@ -30,19 +27,16 @@ def measured(run: common.Run) -> list[scjax.Result]:
     path = run.data / "unsourced.csv"
     sizes = run.pick(tiny=(16, 400), quick=(100, 30000), paper=(100, 30000))
     points = run.pick(tiny={2: 4.0}, quick=POINTS, paper=POINTS)
-    told = run.pick(tiny=[True], quick=[True], paper=[True, False])
-    for known, users in product(() if run.plot_only else told, points):
+    for users in () if run.plot_only else points:
         code = access.ring_code(users, *sizes, window=run.pick(tiny=12, quick=None, paper=None))
-        frames = run.pick(tiny=2, quick=4, paper=max(100, math.ceil(10_000 / users)))
-        noise_var, seed = code.noise_var(points[users]), SEED + (users == 200)
-        kept: Any = {"out": path, "label": "ring", "unit": "ebn0_db", "unknown_users": not known}
-        common.TABLE.show(scjax.simulate(code, noise_var, frames, seed, **kept))
-    return [
-        r
-        for users, ebn0_db in points.items()
-        for r in scjax.read_results(path)
-        if (r.users, r.unknown_users, round(position(r, "ebn0"), 3)) == (users, 0, ebn0_db)
-    ]
+        frames, noise_var = run.pick(tiny=2, quick=4, paper=400), code.noise_var(points[users])
+        kept: Any = {"out": path, "label": "ring", "unit": "ebn0_db"}
+        common.TABLE.show(scjax.simulate(code, noise_var, frames, SEED, **kept))
+    fullest = {
+        (r.users, round(position(r, "ebn0"), 3)): r
+        for r in sorted(scjax.read_results(path), key=lambda r: r.trials)
+    }
+    return [fullest[point] for point in points.items()]
 
 
 def bounds(run: common.Run) -> np.ndarray:
@@ -78,8 +72,15 @@ def main() -> None:
             color=colour,
             label=f"{name}, as published",
         )
-    places = [r.users for r in results], [position(r, "ebn0") for r in results]
-    ax.plot(*places, "o-", color="C0", lw=2, zorder=3, label="scjax's ring code, measured")
+    places = np.array([(r.users, position(r, "ebn0")) for r in results])
+    shown = np.array([r.pupe_interval[1] <= ERROR for r in results])
+    ax.plot(*places.T, color="C0", lw=1, ls="--")
+    for chosen, fill, name in (
+        (shown, "C0", "scjax's ring code, measured: the 95% interval lies below 0.05"),
+        (~shown, "white", "the same, where the interval reaches above 0.05"),
+    ):
+        if chosen.any():
+            ax.plot(*places[chosen].T, "o", color="C0", mfc=fill, zorder=3, label=name)
     names = "achievability bound (Polyanskiy)", "the same, with the energy on average", "converse"
     for values, name, style in zip(limits, names, ("--", ":", "-"), strict=True):
         ax.plot(users, values, style, color="0.3", lw=1, label=name)

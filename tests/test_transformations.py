@@ -96,7 +96,8 @@ def test_grad_of_decode_points_to_the_trajectory_and_forward_mode_works():
     A, _, y = transmit(small_code(100))
 
     def by_decode(v):
-        return (scjax.decode(A, y, v, max_iterations=2, skip=False).posterior ** 2).sum()
+        out = scjax.decode(A, y, v, max_iterations=2, skip=False, polish=False)
+        return (out.posterior**2).sum()
 
     def by_trajectory(v):
         return (scjax.decode_trajectory(A, y, v, iterations=2).beta[-1] ** 2).sum()

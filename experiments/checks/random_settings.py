@@ -14,7 +14,7 @@ import scjax
 
 FAMILIES = ("flat", "band", "power allocation", "dense")
 _DENSE = ("snr15", "snr15-safe", "snr7", "snr31", "rayleigh-6k", "awgn-rare")  # for their W alone
-_PROBES = 10  # lengths that are counted for one setting, at most
+_PROBES, _LONGEST = 10, 12_000  # the most lengths that are counted for a setting; and the longest
 
 
 class Setting(NamedTuple):
@@ -128,7 +128,7 @@ def counted(
             return scjax.make_code(setting.base, n=r.n, **sizes), r
     length, seen = guess(setting), dict[int, float]()
     for _ in range(_PROBES):
-        if (n := round(length)) in seen:
+        if (n := round(length)) in seen or n > _LONGEST:
             break
         with TemporaryDirectory() as folder:
             out = Path(folder) / "count.csv"

@@ -44,9 +44,10 @@ def searched(run: common.Run, users: int, window: int, groups: int) -> access.Ri
 
 
 def notes(counts: Path, code: access.RingCode, most: float) -> dict[str, Any]:
-    """Of the last stored point of this code that loses at most such a share."""
+    """Of the stored point of this code, among those that lose at most a share, with most frames."""
     kind, found = (code.users, code.n, 0), {}
-    for r in scjax.read_results(counts) if counts.exists() else []:
+    stored = scjax.read_results(counts) if counts.exists() else []
+    for r in sorted(stored, key=lambda r: r.trials):
         if (r.users, r.n, r.unknown_users) == kind and r.pupe <= most:
             found = {
                 "ebn0_db": round(r.ebn0_db, 3),

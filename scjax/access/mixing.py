@@ -27,14 +27,12 @@ def mixed(words: Array | None, message: Array, *, back: bool = False) -> Array:
     def flip(message: Array, turn: tuple[Array, Array]) -> tuple[Array, None]:
         own, kept = turn
         total = jnp.where(kept & (message > 0), own, 0).sum(dtype=jnp.uint32)
-        return jnp.where(
-            kept, message, message ^ _hash_bit(total + own).astype(message.dtype)
-        ), None
+        flipped = message ^ _hash_bit(total + own).astype(message.dtype)
+        return jnp.where(kept, message, flipped), None
 
     rounds, bits = np.indices(words.shape)
-    return lax.scan(
-        flip, varying_with(message, words), (words, (rounds + bits) % 2 == 0), reverse=back
-    )[0]
+    turns = words, (rounds + bits) % 2 == 0
+    return lax.scan(flip, varying_with(message, words), turns, reverse=back)[0]
 
 
 def _hash_bit(x: Array) -> Array:

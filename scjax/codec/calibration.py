@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support.numerics import PRECISION, safe_sqrt
+from scjax._support.transforms import varying_with
 from scjax._support.units import dimensions
 from scjax.codec.iteration import Ending
 from scjax.codec.state import AMPState, Problem
@@ -43,6 +44,8 @@ def calibrated(problem: Problem, ending: Ending, status: Array) -> Array:
         share = jnp.where(status == Status.CONVERGED.value, 0, share)
     share -= jnp.finfo(W.dtype).eps  # ψ is known to one rounding error, which is no doubt
     share = jnp.clip(share, 0, 0.5).repeat(code.L // code.Lc)[:, None]
+
+    problem = varying_with(problem, problem)  # which a batched branch needs of all that it reads
 
     def spread() -> Array:
         tempered = posterior ** jnp.where(settled, 1, _TEMPER).astype(W.dtype)

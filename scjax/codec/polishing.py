@@ -61,8 +61,9 @@ def polished(problem: Problem, engine: Engine, ending: Ending) -> Ending:
 
 def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> Array:
     """Changes are ranked as if the columns were orthogonal, and each is then judged exactly."""
+    problem = varying_with(problem, problem)  # which a batched branch needs of all that it reads
     A, code, coupling = problem.A, problem.A.code, problem.coupling
-    nothing = prior = jnp.zeros((code.L, code.section.symbols), code.W.dtype)
+    nothing = prior = varying_with(jnp.zeros((code.L, code.section.symbols), code.W.dtype), problem)
     if problem.log_prior is not None:
         prior = problem.log_prior.swapaxes(1, 2).reshape(prior.shape)
 

@@ -13,7 +13,7 @@ from scjax.access import frames
 from scjax.simulation import trial_keys
 from scjax.simulation.unsourced import RingTask
 
-FINGERPRINTS = {
+UNMIXED = {
     **dict.fromkeys(("ring-50", "ring-100", "ring-150"), ("b5dcb8be", 0.4056)),
     "ring-200": ("ec20d00e", -0.4072),
     "ring-250": ("a35d2039", -0.3831),
@@ -21,6 +21,7 @@ FINGERPRINTS = {
     "alone-128": ("11b92d80", 0.0701),
     "alone-256": ("230372a6", 0.6875),
 }
+FINGERPRINTS = {False: UNMIXED, True: MIXED}
 
 
 def small():
@@ -45,7 +46,7 @@ def test_a_campaign_counts_what_decoding_by_hand_does():
         own, listed = messages.tolist(), out.messages[out.found].tolist()
         missed.append(sum(message not in listed for message in own))
         invented += sum(message not in own for message in listed)
-        energy += np.mean([(0.8, 1.2)[message[0]] for message in own])
+        energy += np.mean(np.take((0.8, 1.2), A.mixed(messages)[:, 0]))
     r = simulate(12)
     assert sum(missed) > invented > 0
     assert (r.section_errors, r.section_errors_squared) == (sum(missed), np.dot(missed, missed))
@@ -116,16 +117,17 @@ def test_the_catalogue_lists_its_ring_codes(run):
 
 
 @pytest.mark.slow
-def test_a_name_and_a_key_mean_one_codebook_for_ever():
+@pytest.mark.parametrize("mixed", FINGERPRINTS)
+def test_a_code_and_a_key_mean_one_codebook_for_ever(mixed):
     found = {}
     for name in access.code_names():
-        A = access.design(jax.random.key(0), access.load_code(name))
+        A = access.design(jax.random.key(0), replace(access.load_code(name), mixed=mixed))
         x = np.asarray(access.encode(A, np.arange(A.ring.bits) ** 2 % 7 % 2), float)
         found[name] = (
             A.fingerprint,
             round(float(x @ np.cos(np.arange(len(x), dtype=float) ** 2)), 4),
         )
-    assert found == FINGERPRINTS
+    assert found == FINGERPRINTS[mixed]
 
 
 @pytest.mark.slow

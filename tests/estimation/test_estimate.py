@@ -209,7 +209,7 @@ def test_runs_resume_extend_and_merge_and_are_never_counts(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("through", ["awgn", "rayleigh:4"])
 def test_a_saved_failure_fails_again(tmp_path, through):
-    estimate(failures=tmp_path, through=through, precision=20)
+    estimate(failures=tmp_path, through=through, precision=20, polish=False)  # as a trajectory is
     paths = sorted(tmp_path.iterdir())
     assert paths
     for A, message, y, noise_var, spelling, options in map(scjax.load_failure, paths):

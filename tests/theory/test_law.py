@@ -139,8 +139,10 @@ def test_the_gradient_is_that_of_finite_differences(x64):
             scjax.predict(code.with_values(W + t * change), 1.0, max_iterations=None).fer
         )
 
-    # A smaller step would show the resolution of the thresholds' bisection.
-    assert_allclose(jax.grad(log_fer)(0.0), (log_fer(3e-4) - log_fer(-3e-4)) / 6e-4, rtol=0.01)
+    # One difference is off by about 2%, from the resolution of the thresholds' bisection.
+    steps = np.linspace(-1e-3, 1e-3, 11)
+    slope = np.polyfit(steps, [log_fer(t) for t in steps], 1)[0]
+    assert_allclose(jax.grad(log_fer)(0.0), slope, rtol=0.01)
 
 
 def test_it_doubts_only_outside_its_range_and_gives_nan_for_bad_traced_input():
