@@ -34,9 +34,8 @@ def run(args: Namespace) -> None:
             found["snr_threshold"] = float(scjax.snr_threshold(W, args.M, args.rate, **family))
     found["potential_threshold"] = float(scjax.potential_threshold(args.M, snr, **family))
     section = optional_prior(args.M, args.K, args.channel, args.prior)
-    if (
-        section and section.prior and type(section.prior).bits is scjax.Prior.bits
-    ):  # which no capacity bounds
+    prior = section.prior if section else None
+    if prior and type(prior).bits is scjax.Prior.bits:  # a rate that no capacity bounds
         show(args, **found, rates_count="entries of β for each channel use")
     else:
         show(args, capacity=float(scjax.capacity(snr, **link_of(args))), **found)

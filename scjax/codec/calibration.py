@@ -7,10 +7,9 @@ changes nothing where decoding has succeeded.
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from scjax._support.numerics import PRECISION, safe_sqrt
-from scjax._support.transforms import varying_with
 from scjax._support.units import dimensions
 from scjax.codec.iteration import Ending
 from scjax.codec.state import AMPState, Problem
@@ -18,8 +17,8 @@ from scjax.codec.stopping import Status
 from scjax.theory import law
 
 # Fitted to the wrong bits of 17 settings; ``check_llrs.py`` judges them on others.
-_SETTLED, _WANDERING = 3.0, 6.0  # sections that cannot be trusted, of all that a row block sees
-_TEMPER = 0.85  # of the logits, if it has not settled
+_SETTLED, _WANDERING = 3.0, 12.0  # sections that cannot be trusted, of all that a row block sees
+_CALM = 0.1  # the share of interference below which a block is seldom swept along
 
 
 def calibrated(problem: Problem, ending: Ending, status: Array) -> Array:
@@ -38,21 +37,14 @@ def calibrated(problem: Problem, ending: Ending, status: Array) -> Array:
     shares = jnp.stack([state.gamma, unforeseen]) / power[None]
     near, wrong = jnp.matmul(shares, W / W.sum(axis=0, keepdims=True), precision=PRECISION)
     own = state.beliefs.psi.reshape(code.Lc, -1).mean(axis=1)
-    untrusted = jnp.where(settled, _SETTLED, _WANDERING) / law.windows(W, code.L).mean()
-    share = untrusted * (near + safe_sqrt(near * own)) / 2 + wrong / 2
+    doubt = (near + safe_sqrt(near * own)) / 2
+    untrusted = jnp.where(settled, _SETTLED, _WANDERING * doubt**2 / (doubt**2 + _CALM**2))
+    share = untrusted * doubt / law.windows(W, code.L).mean() + wrong / 2
     if problem.coupling is not None:  # checks that hold vouch for every section
         share = jnp.where(status == Status.CONVERGED.value, 0, share)
     share -= jnp.finfo(W.dtype).eps  # ψ is known to one rounding error, which is no doubt
     share = jnp.clip(share, 0, 0.5).repeat(code.L // code.Lc)[:, None]
-
-    problem = varying_with(problem, problem)  # which a batched branch needs of all that it reads
-
-    def spread() -> Array:
-        tempered = posterior ** jnp.where(settled, 1, _TEMPER).astype(W.dtype)
-        tempered /= tempered.sum(axis=1, keepdims=True)
-        return (1 - share) * tempered + share * _prior(problem)
-
-    return lax.cond(share.max() > 0, spread, lambda: posterior)
+    return (1 - share) * posterior + share * _prior(problem)
 
 
 def _unforeseen(problem: Problem, state: AMPState) -> Array:

@@ -79,8 +79,8 @@ class Compiled:
     def __init__(self, A: Any, instruction_set: str) -> None:
         code = self._code = A.code
         signs, places, shifts, copies = A.by_strips()
-        strip, fresh = signs.shape[2], isinstance(A, FreshDesign) and copies == 1
-        words = A.packed().by_strips()[0] if fresh else _as_bits(signs)
+        strip = signs.shape[2]
+        words = A.packed_strips() if isinstance(A, FreshDesign) else _as_bits(signs)
         halves = jnp.stack([words, words >> 16], axis=1).astype(jnp.uint16)
         words = halves.reshape(-1, *words.shape[1:])[: -(-len(signs) // 16)]
         places ^= (places >> (strip.bit_length() - 1)) * _PADDING & (strip - 1)  # `staggered`

@@ -122,7 +122,7 @@ def decode(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any
             after those three pins one likely symbol, which makes a list decoder for short codes.
             If none passes the checks, the first attempt is returned.
         polish: after AMP, change one section at a time while that makes the word likelier, and
-            temper the posterior of a stall. With False both are AMP's own, as in the paper. It
+            soften the posterior of a stall. With False both are AMP's own, as in the paper. It
             does not apply to a `Prior`.
 
     Where one section outweighs the noise, a predicted φ is kept above 0.65 of the measured one.

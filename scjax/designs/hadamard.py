@@ -13,6 +13,7 @@ the vector lanes, and only one number for each row is gathered.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 from typing import Any
 
 import jax
@@ -113,15 +114,24 @@ class FreshDesign(HadamardDesign):
 
     words: Array
 
-    def packed(self) -> HadamardDesign:
-        """With the signs of 32 groups in a word, from the lowest bit up; a set bit is −1."""
-        N, k, groups = self.group_signs.shape
+    def packed_strips(self) -> Array:
+        """The signs of `by_strips`, 32 strips in a word from the lowest bit up; a set bit is −1."""
+        M, (N, k, groups) = self.code.M, self.group_signs.shape
+        spread = M if M <= _LARGEST_SPREAD else 1
         first = self.row_signs.size + np.arange(N * (k + 1))[:, None] * groups
-        word, bit = divmod(first + np.arange(0, groups, 32), 32)
+        word, bit = divmod(first + 32 * np.arange(spread * -(-groups // (32 * spread))), 32)
         low, high = (self.words.at[np.int32(word + i)].get(mode="clip") for i in (0, 1))
         words = low >> np.uint32(bit) | high << np.uint32(32 - bit)
-        group_signs, column_signs = jnp.split(words, [N * k])
-        return replace(self, group_signs=group_signs.reshape(N, k, -1), column_signs=column_signs)
+        by_groups, by_columns = jnp.split(words, [N * k])
+        by_groups = by_groups.reshape(N, k, -1)
+        if spread == 1:
+            return replace(self, group_signs=by_groups, column_signs=by_columns).by_strips()[0]
+        words = jnp.concatenate([by_groups, by_columns[:, None]], axis=1)
+        words = words.reshape(N, k + 1, -1, M, 1).transpose(3, 2, 1, 0, 4)
+        columns = np.arange(M, dtype=np.uint32).reshape(1, 1, 1, M)
+        strips = range(min(groups // M, 32))  # each has the next M bits
+        bits = ((words[s * M // 32] >> (s * M % 32 + columns) & 1) << s for s in strips)
+        return reduce(jnp.bitwise_or, bits).reshape(-1, k + 1, N * M)
 
 
 def _shape(code: Code) -> tuple[int, int, int]:

@@ -76,9 +76,7 @@ class Assembly:
 
     def __init__(self, sink: BinaryIO, bits: int) -> None:
         self.sink, self.room, self.size = sink, capacity(bits), 0
-        self._marks: dict[
-            tuple[int, int | None], int
-        ] = {}  # the first frame of each layout and mark
+        self._marks: dict[tuple[int, int | None], int] = {}  # a layout and mark's first frame
         self.digest: bytes | None = None
         self._held = b""
 

@@ -14,12 +14,14 @@ template <int V>
 class Walk {
   using L = Lanes<V>;
   using Floats = typename L::Floats;
+  static constexpr Index kRow = kTileLanes / V;  // the vectors that hold a tile's lanes
 
  public:
   Walk(const Ring& code, float* scratch)
       : ring(code),
         states(ring.M / ring.ways),
         middles(states / ring.ways),
+        tile(ring.ways * ring.ways * kTileLanes),
         x(scratch),
         near(x + ring.M),
         far(near + 2 * states),
@@ -54,7 +56,7 @@ class Walk {
   };
 
   const Ring ring;
-  const Index states, middles;
+  const Index states, middles, tile;
   float *const x, *const near, *const far, *const g, *const phi;
 
   // std::min would lose a NaN in x.
@@ -114,19 +116,20 @@ class Walk {
 
     // A tile takes and gives its states by their outer bits first; a head state has those last.
     if (!forward) transposed(ends, middles, near);
-    through(panel, forward, precision, temper, forward ? ends : near, forward ? far : ends);
+    Sums sums = through(panel, forward, precision, temper, forward ? ends : near, forward ? far : ends);
     if (forward) transposed(far, ring.ways, ends);
 
     float change = 0;
     for (int step = 0; step < 2; ++step) {
-      const Sums sums = moments<false>(beta, __builtin_expf(change));
+      if (step > 0) sums = moments<false>(beta, x, ring.M, __builtin_expf(change));
       const float mean = sums.mean < 1e-20F ? 1e-20F : sums.mean;
       const float lead = fugacity + change - ring.plain_fugacity[t];
       const float move =
           (__builtin_logf(mean / ring.users) + ring.slack * lead) / (sums.variance / mean + ring.slack);
       change -= move < -1 ? -1 : move > 1 ? 1 : move;
     }
-    const float ratio = __builtin_expf(change), variance = moments<true>(beta, ratio).variance * temper;
+    const float ratio = __builtin_expf(change);
+    const float variance = moments<true>(beta, x, ring.M, ratio).variance * temper;
     fugacity += change;
     L::assign(ends, states, [=](auto at) { return at(ends) * ratio; });
     L::assign(ends + states, states, [&](auto at) { return at(ends + states) * ratio * ratio; });
@@ -151,70 +154,104 @@ class Walk {
     }
   }
 
-  // Leaves each edge's odds for one user in β, and for two in x.
-  SCJAX_APART void through(Index panel, bool forward, float precision, float temper,
-                           const float* entering, float* leaving) const {
+  // Leaves each edge's odds for one user in β, and for two in x. Returns their `moments`.
+  Sums through(Index panel, bool forward, float precision, float temper, const float* entering,
+               float* leaving) const {
+    Sums sums{};
+    for (Index middle = 0; middle < middles; middle += kTileLanes) {
+      const Index first = middle * ring.ways * ring.ways;
+      weigh(panel, first, precision, temper);
+      send(panel, first, forward, __builtin_expf(-precision * temper) / 2, entering + middle,
+           leaving + middle);
+      const Sums own = moments<false>(ring.beta + panel * ring.M + first, x + first, tile, 1);
+      sums = {sums.mean + own.mean, sums.variance + own.variance};
+    }
+    return sums;
+  }
+
+  // Leaves in x the weight of one user on each edge of the tile that starts at `first`.
+  SCJAX_APART void weigh(Index panel, Index first, float precision, float temper) const {
+    const float *beta = ring.beta + panel * ring.M, *u = ring.sent + 2 * panel * ring.M, *v = u + ring.M;
+    float* const own = x;
+    const float w = __builtin_expf(ring.fugacity[panel]), scale = temper * kLog2e;
+    const auto padding = static_cast<std::uint32_t>(ring.padding[panel / ring.groups]);
+    const auto lanes = L::numbers(typename L::Each{});
+    for (Index start = first, end = first + tile; start < end; start += 4 * V) {
+      Floats one[4];
+      SCJAX_UNROLL for (Index i = 0, j = start; i < 4; ++i, j += V) {
+        const Floats s = (L::load(beta + j) - 0.5F) * precision + L::load(own + j);
+        one[i] = at_most(s * scale, 40 * kLog2e);
+        if (i % kRow == 0) __builtin_prefetch(u + j, 1, 2), __builtin_prefetch(v + j, 1, 2);
+      }
+      L::exp2(one);
+      SCJAX_UNROLL for (Index i = 0, j = start; i < 4; ++i, j += V) {
+        const auto allowed = ((lanes + static_cast<std::uint32_t>(j)) & padding) == 0;
+        L::store(own + j, allowed ? one[i] * w : Floats{});
+      }
+    }
+  }
+
+  // The messages through that tile. Two users weigh `pair` times the square of one. Three short
+  // loops overlap their arithmetic far better than one long one.
+  SCJAX_APART void send(Index panel, Index first, bool forward, float pair, const float* entering,
+                        float* leaving) const {
     const Index ways = ring.ways, M = ring.M;
     const Index across = forward ? ways * kTileLanes : kTileLanes;
     const Index along = forward ? kTileLanes : ways * kTileLanes;
     float *const beta = ring.beta + panel * M, *const u = ring.sent + 2 * panel * M, *const v = u + M;
     float* const own = x;
-    const float w = __builtin_expf(ring.fugacity[panel]), most = ring.largest, square = most * most;
-    const float pair = __builtin_expf(-precision * temper) / 2, scale = temper * kLog2e;
-    const auto padding = static_cast<std::uint32_t>(ring.padding[panel / ring.groups]);
-    const auto lanes = L::numbers(typename L::Each{});
-    for (Index middle = 0; middle < middles; middle += V) {
-      const Index tile = middle / kTileLanes * ways * ways * kTileLanes + middle % kTileLanes;
-      Pair next[kMostWays], weights[kMostWays], opposed[kMostWays], before[kMostWays];
-      for (Index e = 0; e < ways; ++e) next[e] = Pair{};
-      for (Index a = 0; a < ways; ++a) {
-        Pair sum{};
-        for (Index e = 0, j = tile + a * across; e < ways; ++e, j += along) {
-          const Floats s = (L::load(beta + j) - 0.5F) * precision + L::load(own + j);
-          Floats one[1] = {at_most(s * scale, 40 * kLog2e)};
-          L::exp2(one);
-          const auto allowed = ((lanes + static_cast<std::uint32_t>(j)) & padding) == 0;
-          one[0] = allowed ? one[0] * w : Floats{};
-          weights[e] = {one[0], one[0] * pair * one[0]};
-          opposed[e] = {at_most(weights[e].one * L::load(u + j), most),
-                        at_most(weights[e].two * L::load(v + j), square)};
-          before[e] = sum;
-          sum = joined(sum, opposed[e]);
-        }
-        const Floats I1 = L::load(entering + a * middles + middle);
-        const Floats I2 = 2 * L::load(entering + states + a * middles + middle);
-        sum = Pair{};
-        for (Index e = ways - 1, j = tile + a * across + e * along; e >= 0; --e, j -= along) {
-          const Pair others = joined(before[e], sum);
-          sum = joined(sum, opposed[e]);
-          const Floats share = 1 / (1 + I1 * others.one + I2 * others.two);
-          const Pair sent = {at_most((I1 + I2 * others.one) * share, most),
-                             at_most(I2 * share, square)};
-          L::store(beta + j, weights[e].one * (sent.one * L::load(u + j)));
-          L::store(own + j, at_most(weights[e].two * (sent.two * L::load(v + j)), 1e35F));
-          L::store(u + j, sent.one), L::store(v + j, sent.two);
-          next[e] = joined(next[e], {at_most(weights[e].one * sent.one, most),
-                                     at_most(weights[e].two * sent.two, square)});
+    const float most = ring.largest, square = most * most;
+    Pair next[kMostWays][kRow], opposed[kMostWays][kRow], before[kMostWays][kRow];
+    auto& sent = before;  // which takes its place
+    __builtin_memset(next, 0, ways * sizeof(next[0]));
+    for (Index a = 0; a < ways; ++a) {
+      Pair sum[kRow]{}, after[kRow]{}, I[kRow];
+      for (Index e = 0, row = first + a * across; e < ways; ++e, row += along) {
+        SCJAX_UNROLL for (Index h = 0, j = row; h < kRow; ++h, j += V) {
+          const Floats one = L::load(own + j), two = one * pair * one;
+          opposed[e][h] = {at_most(one * L::load(u + j), most), at_most(two * L::load(v + j), square)};
+          before[e][h] = sum[h];
+          sum[h] = joined(sum[h], opposed[e][h]);
         }
       }
-      for (Index e = 0; e < ways; ++e) {
-        L::store(leaving + e * middles + middle, next[e].one);
-        L::store(leaving + states + e * middles + middle, next[e].two);
+      SCJAX_UNROLL for (Index h = 0, j = a * middles; h < kRow; ++h, j += V) {
+        I[h] = {L::load(entering + j), 2 * L::load(entering + states + j)};
+      }
+      for (Index e = ways - 1; e >= 0; --e) {
+        SCJAX_UNROLL for (Index h = 0; h < kRow; ++h) {
+          const Pair others = joined(before[e][h], after[h]);
+          after[h] = joined(after[h], opposed[e][h]);
+          const Floats share = 1 / (1 + I[h].one * others.one + I[h].two * others.two);
+          sent[e][h] = {(I[h].one + I[h].two * others.one) * share, I[h].two * share};
+        }
+      }
+      for (Index e = 0, row = first + a * across; e < ways; ++e, row += along) {
+        SCJAX_UNROLL for (Index h = 0, j = row; h < kRow; ++h, j += V) {
+          const Pair out = {at_most(sent[e][h].one, most), at_most(sent[e][h].two, square)};
+          const Pair met = {out.one * L::load(u + j), out.two * L::load(v + j)};
+          const Floats one = L::load(own + j), two = one * pair * one;
+          L::store(beta + j, one * met.one), L::store(own + j, at_most(two * met.two, 1e35F));
+          L::store(u + j, out.one), L::store(v + j, out.two);
+          next[e][h] = joined(next[e][h], {at_most(one * out.one, most), at_most(two * out.two, square)});
+        }
+      }
+    }
+    for (Index e = 0; e < ways; ++e) {
+      for (Index h = 0, j = e * middles; h < kRow; ++h, j += V) {
+        L::store(leaving + j, next[e][h].one), L::store(leaving + states + j, next[e][h].two);
       }
     }
   }
 
-  // Of the edges' counts, at so many times the fugacity. kKeep leaves the means in β and in x.
+  // Of some edges' counts, at so many times the fugacity. kKeep leaves the means in both arrays.
   template <bool kKeep>
-  SCJAX_APART Sums moments(float* beta, float ratio) const {
+  static SCJAX_APART Sums moments(float* ones, float* twos, Index size, float ratio) {
     Floats means{}, variances{};
-    float* const own = x;
-    for (Index j = 0; j < ring.M; j += V) {
-      const Floats odds[2] = {L::load(beta + j) * ratio, L::load(own + j) * (ratio * ratio)};
-      const Floats none = 1 / (1 + odds[0] + odds[1]), one = odds[0] * none, two = odds[1] * none;
-      const Floats mean = one + 2 * two;
-      means += mean, variances += one * (none + two) + 4 * none * two;
-      if (kKeep) L::store(beta + j, mean), L::store(own + j, mean);
+    SCJAX_UNROLL_4 for (Index j = 0; j < size; j += V) {
+      const Floats one = L::load(ones + j) * ratio, two = L::load(twos + j) * (ratio * ratio);
+      const Floats none = 1 / (1 + one + two), mean = (one + 2 * two) * none;
+      means += mean, variances += none * (mean + two * none * (one + 2));
+      if (kKeep) L::store(ones + j, mean), L::store(twos + j, mean);
     }
     return {L::sum(means), L::sum(variances)};
   }

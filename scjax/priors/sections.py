@@ -203,8 +203,6 @@ def _identities(prior: Prior, M: int) -> Array:
         terms = jnp.sum(error**2), tau * prior.divergence(s, tau), jnp.sum(error * (s - beta))
         return weight * jnp.stack(terms)
 
-    drawn, each = (
-        draws(prior, M, jnp.result_type(float), share=16),
-        jax.vmap(one, (None, 0, 0, 0), 1),
-    )
+    drawn = draws(prior, M, jnp.result_type(float), share=16)
+    each = jax.vmap(one, (None, 0, 0, 0), 1)
     return jax.lax.map(lambda tau: each(tau, *drawn), jnp.asarray(_TAUS) * drawn.size)

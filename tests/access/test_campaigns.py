@@ -21,6 +21,14 @@ UNMIXED = {
     "alone-128": ("11b92d80", 0.0701),
     "alone-256": ("230372a6", 0.6875),
 }
+MIXED = {
+    **dict.fromkeys(("ring-50", "ring-100", "ring-150"), ("8ae3f692", 0.5374)),
+    "ring-200": ("18b6ee44", 1.3722),
+    "ring-250": ("77326963", 1.4258),
+    "ring-300": ("6bc92b7b", -0.6429),
+    "alone-128": ("5fb47b13", 0.7506),
+    "alone-256": ("017eb1b0", 0.0641),
+}
 FINGERPRINTS = {False: UNMIXED, True: MIXED}
 
 

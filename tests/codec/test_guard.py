@@ -34,7 +34,7 @@ def test_the_kernel_and_the_decoder_of_other_channels_guard_alike(schedule, monk
     for name in ("jax", *library().instruction_sets[:1]):
         monkeypatch.setenv("SCJAX_KERNEL", name)
         for noise_var in (1.0, np.ones(HEAVY.n)):
-            options = {"schedule": schedule, "max_iterations": 6, "skip": False}
+            options = {"schedule": schedule, "max_iterations": 6, "skip": False, "polish": False}
             found.append([scjax.decode(A, y, noise_var, **options).posterior for A, _, y in sent])
     for other in found[1:]:
         assert_allclose(other, found[0], atol=0.02)
@@ -44,6 +44,8 @@ def test_the_kernel_and_the_decoder_of_other_channels_guard_alike(schedule, monk
 def test_less_noise_loses_no_more_frames_and_such_counts_are_kept_apart():
     """Unguarded, the quiet channel loses over half. By chance this fails once in 10,000."""
     code = scjax.Code(scjax.band_matrix(3, 12, 1.0), 288, 64, 1020)
-    usual, quiet = (scjax.simulate(code, snr=snr, trials=200, seed=0) for snr in (15.0, 3000.0))
+    usual, quiet = (
+        scjax.simulate(code, snr=snr, trials=200, seed=0, polish=False) for snr in (15.0, 3000.0)
+    )
     assert quiet.frame_errors <= usual.frame_errors
     assert (usual.stream, quiet.stream) == (2, 4)

@@ -76,7 +76,8 @@ def test_a_stall_keeps_amps_decisions():
 
 @pytest.mark.slow
 def test_sections_that_swing_at_a_high_snr_are_mended():
-    code = scjax.make_code("band:2,3", L=48, M=32, n=270, snr=15.0)
+    """On another seed they lost 41 and 4. At those rates, false alarms are 1e-3."""
+    code = scjax.make_code("band:2,3", L=24, M=32, n=165, snr=30.0)
     plain, polished = (
         scjax.simulate(code, 1.0, 30_000, 0, schedule="sweep", polish=x, progress=False)
         for x in (False, True)
@@ -86,7 +87,10 @@ def test_sections_that_swing_at_a_high_snr_are_mended():
 
 @pytest.mark.slow
 def test_llrs_after_a_stall_claim_about_the_bits_that_are_wrong():
-    """Errors cluster in frames: of 200, the ratios vary by about 5% and 30%. False alarms 1e-3."""
+    """Errors cluster in frames: of 200, the ratios vary by about 5% and 15%. False alarms 1e-3.
+
+    Beyond an LLR of 6 they come in about one frame of 200, which can only show too many.
+    """
     code = scjax.make_code("band:3,8", L=256, M=64, snr=15.0, rate=1.6)
     A = scjax.hadamard_design(jax.random.key(0), code)
 
@@ -96,6 +100,6 @@ def test_llrs_after_a_stall_claim_about_the_bits_that_are_wrong():
         return scjax.bit_llrs(code, out.posterior) * (1 - 2 * scjax.message_to_bits(code, message))
 
     llrs = np.asarray(jax.lax.map(frame, jax.random.split(jax.random.key(1), 200)))
-    for low, high in ((0, 3), (3, 6), (6, np.inf)):
+    for low, high, least in ((0, 3, 1 / 3), (3, 6, 1 / 3), (6, np.inf, 0)):
         own = llrs[(abs(llrs) >= low) & (abs(llrs) < high)]
-        assert 1 / 3 < np.sum(own < 0) / np.exp(-np.logaddexp(0, abs(own))).sum() < 3
+        assert least <= np.sum(own < 0) / np.exp(-np.logaddexp(0, abs(own))).sum() < 3

@@ -7,10 +7,8 @@ from scjax.link.waveform.spectra import smoothed, spectrum
 from scjax.link.waveform.tracking import Tracker
 
 _FLATTENED = 2.4  # the kurtosis of a waveform is 3, and this after clipping at about 2 deviations
-_CUT, _NARROWED = (
-    0.02,
-    0.9,
-)  # a carrier's power against the usual; the share of the band that is left
+_CUT = 0.02  # a carrier's power against the usual
+_NARROWED = 0.9  # the share of the band that is left
 _REPEATS = 0.15  # a correlation; that of noise has the standard deviation 0.03
 
 

@@ -90,11 +90,8 @@ class _Sending:
             raise ValueError(self.refusal)
         self._log, self._slips, self._last = Log(), list[list[float]](), -1
         self._margins, self._times = np.full((2, header.frames), np.nan, np.float32)
-        assembly, tried = (
-            Assembly(sink, code.bits, header.frames, (header.size, header.digest)),
-            list[int](),
-        )
-        foreign, good = header.fingerprint != modem.fingerprint, 0
+        assembly = Assembly(sink, code.bits, header.frames, (header.size, header.digest))
+        foreign, good, tried = header.fingerprint != modem.fingerprint, 0, list[int]()
         with closing(modem.receive(self._words(header, tried), AWGN(), header.frames)) as decoded:
             for turn, bits in enumerate(decoded):
                 assembly.add(tried[turn], contents := framing.unpack(bits, tried[turn]))
