@@ -30,7 +30,7 @@ def main() -> None:
         rate = getattr(truth, name)
         low, high = np.array([getattr(r, f"{name}_interval") for r in short]).T
         print(
-            f"{name.upper()} {rate:.2g}: {((low <= rate) & (rate <= high)).sum()} of {seeds} cover;",
+            f"{name.upper()} {rate:.2g}: {sum((low <= rate) & (rate <= high))} of {seeds} cover;",
             f"the median interval is {np.median(low):.2g} to {np.median(high):.2g}",
         )
 

@@ -116,7 +116,8 @@ class Walk {
 
     // A tile takes and gives its states by their outer bits first; a head state has those last.
     if (!forward) transposed(ends, middles, near);
-    Sums sums = through(panel, forward, precision, temper, forward ? ends : near, forward ? far : ends);
+    Sums sums =
+        through(panel, forward, precision, temper, forward ? ends : near, forward ? far : ends);
     if (forward) transposed(far, ring.ways, ends);
 
     float change = 0;
@@ -124,8 +125,8 @@ class Walk {
       if (step > 0) sums = moments<false>(beta, x, ring.M, __builtin_expf(change));
       const float mean = sums.mean < 1e-20F ? 1e-20F : sums.mean;
       const float lead = fugacity + change - ring.plain_fugacity[t];
-      const float move =
-          (__builtin_logf(mean / ring.users) + ring.slack * lead) / (sums.variance / mean + ring.slack);
+      const float move = (__builtin_logf(mean / ring.users) + ring.slack * lead) /
+                         (sums.variance / mean + ring.slack);
       change -= move < -1 ? -1 : move > 1 ? 1 : move;
     }
     const float ratio = __builtin_expf(change);
@@ -171,7 +172,8 @@ class Walk {
 
   // Leaves in x the weight of one user on each edge of the tile that starts at `first`.
   SCJAX_APART void weigh(Index panel, Index first, float precision, float temper) const {
-    const float *beta = ring.beta + panel * ring.M, *u = ring.sent + 2 * panel * ring.M, *v = u + ring.M;
+    const Index M = ring.M;
+    const float *beta = ring.beta + panel * M, *u = ring.sent + 2 * panel * M, *v = u + M;
     float* const own = x;
     const float w = __builtin_expf(ring.fugacity[panel]), scale = temper * kLog2e;
     const auto padding = static_cast<std::uint32_t>(ring.padding[panel / ring.groups]);
@@ -198,8 +200,8 @@ class Walk {
     const Index ways = ring.ways, M = ring.M;
     const Index across = forward ? ways * kTileLanes : kTileLanes;
     const Index along = forward ? kTileLanes : ways * kTileLanes;
-    float *const beta = ring.beta + panel * M, *const u = ring.sent + 2 * panel * M, *const v = u + M;
-    float* const own = x;
+    float *const beta = ring.beta + panel * M, *const own = x;
+    float *const u = ring.sent + 2 * panel * M, *const v = u + M;
     const float most = ring.largest, square = most * most;
     Pair next[kMostWays][kRow], opposed[kMostWays][kRow], before[kMostWays][kRow];
     auto& sent = before;  // which takes its place
@@ -209,7 +211,8 @@ class Walk {
       for (Index e = 0, row = first + a * across; e < ways; ++e, row += along) {
         SCJAX_UNROLL for (Index h = 0, j = row; h < kRow; ++h, j += V) {
           const Floats one = L::load(own + j), two = one * pair * one;
-          opposed[e][h] = {at_most(one * L::load(u + j), most), at_most(two * L::load(v + j), square)};
+          opposed[e][h] = {at_most(one * L::load(u + j), most),
+                           at_most(two * L::load(v + j), square)};
           before[e][h] = sum[h];
           sum[h] = joined(sum[h], opposed[e][h]);
         }
@@ -232,7 +235,8 @@ class Walk {
           const Floats one = L::load(own + j), two = one * pair * one;
           L::store(beta + j, one * met.one), L::store(own + j, at_most(two * met.two, 1e35F));
           L::store(u + j, out.one), L::store(v + j, out.two);
-          next[e][h] = joined(next[e][h], {at_most(one * out.one, most), at_most(two * out.two, square)});
+          next[e][h] =
+              joined(next[e][h], {at_most(one * out.one, most), at_most(two * out.two, square)});
         }
       }
     }

@@ -169,6 +169,7 @@ def test_the_decoder_follows_its_equations(x64, monkeypatch):
     [
         ((12, 31, 803, 11, 3, ((1.0, 3.0), (2.0, 0.5))), 4.0),
         pytest.param((20, 40, 1500, 14, 5), 30.0, marks=pytest.mark.slow),
+        pytest.param((4, 16, 640, 9, 1), 8.0, marks=pytest.mark.slow),
     ],
 )
 def test_the_kernel_gives_what_jax_does(shape, ebn0_db):

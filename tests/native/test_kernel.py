@@ -205,7 +205,9 @@ def test_the_distances_that_decide_on_skipping_agree(K, channel):
 
 
 @needs_kernel
-@pytest.mark.parametrize(("L", "M", "n"), [(45, 64, 211), (1030, 32, 3001), (70, 8, 150)])
+@pytest.mark.parametrize(
+    ("L", "M", "n"), [(45, 64, 211), (1030, 32, 3001), (70, 8, 150), (71, 2, 99), (900, 16, 8)]
+)
 def test_a_fresh_design_needs_no_packing_and_gives_the_same_codeword(L, M, n):
     code, key = scjax.Code(np.float32([[15]]), L, M, n), jax.random.key(0)
 
