@@ -3,14 +3,11 @@
 A name that means the same everywhere is described once, here, unless a docstring says more.
 """
 
-import inspect
 import re
 import textwrap
 from typing import Any
 
 import griffe
-
-import scjax
 
 SHARED = {
     "allocation": "relative powers, ``(B,)``, into which every column is split.",
@@ -43,6 +40,8 @@ SHARED = {
     "code": "the `Code`; for bytes and files, a `NamedCode`, its name or its file.",
     "decoded": "symbols, ``(L,)``.",
     "ebn0_db": "Eb/N0 in dB.",
+    "polish": "whether to improve AMP's word one section at a time.",
+    "scheme": '``"sparc"``, ``"ring"``, or None for all.',
     "fer": "a frame error rate, between 0 and 1.",
     "iterations": "of AMP or state evolution.",
     "key": "a JAX random key.",
@@ -115,20 +114,6 @@ def with_every_argument(docstring: str, names: list[str], shared: Any = SHARED) 
     return f"{text.rstrip()}\n\nArgs:\n{rows}{mark}{examples}"
 
 
-def _show_all_keywords(obj: Any) -> None:
-    """In place of ``**options``, those that the function's signature lists when it runs."""
-    if not hasattr(function := getattr(scjax, obj.name, None), "__signature__"):
-        return
-    written = {p.name: p for p in obj.parameters}
-    kind = griffe.ParameterKind.keyword_only
-    obj.parameters = griffe.Parameters(
-        *(
-            written.get(name) or griffe.Parameter(name, kind=kind, default=repr(p.default))
-            for name, p in inspect.signature(function).parameters.items()
-        )
-    )
-
-
 class Arguments(griffe.Extension):
     """Applies that to the package's functions, and sets their examples as code."""
 
@@ -137,8 +122,7 @@ class Arguments(griffe.Extension):
             return
         text = obj.docstring.value
         if obj.is_function and obj.parent.is_module and len(obj.parameters):
-            if not (of_access := obj.path.startswith("scjax.access.")):
-                _show_all_keywords(obj)
+            of_access = obj.path.startswith("scjax.access.")
             names = [parameter.name for parameter in obj.parameters]
             text = with_every_argument(text, names, SHARED | OF_ACCESS if of_access else SHARED)
         obj.docstring.value = re.sub(r"^(>>> .*)", r"```pycon\n\1\n```", text, flags=re.M | re.S)

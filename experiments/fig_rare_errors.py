@@ -5,7 +5,6 @@ interval is wider than the default.
 """
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import common
@@ -43,8 +42,7 @@ def main() -> None:
             common.TABLE.show(scjax.estimate(at(named, snr, run), 1.0, SEED, **kept, **options))
         bases[name] = codes[0].W
     stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")
-    # The catalogue's older counts differ only in the section errors of lost frames.
-    points += [replace(r, stream=points[0].stream) for r in stored if r.label in POINTS]
+    points += [r for r in stored if r.label in POINTS]
     points += scjax.read_estimates(path)
 
     figure, ax = plt.subplots(figsize=(6.5, 4.6))

@@ -42,10 +42,7 @@ def with_checks(run: common.Run, trials: int, errors: int) -> list[scjax.Result]
         "snr15-long": "the same, 4 times as long",
     }
     stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")
-    # A later stream only changed how a lost frame ends.
-    return results + [
-        replace(r, label=labels[r.label], stream=3) for r in stored if r.label in labels
-    ]
+    return results + [replace(r, label=labels[r.label]) for r in stored if r.label in labels]
 
 
 def main() -> None:

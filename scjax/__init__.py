@@ -9,9 +9,7 @@ import os
 
 import lazy_loader
 
-from scjax._support import old_paths
+from scjax._support import pickles  # noqa: F401
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if not os.path.isdir(os.path.join(__path__[0], name))]
-
-old_paths.install()

@@ -17,6 +17,7 @@ from . import plots as plots
 from . import priors as priors
 from . import recipes as recipes
 from . import results as results
+from . import schemes as schemes
 from . import simulation as simulation
 from . import theory as theory
 from ._support.interrupts import Interrupted
@@ -89,6 +90,7 @@ from .plots import (
 from .priors import Prior
 from .recipes import make_code, search_code
 from .results import Estimate, Result, merge_results, read_estimates, read_results, results_table
+from .schemes import Scheme
 from .simulation import simulate, simulate_curve
 from .theory import (
     AsymptoticEvolution,
@@ -138,6 +140,7 @@ __all__ = [
     "Prior",
     "Received",
     "Result",
+    "Scheme",
     "SearchResult",
     "Status",
     "StepInfo",

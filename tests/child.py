@@ -8,6 +8,7 @@ from functools import partial
 
 import jax
 from jax._src.lib import _jax
+from own_scheme import Repetition
 from reference import small_code
 
 import scjax
@@ -20,7 +21,7 @@ def reporting(run):
     def wrapped(*arguments):
         for outcomes in run(*arguments):
             yield outcomes
-            print("finished", len(outcomes.status), flush=True)
+            print("finished", len(outcomes["frame_errors"]), flush=True)
 
     return wrapped
 
@@ -51,6 +52,8 @@ def main(trials, out=None, port=None, rank=None):
     elif trials == "ring":
         code = scjax.access.ring_code(6, 24, 700, window=10, step=3, W=[[0.8, 1.2]])
         result = scjax.simulate(code, code.noise_var(1.5), 12, 0, out=out, progress=False)
+    elif trials == "own":
+        result = scjax.simulate(Repetition(), ebn0_db=4.0, trials=600, seed=0, progress=False)
     else:
         result = scjax.simulate(small_code(100), 1.0, int(trials), 0, out=out, progress=False)
     print(json.dumps(asdict(result)))

@@ -17,7 +17,8 @@ import scjax
 from scjax import native
 from scjax.cli import main
 from scjax.codec import compiled
-from scjax.simulation import trials
+from scjax.native import loading
+from scjax.simulation import Task, programs, runner
 
 # Most of the tests' time is spent compiling, which these flags shorten. An XLA that does not
 # know them would abort, so they are tried first. Set XLA_FLAGS= to test with XLA's defaults.
@@ -67,7 +68,8 @@ def note_the_kernel(request):
     if not request.node.get_closest_marker("both_ways") or native.requested() == "jax":
         yield
         return
-    with mock.patch.object(compiled, "kernel", wraps=compiled.kernel) as asked:
+    asked = mock.Mock(wraps=loading.kernel)
+    with mock.patch.object(compiled, "kernel", asked), mock.patch.object(loading, "kernel", asked):
         yield
     request.config.cache.set(kernel_note(request.node), asked.called)
 
@@ -115,11 +117,15 @@ def either_precision(request):
 def as_accelerator():
     """A context in which the CPU runs the branches that a GPU or TPU would."""
 
+    on = Task.on
+
     @contextmanager
     def context():
         with (
             mock.patch.object(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x)),
-            mock.patch.object(trials.Task, "engine", lambda task, platform: trials.LOCKSTEP),
+            mock.patch.object(Task, "on", lambda task, _: on(task, mock.Mock(platform="gpu"))),
+            mock.patch.object(programs, "in_turn", lambda _: False),
+            mock.patch.object(runner, "in_turn", lambda _: False),
         ):
             jax.clear_caches()
             yield

@@ -7,6 +7,9 @@ from scipy import special, stats
 
 import scjax
 
+BAND = np.array(scjax.band_matrix(2, 4, 15.0), float)
+COMPLEX = {"K": 4, "channel": "complex"}
+
 SHIPPED = (
     *("rayleigh:2", "erasure:0.2", "impulse:0.05,100", "adc:3", "clip:1.5"),
     *("bsc:0.1", "bec:0.2", "z:0.2"),

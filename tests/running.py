@@ -6,6 +6,7 @@ from pathlib import Path
 from reference import small_code
 
 import scjax
+from scjax.schemes import scheme_of, trial_key
 
 ROOT = Path(__file__).parent.parent
 CHILD = ROOT / "tests/child.py"
@@ -20,3 +21,8 @@ def simulate(trials=60, seed=0, noise_var=1.0, **options):
 
 def stored(path):
     return [replace(result, seconds=0) for result in scjax.read_results(path)]
+
+
+def drawn(code, noise_var, seed, index, **options):
+    """The design, the message and the received word of one trial of `simulate`."""
+    return scheme_of(code, seed, **options).draw(trial_key(seed, index), noise_var)

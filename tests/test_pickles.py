@@ -7,6 +7,7 @@ import signal
 import jax
 import numpy as np
 import pytest
+from own_scheme import Repetition
 from reference import small_code, transmit
 from running import simulate
 
@@ -50,6 +51,7 @@ def examples():
         scjax.potential(1.0, 16, 15.0),
         scjax.channels.ADC(3),
         scjax.priors.Sparse(2),
+        Repetition(30, 10),
         scjax.Received(3, [1], 9),
     ]
 

@@ -46,22 +46,6 @@ def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkey
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name",
-    [
-        "build_catalogue",
-        "check_skipping",
-        "compare_with_peer",
-        "compare_with_sr_ldpc",
-        "ldpc_baselines",
-        "tune_power_allocation",
-    ],
-)
-def test_a_script_that_moved_answers_at_its_released_path(name, python):
-    assert "usage:" in python(ROOT / "experiments" / f"{name}.py", "--help")
-
-
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="pins cores")
 def test_the_benchmark_runs_at_a_tiny_size(python):
     output = python(

@@ -1,6 +1,5 @@
 """Threads and memory in a container, whose files are laid out here as Linux has them."""
 
-import os
 from unittest import mock
 
 import jax
@@ -17,59 +16,35 @@ from scjax.native import library
 from scjax.simulation import Task, plan
 
 GIB = 2**30
-VERSION_2 = "0::/jobs/ours", "1 0 0:1 / {0} rw - cgroup2 cgroup2 rw"
-VERSION_1 = (
-    "4:memory:/docker/a\n2:cpu,cpuacct:/docker/a\n3:cpuset:/\n0::/",
-    "1 0 0:1 / {0}/cpuset rw - cgroup cgroup rw,cpuset\n"
-    "2 0 0:2 /docker/a {0}/cpu rw master:1 - cgroup cgroup rw,cpu,cpuacct\n"
-    "3 0 0:3 /docker/a {0}/memory rw - cgroup cgroup rw,memory",
-)
-
-
-@pytest.fixture
-def container(tmp_path, monkeypatch):
-    def enter(process, files):
-        files = files | {"cgroup": process[0], "mountinfo": process[1].format(tmp_path)}
-        for name, text in files.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(f"{text}\n")
-        resources.memory.cache_clear(), resources._quota.cache_clear()
-
-    monkeypatch.setattr(resources, "_PROCESS", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    pages = {"SC_PHYS_PAGES": 2**24, "SC_PAGE_SIZE": 4096}
-    monkeypatch.setattr(os, "sysconf", pages.get, raising=False)
-    enter.pages = pages
-    monkeypatch.delenv("SCJAX_MEMORY_LIMIT_GIB", raising=False)
-    yield enter
-    resources.memory.cache_clear(), resources._quota.cache_clear()
+VERSION_2, VERSION_1 = "0::/jobs/ours", "4:memory:/docker/a\n3:cpuset:/\n0::/"
 
 
 @pytest.mark.parametrize(
-    ("process", "files", "cores", "limit"),
+    ("groups", "files", "machine", "limit"),
     [
-        (VERSION_2, {"jobs/ours/cpu.max": "max 100000", "jobs/ours/memory.max": "max"}, 64, 16),
-        (VERSION_2, {"cpu.max": "200000 100000", "memory.max": 4 * GIB}, 2, 3.5),
-        (VERSION_2, {"jobs/cpu.max": "250000 100000", "jobs/ours/cpu.max": "8000 1000"}, 3, 16),
-        (VERSION_2, {"jobs/ours/cpu.max": "5000 100000", "jobs/memory.max": GIB // 2}, 1, 0.125),
-        (VERSION_1, {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, 64, 16),
-        (VERSION_1, {"cpu/cpu.cfs_quota_us": 400000, "cpu/cpu.cfs_period_us": 100000}, 4, 16),
-        (VERSION_1, {"memory/memory.limit_in_bytes": 2 * GIB}, 64, 1.5),
+        (VERSION_2, {"jobs/ours/memory.max": "max"}, 64, 16),
+        (VERSION_2, {"memory.max": 4 * GIB}, 64, 3.5),
+        (VERSION_2, {"jobs/memory.max": GIB // 2}, 64, 0.125),
         (VERSION_2, {"jobs/memory.high": 3 * GIB, "jobs/ours/memory.max": 4 * GIB}, 64, 2.5),
-        (("nonsense", "more of it"), {}, 64, 16),
+        (VERSION_1, {"memory/memory.limit_in_bytes": 2 * GIB}, 64, 1.5),
+        (VERSION_1, {"memory/docker/a/memory.limit_in_bytes": 2 * GIB}, 64, 1.5),
+        ("nonsense", {}, 4, 3.5),
     ],
 )
-def test_the_limits_of_a_control_group_bound_the_threads(container, process, files, cores, limit):
-    container(process, files)
-    assert (resources.cores(), checks.memory_limit()) == (cores, limit * GIB)
-    assert len(workers.worker_devices(1, None)) == cores
-    assert len(workers.worker_devices(limit * GIB / 2, None)) == min(cores, 2)
-
-
-def test_the_machines_own_memory_bounds_the_work(container):
-    container.pages["SC_PHYS_PAGES"] = 2**20
-    container(VERSION_2, {})
-    assert checks.memory_limit() == 3.5 * GIB
+def test_memory_bounds_the_work_and_the_threads(
+    groups, files, machine, limit, tmp_path, monkeypatch
+):
+    for name, text in (files | {"own": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(resources, "_GROUPS", tmp_path)
+    monkeypatch.setattr(resources, "memory", resources.memory.__wrapped__)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: mock.Mock(total=machine * GIB))
+    monkeypatch.setattr("loky.cpu_count", lambda: 64)
+    monkeypatch.delenv("SCJAX_MEMORY_LIMIT_GIB", raising=False)
+    assert checks.memory_limit() == limit * GIB
+    assert [len(workers.worker_devices(size, None)) for size in (1, limit * GIB / 2)] == [64, 2]
 
 
 def accelerator(size):
@@ -80,10 +55,11 @@ def accelerator(size):
 
 def test_a_batch_is_held_to_the_memory_of_its_device():
     task = Task.checked(SMALL.code, 1.0, 0)
-    with accelerator(10 * task.bytes), pytest.raises(ValueError, match="but the mock GPU has"):
+    size = task.scheme._footprint()[1]
+    with accelerator(10 * size), pytest.raises(ValueError, match="but the mock GPU has"):
         plan(task, 11, 1000)
     with accelerator(80 * GIB):
-        assert plan(task, batch := 40 * GIB // task.bytes, 2**32)[1] == batch
+        assert plan(task, batch := 40 * GIB // size, 2**32)[1] == batch
 
 
 @pytest.mark.parametrize(

@@ -79,8 +79,8 @@ def paired(code: scjax.Code, trials: int, options: dict[str, Any]) -> list[Any]:
     options = {"schedule": "sweep"} | options
     task = Task.checked(code, 1.0, SEED, **options)
     outcomes = both(lambda: program(task, jax.devices()[0], 256)(range(trials)))
-    narrow, exact = (out.errors.frame > 0 for out in outcomes)
-    ours, theirs = (out.iterations[~narrow & ~exact].sum() for out in outcomes)
+    narrow, exact = (out["frame_errors"] for out in outcomes)
+    ours, theirs = (out["iterations"][~narrow & ~exact].sum() for out in outcomes)
     alone = (narrow & ~exact).sum(), (exact & ~narrow).sum()
     return [trials, narrow.sum(), exact.sum(), *alone, f"{ours / max(theirs, 1):.3f}"]
 

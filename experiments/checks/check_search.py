@@ -43,7 +43,8 @@ def draw(number: int) -> dict[str, Any]:
 
 
 def judge(run: common.Run, setting: dict[str, Any]) -> list[Any]:
-    L, decoder = setting["L"], {"schedule": "sweep", "retries": 3 * bool(setting["outer"])}
+    L = setting["L"]
+    decoder: dict[str, Any] = {"schedule": "sweep", "retries": 3 * bool(setting["outer"])}
     start = "band:5,32" if L % 32 == 0 else "band:2,8"
     lengths = []
     for base in ("flat", start, "power:8,1.0"):

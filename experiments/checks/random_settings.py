@@ -116,7 +116,8 @@ def counted(
 
     Counts choose it, from a first ``guess`` on. The last is stored, and then not sought again.
     """
-    sizes, options = setting.sizes, setting.options | {"label": label, "progress": False}
+    sizes = setting.sizes
+    options: dict[str, Any] = setting.options | {"label": label, "progress": False}
     most = math.ceil(errors / max(ends[0], setting.fer / 3))
 
     def count(n: int, trials: int, errors: int, **own: Any) -> tuple[scjax.Code, scjax.Result]:

@@ -1,7 +1,7 @@
 """Search for the base matrices of the catalogue's ring codes, and note what was measured of them.
 
-With ``--paper`` it writes to ``scjax/access/data/``. A code that is there is never replaced, since
-a name means one codebook for ever. The measurements are those that ``fig_unsourced.py`` and
+With ``--paper`` it writes to ``scjax/catalogue/data/``. A code that is there is never replaced,
+since a name means one codebook for ever. The measurements are those that ``fig_unsourced.py`` and
 ``fig_short_codes.py`` stored.
 """
 
@@ -19,7 +19,7 @@ from scjax import access
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 import common
 
-PACKAGE = common.FIGURES.parent / "scjax/access/data"
+PACKAGE = common.FIGURES.parent / "scjax/catalogue/data"
 SHAPES = {50: (18, 1), 100: (18, 1), 150: (18, 1), 200: (18, 2), 250: (18, 2), 300: (17, 2)}
 ALONE = {128: 16, 256: 18}  # windows, for one user at rate 1/2 in so many channel uses
 SEED = 5  # of the curves
@@ -48,7 +48,7 @@ def notes(counts: Path, code: access.RingCode, most: float) -> dict[str, Any]:
     kind, found = (code.users, code.n, 0), {}
     stored = scjax.read_results(counts) if counts.exists() else []
     for r in sorted(stored, key=lambda r: r.trials):
-        if (r.users, r.n, r.unknown_users) == kind and r.pupe <= most:
+        if (r.users, r.n, r.settings.get("unknown_users")) == kind and r.pupe <= most:
             found = {
                 "ebn0_db": round(r.ebn0_db, 3),
                 "pupe": round(r.pupe, 4),

@@ -16,6 +16,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
+import scjax
 from scjax import access
 
 USERS, THEIR_BITS, THEIR_N, THEIR_EBN0_DB = 100, 128, 38400, 2.6
@@ -38,7 +39,7 @@ def theirs(random: np.random.Generator, iterations: int) -> tuple[float, float, 
 def ours(random: np.random.Generator) -> tuple[float, int]:
     code = access.load_code(f"ring-{USERS}")
     A = access.design(jax.random.key(random.integers(2**31)), code)
-    noise_var = code.noise_var(access.catalogue.contents(f"ring-{USERS}")["ebn0_db"])
+    noise_var = code.noise_var(scjax.load_code(f"ring-{USERS}").as_dict()["ebn0_db"])
     sent = random.integers(0, 2, (USERS, code.bits))
     y = np.asarray(
         access.encode(A, sent).sum(axis=0) + noise_var**0.5 * random.standard_normal(code.n)

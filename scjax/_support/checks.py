@@ -203,8 +203,14 @@ def base_matrix_values(W: np.ndarray) -> None:
         raise ValueError(f"W has an all-zero column, at index {np.argmin(carrying)}")
 
 
+def matrix_of(W: Any) -> Any:
+    """A code stands for its base matrix."""
+    return getattr(getattr(W, "code", W), "W", W)
+
+
 def base_matrix(W: Any) -> Array:
     """W as an ``(Lr, Lc)`` array; a vector is one row. NaN if bad under a transformation."""
+    W = matrix_of(W)
     array, seen = floating("W", W), concrete(W)
     if seen is None:
         base_matrix_values(np.broadcast_to(1.0, array.shape))

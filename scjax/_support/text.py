@@ -1,8 +1,8 @@
 """Reading text files as editors and spreadsheets save them, and replacing files safely."""
 
-import codecs
+import io
+import json
 import os
-import shutil
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,15 +10,9 @@ from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 
-PathLike = str | os.PathLike[str]
+from boltons.fileutils import atomic_save
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+PathLike = str | os.PathLike[str]
 
 
 def check_file(path: PathLike, limit: int) -> None:
@@ -44,27 +38,18 @@ def lines_of(data: bytes) -> list[str]:
     The last is what follows the final line ending. Bytes of another encoding become U+FFFD, which
     is harmless in a comment and is refused in a number.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(encoding, errors="replace").replace("\ufeff", "")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    text = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "replace").read()
+    return text.replace("\ufeff", "").split("\n")  # files joined end to end have several marks
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file to write, which takes the place of ``path`` only once it is whole and on the disk."""
     target = Path(path).resolve()
-    partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
+    partial = f"{target.name}.{os.getpid()}.partial"
     try:
-        with partial.open("w+b") as file:
+        with atomic_save(str(target), part_file=partial, overwrite_part=True) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
     except OSError as error:
+        target.with_name(partial).unlink(missing_ok=True)  # it stays if the last write failed
         raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)

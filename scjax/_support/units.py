@@ -1,14 +1,16 @@
 """Rates and signal-to-noise ratios. Rates are bits per channel use; snr is P/σ²."""
 
+from __future__ import annotations
+
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from scjax._support import checks, old_paths
+from scjax._support import checks
 
 Channel = Literal["real", "complex"]
 LN2 = math.log(2)
@@ -20,7 +22,7 @@ def dimensions(channel: Channel) -> int:
     return 1 if channel == "real" else 2
 
 
-def inner_rate(W: ArrayLike, *, rate: ArrayLike) -> Array:
+def inner_rate(W: Any, *, rate: ArrayLike) -> Array:
     """The rate of one block, R·Lr/Lc: for a band, R·(Λ + ω − 1)/Λ."""
     Lr, Lc = checks.base_matrix(W).shape
     return checks.positive("rate", rate) * Lr / Lc
@@ -50,6 +52,3 @@ def snr_to_ebn0_db(snr: ArrayLike, *, rate: ArrayLike, channel: Channel = "real"
 def ebn0_db_to_snr(ebn0_db: ArrayLike, *, rate: ArrayLike, channel: Channel = "real") -> Array:
     """The inverse of `snr_to_ebn0_db`."""
     return db_to_snr(ebn0_db) * 2 * checks.positive("rate", rate) / dimensions(channel)
-
-
-old_paths.keep(globals())

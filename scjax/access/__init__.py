@@ -5,7 +5,7 @@ say what is sent, `flows` and `walks` fit it to AMP, and `paths` makes the list.
 ``__all__`` are public.
 """
 
-from scjax.access import catalogue, decoder, frames, walks
+from scjax.access import scheme  # which `scjax.schemes.scheme_of` then knows
 from scjax.access.bounds import (
     achievable_ebn0_db,
     converse_ebn0_db,
@@ -18,7 +18,7 @@ from scjax.access.decoder import Listed, decode
 from scjax.access.evolution import RingCurves, ebn0_objective, measure_curves, predicted_pupe
 from scjax.access.frames import count_errors
 from scjax.access.own_codebooks import least_ebn0_db, potential_ebn0_db
-from scjax.access.ring import RingCode
+from scjax.access.ring import RingCode, ring_of
 from scjax.access.sizing import ring_code
 
 __all__ = [

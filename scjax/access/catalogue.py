@@ -1,73 +1,81 @@
-"""Ring codes in files, and those that are shipped. A file means the same code for ever."""
+"""Ring codes in files. A file means the same code for ever."""
 
 import json
-import os
-from importlib import resources
-from pathlib import Path
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from scjax._support import checks
-from scjax._support.text import PathLike, check_file, lines_of, replacing
-from scjax.access.ring import RingCode
+from scjax._support import checks, keys
+from scjax._support.text import PathLike, replacing
+from scjax.access.codebook import RingDesign, design
+from scjax.access.ring import RingCode, ring_of
+from scjax.catalogue import NamedCode
+from scjax.catalogue import code_names as names_of
+from scjax.catalogue import load_code as load_named
 
 FORMATS = "scjax-ring-1", "scjax-ring-2"  # without the mixing of messages, and with it
-_DATA = resources.files("scjax.access") / "data"
+
 _SIZES = ("users", "bits", "n", "window", "step")
+
+
+@dataclass(frozen=True, eq=False)
+class NamedRing(NamedCode):
+    """A ring code from `scjax.load_code`. Its snr is that of a note ``ebn0_db``, or NaN."""
+
+    notes: dict[str, Any] = field(kw_only=True)
+
+    def design(self, seed: int = 0) -> RingDesign:
+        return design(keys.from_seed(np.uint32(checks.seed(seed))), self.code)
+
+    def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        level = (
+            {}
+            if math.isnan(self.snr)
+            else {"noise_var": self.code.noise_var(self.notes["ebn0_db"])}
+        )
+        return {"code": self.code}, level | {"label": self.name}
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "scheme": "ring", **_content(self.code, self.notes)}
+
+
+def named(content: dict[str, Any], stem: str) -> NamedRing:
+    """The code that a file holds."""
+    checks.one_of("its format", content["format"], FORMATS)
+    try:
+        sizes, W = {size: content[size] for size in _SIZES}, np.array(content["W"], np.float32)
+        code = RingCode.of(**sizes, W=W, mixed=content["format"] == FORMATS[True])
+    except KeyError as error:
+        raise ValueError(f"it lacks {error}") from None
+    except (TypeError, OverflowError) as error:
+        raise ValueError(error) from None
+    notes = {name: x for name, x in content.items() if name not in (*_SIZES, "W", "format")}
+    level = notes.get("ebn0_db")
+    snr = float(code.power / code.noise_var(level)) if isinstance(level, int | float) else math.nan
+    return NamedRing(stem, "", code, snr, {}, 0, 0, 0, from_file=True, notes=notes)
 
 
 def code_names() -> list[str]:
     """The shipped ring codes, which ``scjax codes --unsourced`` lists."""
-    names = (file.name.removesuffix(".json") for file in _DATA.iterdir())
-    return sorted(names, key=lambda name: (len(name), name))
+    return names_of("ring")
 
 
 def load_code(name: PathLike) -> RingCode:
-    """A shipped ring code, or the one in a file of `save_code`."""
-    held = contents(name)
-    try:
-        sizes, W = {size: held[size] for size in _SIZES}, np.array(held["W"], np.float32)
-        return RingCode.of(**sizes, W=W, mixed=held["format"] == FORMATS[True])
-    except KeyError as error:
-        raise ValueError(f"{name} lacks {error}") from None
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name}: {error}") from None
+    """The ``code`` of `scjax.load_code`, which must be a ring code."""
+    return ring_of(load_named(name))
 
 
-def contents(name: PathLike) -> dict[str, Any]:
-    """What a code's file holds, with any notes."""
-    if name in code_names():
-        return json.loads((_DATA / f"{name}.json").read_bytes())
-    if not isinstance(name, str | os.PathLike) or not Path(name).exists():
-        known = ", ".join(code_names())
-        raise ValueError(
-            f"a ring code must be one of {known}, or a file; there is no {str(name)!r:.200}"
-        )
-    check_file(name, 2**20)
-    try:
-        held = json.loads("\n".join(lines_of(Path(name).read_bytes())))
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name} is not JSON: {error}") from None
-    if not isinstance(held, dict) or held.get("format") not in FORMATS:
-        raise ValueError(f"{name} is no ring code: its format is not {' or '.join(FORMATS)}")
-    return held
-
-
-def is_ring_code(name: Any) -> bool:
-    """Whether this names a shipped one, or a file that says it holds one."""
-    try:
-        return bool(contents(name))
-    except (OSError, ValueError):
-        return False
-
-
-def save_code(path: PathLike, code: RingCode, **notes: Any) -> None:
-    """Write a ring code as JSON, with any notes; ``scjax simulate`` heeds that of ``ebn0_db``."""
-    if not isinstance(code, RingCode):
-        raise ValueError(f"code must come from ring_code, got {code!r:.60}")
+def _content(code: RingCode, notes: dict[str, Any]) -> dict[str, Any]:
     W = [[float(str(x)) for x in row] for row in checks.numpy("W", code.W).astype(np.float32)]
     own = {"format": FORMATS[code.mixed], **{size: getattr(code, size) for size in _SIZES}, "W": W}
-    lines = (f"  {json.dumps(k)}: {json.dumps(x)}" for k, x in (own | notes | own).items())
+    return own | notes | own
+
+
+def save_code(path: PathLike, code: RingCode | NamedCode, **notes: Any) -> None:
+    """Write a ring code as JSON, with any notes; `scjax.simulate` heeds that of ``ebn0_db``."""
+    content = _content(ring_of(code), getattr(code, "notes", {}) | notes)
+    lines = (f"  {json.dumps(name)}: {json.dumps(x)}" for name, x in content.items())
     with replacing(path) as file:
         file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())

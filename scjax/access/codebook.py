@@ -1,5 +1,7 @@
 """The codebook that all users share: rows of the Hadamard matrix, drawn for each section."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import jax
@@ -12,8 +14,8 @@ from scjax._support import checks, keys
 from scjax._support.numerics import nan_unless
 from scjax._support.transforms import bounded_jit
 from scjax.access import mixing
-from scjax.access.ring import RingCode
-from scjax.codes import layout
+from scjax.access.ring import RingCode, ring_of
+from scjax.codes import Whole, layout
 from scjax.designs import Design, products, random_signs, transform
 
 
@@ -47,12 +49,10 @@ def _transform(x: Array) -> Array:
     return transform(transform(square).T).T.reshape(-1)
 
 
-def design(key: Array, code: RingCode) -> RingDesign:
+def design(key: Array, code: RingCode | Whole) -> RingDesign:
     """The codebook of a key, which is the same for ever."""
-    if not isinstance(code, RingCode):
-        raise ValueError(f"code must come from ring_code, got {code!r:.60}")
     with keys.fixed_stream(key) as key:
-        return _design(key, code)
+        return _design(key, ring_of(code))
 
 
 @bounded_jit

@@ -1,5 +1,7 @@
 """The receiver of unsourced access: from the sum of the users' codewords to a list of messages."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,9 +15,10 @@ from scjax._support.transforms import batched_by_device, bounded_jit, varying_wi
 from scjax._support.units import LN2
 from scjax.access import alone, paths
 from scjax.access.codebook import RingDesign, checked, codeword
+from scjax.access.compiled import CompiledWalk, kernel_for
 from scjax.access.ring import MOST_USERS, RingCode
-from scjax.access.walks import CompiledWalk, Walk, kernel_for
-from scjax.codec import Problem, Residual, Status, loop
+from scjax.access.walks import Walk
+from scjax.codec import Problem, Residual, Status, loop, stopping
 from scjax.codes import Options
 from scjax.designs import products
 
@@ -60,6 +63,8 @@ def decode(
     noise_var: ArrayLike | None = None,
     users: int | None = None,
     *,
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
     max_iterations: ArrayLike = MAX_ITERATIONS,
     tolerance: ArrayLike = TOLERANCE,
 ) -> Listed:
@@ -70,6 +75,7 @@ def decode(
         y: ``(n,)``, real.
         noise_var: σ²; `RingCode.noise_var` gives it for an Eb/N0. With None it is measured from
             what the users leave of y, as it is where that shows it to be lower.
+        snr, ebn0_db: in its place. The snr is that of all the code's users together.
         users: how many sent, a static number and the list's room. With None they are estimated,
             and there is room for one and a half times the code's own, and 8 more. With 1,
             Viterbi's rule takes the place of AMP, if the code has one group.
@@ -78,7 +84,7 @@ def decode(
     A, y = checked(A), checks.array(y)
     products.received(A.code, "y", y)  # which checks it
     checks.every("y", y, lambda y: abs(y) < jnp.inf, "finite")
-    if noise_var is None:
+    if (noise_var := A.ring.noise_of(noise_var, snr, ebn0_db)) is None:
         noise_var = jnp.asarray(jnp.inf, A.code.W.dtype)
     else:
         noise_var = checks.scalar("noise_var", noise_var, A.code.W.dtype, zero=True)
@@ -203,28 +209,29 @@ def decoded(
     """One pass of AMP; with its last β, ``(panels, M)``, its 1/ς, ``(panels,)``, and σ²."""
     ring, blocks = A.ring, nan_unless(noise_var >= 0, products.received(A.code, "y", y))
     problem = Problem(A, blocks, Residual(noise_var, measured=True), A.code.section)
-    arguments = ring, expected / ring.groups
-    walk: Any = Walk(*arguments) if engine == "jax" else CompiledWalk(*arguments, engine)
-    end = loop(problem, options, walk)
-
-    means, (s, precision) = walk.means(end.state), walk.evidence(problem, end.state)
+    given = problem, ring, expected / ring.groups, options.tolerance
+    walk = Walk(*given) if engine == "jax" else CompiledWalk(*given, engine)
+    state, iterations, _ = loop(walk, cap=options.max_iterations)
+    means, s, precision = walk.means(state), walk.evidence(state), walk.precision(state)
     least, room = ring.bits * LN2 - jnp.log(expected), room_for(ring, users)
     messages, ratios, support = (
         x[:room] for x in paths.listed(ring, means, s, precision, max(room, 1), least)
     )
-    left = energy(end.state.z).sum()
+    left = energy(state.z).sum()
     noise, hiding = _noise(ring, noise_var, left), _hides_users(ring, left, least)
     (heard, spread), blind = _heard(ring, y, noise), hiding & (noise_var == jnp.inf)
     log_odds, excess = ratios - least, left - ring.n * noise - spread
     # Where AMP has made little headway, only a path that it is sure of is more than a guess.
     headway = (excess < _LOST * heard) & ~blind
-    found = (log_odds > 0) & (headway | (support > 0.5)) & end.state.finite
+    found = (log_odds > 0) & (headway | (support > 0.5)) & state.finite
     listed = ring.energy(messages, found)
     failed = (jnp.maximum(excess, heard - listed - spread) > _UNEXPLAINED * heard) | blind
-    status = jnp.where(failed & end.state.finite, Status.CHECKS_FAILED.value, end.status)
+    status = jnp.where(
+        failed & state.finite, Status.CHECKS_FAILED.value, stopping.status(problem, state)
+    )
     all_sent = jnp.where(hiding, heard, _heard(ring, y, left / ring.n)[0])
     more = jnp.where(all_sent - listed - spread > _UNEXPLAINED * all_sent, all_sent - listed, 0)
     count = found.sum(dtype=more.dtype) + more
     messages = A.mixed(messages, back=True)
-    out = Listed(messages, found, log_odds, support, count, end.iterations, status)
+    out = Listed(messages, found, log_odds, support, count, iterations, status)
     return out, means, precision, noise

@@ -4,6 +4,8 @@ The ring's denoiser has no formula, so its curves are measured. A frame has few 
 recursion is run on many frames, each with its own sizes of the groups and its own luck.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,9 +22,10 @@ from scjax._support.roots import bisect, implicit
 from scjax._support.units import LN2
 from scjax.access import frames
 from scjax.access.codebook import design
+from scjax.access.compiled import kernel_for
 from scjax.access.decoder import decoded, options_for
-from scjax.access.ring import RingCode
-from scjax.access.walks import kernel_for
+from scjax.access.ring import RingCode, ring_of
+from scjax.codes import Whole
 from scjax.optimisation import Objective
 from scjax.theory import Recursion
 
@@ -52,12 +55,13 @@ class RingCurves:
 
 
 def measure_curves(
-    code: RingCode, seed: int, *, users: int = 2000, progress: bool = True
+    code: RingCode | Whole, seed: int, *, users: int = 2000, progress: bool = True
 ) -> RingCurves:
     """Decode about so many users at each of 15 levels, on one of the code's rings, lightly loaded.
 
     The curves serve any W with as many groups, and any n.
     """
+    code = ring_of(code)
     own, bits = max(round(code.users / code.groups), 1), code.bits + 1 - code.groups.bit_length()
     n = min(12 * own * bits, code.sections * code.sparc.M // 4)
     ring = RingCode.of(own, bits, n, code.window, code.step, np.ones((1, 1), code.W.dtype))
@@ -89,12 +93,13 @@ def _frame(engine: str, ring: RingCode, key: Array, number: Array, noise_var: Ar
 
 
 def predicted_pupe(
-    code: RingCode, curves: RingCurves, ebn0_db: ArrayLike, W: ArrayLike | None = None
+    code: RingCode | Whole, curves: RingCurves, ebn0_db: ArrayLike, W: ArrayLike | None = None
 ) -> Array:
     """The per-user error that state evolution predicts, for the code's W or another of its groups.
 
     It is differentiable in W and in Eb/N0. It is a guide for a search, and no measurement.
     """
+    code = ring_of(code)
     W = code.W if W is None else checks.base_matrix(W)
     checks.shape("W", W, (len(W), code.groups), "any row blocks, the code's groups")
     plain = Recursion.checked(W, 1.0, None, code.noise_var(ebn0_db))
@@ -120,8 +125,9 @@ def _predicted(code: RingCode, plain: Recursion) -> Array:
     return jax.vmap(missed)(sizes.astype(dtype), luck.astype(dtype)).mean()
 
 
-def ebn0_objective(code: RingCode, curves: RingCurves, error: float = 0.05) -> Objective:
+def ebn0_objective(code: RingCode | Whole, curves: RingCurves, error: float = 0.05) -> Objective:
     """For `scjax.search`: the least Eb/N0, in dB, at which `predicted_pupe` is ``error``."""
+    code = ring_of(code)
     least = partial(_least_ebn0, code, curves, checks.scalar("error", error, code.W.dtype))
     return Objective(lambda W, *_: least(W), least)
 

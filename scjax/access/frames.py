@@ -1,5 +1,7 @@
 """One frame of unsourced access: draw the users' messages, add their codewords, and count."""
 
+from __future__ import annotations
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax

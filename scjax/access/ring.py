@@ -1,7 +1,9 @@
 """The ring code: which columns a message chooses."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax.codes import Code, Panels
+from scjax._support.arguments import either
+from scjax.codes import Code, Panels, digits, number
 from scjax.priors import Occupancy
 
 _STATIC = {"static": True}
@@ -108,28 +111,35 @@ class RingCode:
 
     def energy(self, messages: Array, chosen: Array) -> Array:
         """The sum of ‖x‖² over the chosen rows, which are mixed."""
-        return jnp.where(chosen, self.energies[_number(messages[:, : self._group_bits])], 0).sum()
+        return jnp.where(chosen, self.energies[number(messages[:, : self._group_bits])], 0).sum()
 
     def noise_var(self, ebn0_db: ArrayLike) -> Array:
         """The σ² that gives an Eb/N0, which is 1/(2·bits·σ²)."""
         return 10 ** (-checks.floating("ebn0_db", ebn0_db) / 10) / (2 * self.bits)
 
+    def noise_of(self, noise_var: Any, snr: Any, ebn0_db: Any) -> Any:
+        """σ², from whichever is given."""
+        either(noise_var=noise_var, snr=snr, ebn0_db=ebn0_db)
+        if ebn0_db is not None:
+            return self.noise_var(ebn0_db)
+        return noise_var if snr is None else self.power / snr
+
     @property
     def padding(self) -> np.ndarray:
         """For each section, the bits of its index that are always zero."""
         filled = self._windows >= self.bits - self._group_bits
-        return (filled @ _weights(self.window)).astype(np.int32)
+        return (filled @ 2 ** np.arange(self.window)[::-1]).astype(np.int32)
 
     def path(self, message: Array) -> tuple[Array, Array]:
         """The group of a mixed message, and its index in each section."""
         first = self._group_bits
         ring = jnp.pad(message[first:], (0, self.sections * self.step - self.bits + first))
-        return _number(message[:first]), _number(ring[self._windows])
+        return number(message[:first]), number(ring[self._windows])
 
     def message(self, group: Array, indices: Array) -> Array:
         """The inverse of `path`."""
-        ring = _digits(indices >> (self.window - self.step), self.step).reshape(-1)
-        return jnp.concatenate([_digits(group, self._group_bits), ring])[: self.bits]
+        ring = digits(indices >> (self.window - self.step), self.step).reshape(-1)
+        return jnp.concatenate([digits(group, self._group_bits), ring])[: self.bits]
 
     @property
     def _group_bits(self) -> int:
@@ -147,15 +157,8 @@ class RingCode:
         )
 
 
-def _weights(count: int) -> np.ndarray:
-    return 1 << np.arange(count, dtype=np.int32)[::-1]
-
-
-def _number(digits: Array) -> Array:
-    weights = jnp.broadcast_to(_weights(digits.shape[-1]), digits.shape)
-    return (digits * weights).sum(axis=-1, dtype=jnp.int32)
-
-
-def _digits(number: Array, count: int) -> Array:
-    weights = jnp.broadcast_to(_weights(count), (*number.shape, count))
-    return (number[..., None] & weights > 0).astype(jnp.int32)
+def ring_of(code: Any) -> RingCode:
+    """For what needs a ring code; what `scjax.load_code` returns stands for it."""
+    if not isinstance(found := getattr(code, "code", code), RingCode):
+        raise ValueError(f"code must be a ring code, as from ring_code, got {found!r:.60}")
+    return found

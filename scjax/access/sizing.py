@@ -1,5 +1,7 @@
 """A ring code for a number of users, a payload and a length."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 
@@ -7,8 +9,9 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax.access.catalogue import code_names, contents, load_code
+from scjax.access.catalogue import load_code
 from scjax.access.ring import MOST_USERS, RingCode
+from scjax.catalogue import index
 
 # A load is in bits for each channel use, of the list and not of the messages in their order.
 _ONE_GROUP, _MOST_ALONE, _MOST_LOAD = 0.5, 0.65, 1.5
@@ -50,9 +53,9 @@ def ring_code(
     )
     n = checks.integer("n", n)
     if window is None and step is None and W is None:
-        for name in code_names():
-            if [contents(name)[size] for size in ("users", "bits", "n")] == [users, bits, n]:
-                return replace(load_code(name), mixed=bool(mixed))
+        for row in index():
+            if [row.get(size) for size in ("users", "bits", "n")] == [users, bits, n]:
+                return replace(load_code(row["name"]), mixed=bool(mixed))
     W = _allocation(users, bits, n) if W is None else checks.base_matrix(W)
     groups = np.shape(W)[1]
     step = _step(bits) if step is None else checks.integer("step", step, 1, 5)

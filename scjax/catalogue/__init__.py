@@ -9,4 +9,4 @@ from scjax.catalogue.code_file import described, is_code_file, save_code
 from scjax.catalogue.code_file import parse as parse_code
 from scjax.catalogue.code_file import to_bytes as code_bytes
 from scjax.catalogue.named import NamedCode
-from scjax.catalogue.shipped import code_names, index, load_code, write_index
+from scjax.catalogue.shipped import code_names, index, index_text, load_code, write_index

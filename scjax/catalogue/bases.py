@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from scjax._support import checks
 from scjax._support.units import Channel
 from scjax.catalogue.code_file import is_code_file
 from scjax.catalogue.named import NamedCode
 from scjax.catalogue.shipped import code_names, load_code
-from scjax.codes import band_matrix, flat_matrix, iterative_allocation, scale_to_power
+from scjax.codes import band_matrix, code_of, flat_matrix, iterative_allocation, scale_to_power
 from scjax.matrix_io import load_matrix
 
 Builder = Callable[[float, float | None], Array]
@@ -37,10 +38,11 @@ def base_matrix(
 def base_builder(base: Any, channel: Channel) -> Builder:
     """`base_matrix`, as a function of the snr and the rate."""
     if isinstance(base, NamedCode):  # at its own snr its W is kept to the last digit
+        code_of(base, "a base matrix")
         W = base.at_unit_noise().code.W
         return lambda snr, _: W if snr == base.snr else scale_to_power(W, power=snr)
     if not isinstance(base, str | Path):
-        return lambda snr, _: scaled(base, snr)
+        return lambda snr, _: scaled(checks.matrix_of(base), snr)
     name = str(base)
     kind, _, rest = name.partition(":")
     if name in ("band:auto", "power:auto"):
@@ -65,7 +67,7 @@ def base_builder(base: Any, channel: Channel) -> Builder:
 
         return allocate
     if not Path(name).exists():
-        if name in code_names():
+        if name in code_names(None):
             return base_builder(load_code(name), channel)
         raise ValueError(
             f"the base {name} is not flat, band:OMEGA,LAMBDA or power:BLOCKS,RATIO, "

@@ -14,15 +14,16 @@ import jax
 import numpy as np
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import either
 from scjax._support.text import PathLike, check_file, lines_of, replacing
 from scjax.catalogue.named import NamedCode
 from scjax.channels import Through, channel_model
-from scjax.codes import Code, Options, Panels
+from scjax.codes import Code, Options, Panels, code_of
 from scjax.designs import DESIGNS
 from scjax.outer import OuterCode
 from scjax.priors import SectionPrior
 from scjax.results import Estimate, Result, W_digest
+from scjax.schemes import POLISHED
 
 FORMAT = "scjax-code-1"
 MAX_BYTES = 2**28
@@ -67,11 +68,10 @@ def described(
     estimated: Estimate | None = None,
 ) -> NamedCode:
     """A code with these settings, as its file would give it back; see `save_code`."""
+    code_of(code, "save_code")
     if isinstance(code, Code):
         power = math.fsum(checks.numpy("W", code.W).astype(float).flat) / code.W.size
         code = NamedCode(default_name, "", code, float(f"{power:.6g}"), {}, 0, 0, 0)
-    if not isinstance(code, NamedCode):
-        raise ValueError(f"code must be a Code or a NamedCode, got {code!r:.60}")
     if not isinstance(design, str | None):
         raise ValueError("a code file holds only the name of a design; add yours to DESIGNS")
     given: dict[str, Any] = {
@@ -96,8 +96,20 @@ def described(
     return parse(to_bytes(code))
 
 
-@flexible(described)
-def save_code(path: PathLike, code: Code | NamedCode, **settings: Any) -> NamedCode:
+def save_code(
+    path: PathLike,
+    code: Code | NamedCode,
+    *,
+    name: str | None = None,
+    about: str | None = None,
+    snr: float | None = None,
+    noise_var: float | None = None,
+    through: Through | None = None,
+    design: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    measured: Result | None = None,
+    estimated: Estimate | None = None,
+) -> NamedCode:
     """Write a whole code as a JSON file, and return what `load_code` will read from it.
 
     With a seed, the file means the same codebook on any machine and in every later release.
@@ -106,21 +118,27 @@ def save_code(path: PathLike, code: Code | NamedCode, **settings: Any) -> NamedC
         path: it is replaced only once the new file is complete.
         code: a `Code`; or a `NamedCode`, whose settings are then the defaults.
         name, about: what it is called, by default as the file is; and what it is for.
-        snr: that it is meant for; by default its power, as if σ² = 1.
+        snr, noise_var: that it is meant for; by default its power, as if σ² = 1.
         through, design, options: its channel, the name of its design, and keywords for `decode`.
         measured: from `simulate`, for this very code. Its counts are stored, and its settings are
             the defaults. Take it on a seed that no search used.
         estimated: from `estimate`, likewise. It is stored apart from any counts.
     """
-    saved = described(code, Path(path).stem, **settings)
+    settings = {k: x for k, x in locals().items() if k not in ("path", "noise_var")}
+    either(snr=snr, noise_var=noise_var)
+    if noise_var is not None:
+        settings["snr"] = float(
+            code_of(code, "save_code").power / checks.scalar("noise_var", noise_var)
+        )
+    saved = described(default_name=Path(path).stem, **settings)
     with replacing(path) as file:
         file.write(to_bytes(saved))
     return saved
 
 
-def to_bytes(named: NamedCode) -> bytes:
+def to_bytes(whole: NamedCode) -> bytes:
     """The file of a code."""
-    return _text(_content(named)).encode()
+    return _text(_content(whole)).encode()
 
 
 def _settings_of(result: Result | Estimate, code: Code, given: dict[str, Any]) -> dict[str, Any]:
@@ -128,7 +146,10 @@ def _settings_of(result: Result | Estimate, code: Code, given: dict[str, Any]) -
     defaults = Options().checked(code).as_dict()
     own = {name: getattr(code, name) for name in ("L", "M", "K", "n", "channel")}
     own |= {"W_digest": W_digest(code.W), "outer": code.outer.name if code.outer else "none"}
-    used = {name: type(getattr(Options(), name))(getattr(result, name)) for name in defaults}
+    if result.scheme != "sparc":
+        raise ValueError(f"measured is of another code: its scheme is {result.scheme}")
+    held = result.settings | {"polish": result.stream >= POLISHED}
+    used = {name: type(getattr(Options(), name))(held[name]) for name in defaults}
     settings: dict[str, Any] = {"snr": result.snr, "through": result.through}
     if result.design not in DESIGNS:
         raise ValueError(
@@ -138,7 +159,7 @@ def _settings_of(result: Result | Estimate, code: Code, given: dict[str, Any]) -
     settings["options"] = {k: v for k, v in used.items() if v != getattr(Options(), k)}
     wanted = own | given.get("options", {}) | {k: v for k, v in given.items() if k != "options"}
     for name, value in wanted.items():
-        found: Any = settings.get(name, getattr(result, name, None))
+        found: Any = settings.get(name, held.get(name, getattr(result, name, None)))
         if found != value and not (name == "snr" and math.isclose(found, value, rel_tol=1e-5)):
             raise ValueError(f"measured is of another code: its {name} is {found}, not {value}")
     return settings
@@ -190,18 +211,14 @@ def is_code_file(path: PathLike) -> bool:
     return text.lstrip().startswith("{") and bool(re.search(r'"format"\s*:\s*"scjax-code', text))
 
 
-def read(path: PathLike) -> NamedCode:
-    """The code in a file."""
-    check_file(path, MAX_BYTES)
-    try:
-        return parse(Path(path).read_bytes())
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
 def parse(data: bytes) -> NamedCode:
-    """The code in a file's bytes. Every refusal names its field."""
-    content = _checked(_json(data))
+    """The code in a file's bytes."""
+    return named(from_json(data))
+
+
+def named(content: Any) -> NamedCode:
+    """The code that a file holds. Every refusal names its field."""
+    content = _checked(content)
     with _field("measured"):
         counts = content["measured"]
         counts = dict.fromkeys(_COUNTS, 0) if counts is None else counts
@@ -246,7 +263,9 @@ def parse(data: bytes) -> NamedCode:
     )
 
 
-def _json(data: bytes) -> Any:
+def from_json(data: bytes) -> Any:
+    """What a code file of any kind holds."""
+
     def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(content := dict(pairs)) < len(pairs):
             names = [name for name, _ in pairs]

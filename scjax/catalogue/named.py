@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from scjax._support import checks, keys
-from scjax.codes import Code
 from scjax.designs import DESIGNS, Design
 from scjax.results import binomial_interval
 
@@ -20,7 +19,7 @@ class NamedCode:
     Attributes:
         name: what it is called.
         about: what it is for.
-        code: the `Code`. In the catalogue its power is ``snr``, so the noise variance is 1.
+        code: the `Code`, whose power in the catalogue is ``snr``; or a `RingCode`.
         snr: the snr that it was designed and measured at.
         options: keywords for `decode` and `simulate`.
         trials: that were measured, with a new design in each; 0 if it was not measured.
@@ -34,7 +33,7 @@ class NamedCode:
 
     name: str
     about: str
-    code: Code
+    code: Any
     snr: float
     options: dict[str, Any]
     trials: int
@@ -61,9 +60,12 @@ class NamedCode:
             return DESIGNS[self.design_name].draw(key, self.code)
 
     def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """What it stands for in a call: the arguments that it fixes, and defaults for others."""
-        usual = {"through": self.through, "design": self.design_name, "label": self.name or None}
-        usual["noise_var"] = float(f"{self.code.power / self.snr:.5g}")  # type: ignore[assignment]
+        """What it stands for in a call: its fields, and the settings that it was made for."""
+        usual: dict[str, Any] = {"through": self.through, "design": self.design_name}
+        usual |= {
+            "label": self.name or None,
+            "noise_var": float(f"{self.code.power / self.snr:.5g}"),
+        }
         return self.code.arguments()[0], usual | self.options
 
     def at_unit_noise(self) -> "NamedCode":
@@ -86,4 +88,10 @@ class NamedCode:
         measured = {name: getattr(self, name) for name in (*names, "options", "about", "through")}
         measured |= {"design": self.design_name, "estimated": self.estimated}
         measured = deepcopy(measured)
-        return {"name": self.name, **sizes, "outer": code.outer and code.outer.name, **measured}
+        return {
+            "name": self.name,
+            "scheme": "sparc",
+            **sizes,
+            "outer": code.outer and code.outer.name,
+            **measured,
+        }

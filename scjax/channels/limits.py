@@ -1,5 +1,7 @@
 """What a channel allows any code: the capacity, the normal approximation, and sphere packing."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from functools import partial

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from scjax._support import keys, old_paths
+from scjax._support import keys
 from scjax._support.parametric import Parametric
 
 MODELS: dict[str, type["ChannelModel"]] = {}  # by name: every subclass that has been defined
@@ -123,6 +123,3 @@ def from_parts(parts: Array) -> Array:
         return parts[..., 0]
     parts = parts.astype(jnp.promote_types(parts.dtype, jnp.float32))
     return lax.complex(parts[..., 0], parts[..., 1])
-
-
-old_paths.keep(globals())

@@ -71,6 +71,8 @@ def _run(arguments: argparse.Namespace) -> int:
     check_outputs(arguments)
     try:
         with kept_programs():
+            if getattr(arguments, "distributed", False):
+                hosts.join_job()
             include(arguments)
             return command.run(arguments) or 0
     except hosts.HostLost as error:

@@ -8,7 +8,7 @@ from pathlib import Path
 from scjax._support.rows import Rows, add_json
 
 EXAMPLE = "--json"
-_INDEX = Path(__file__).parents[1] / "catalogue/data/index.jsonl"  # see `catalogue.index`
+_INDEX = Path(__file__).parents[1] / "catalogue/data/index.jsonl"  # `catalogue.index`, without JAX
 _COLUMNS = {
     "name": ("name", "<15"),
     "n": ("n", "6d"),
@@ -40,7 +40,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     rows = Rows(args.json)
     for row in map(json.loads, _INDEX.read_text("utf-8").splitlines()):
-        ring = "users" in row
+        ring = row["scheme"] == "ring"
         if args.unsourced != ring and (args.unsourced or args.json):  # a script expects one kind
             continue
         if not (ring or args.json):

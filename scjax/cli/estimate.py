@@ -6,7 +6,7 @@ from itertools import chain
 import scjax
 from scjax.cli.options import POSITIVE
 from scjax.cli.output import Table
-from scjax.cli.sweeps import Sweep, add_stopping, add_sweep, add_trials
+from scjax.cli.sweeps import SparcSweep, add_stopping, add_sweep, add_trials
 
 EXAMPLE = "--base band:3,8 -L 256 -M 64 --snr 15 --rate 1.15 --outer parity:4 --out rare.csv"
 
@@ -26,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    sweep, table = Sweep(args), Table(args.json)
+    sweep, table = SparcSweep(args), Table(args.json)
     own = {name: getattr(args, name) for name in ("precision", "seconds", "failures")}
     curves, options = sweep.curves(), sweep.keywords() | own
     for code, noise_var, model in chain(*curves):

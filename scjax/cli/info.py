@@ -9,7 +9,6 @@ import jax
 from scjax._support.checks import memory_limit
 from scjax._support.resources import cores
 from scjax._support.rows import add_json
-from scjax.cli.cache import in_use
 from scjax.cli.output import show
 from scjax.native import kernel, library
 
@@ -31,6 +30,6 @@ def run(args: Namespace) -> None:
         python=platform.python_version(),
         devices=[f"{device.device_kind}:{device.id}" for device in jax.local_devices()],
         cores=cores(),
-        cache=in_use(),
+        cache=jax.config.values["jax_compilation_cache_dir"] or "off",
         memory_limit_gib=memory_limit() / 2**30,
     )

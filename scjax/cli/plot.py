@@ -7,7 +7,7 @@ from typing import Any
 import scjax
 from scjax import plots
 from scjax._support.text import check_apart
-from scjax.cli.options import CHANCE, Noted
+from scjax.cli.options import CHANCE
 from scjax.cli.output import Rows, add_figure, figure, warn
 from scjax.cli.table import add_labels, chosen, matching
 from scjax.cli.through import add_include
@@ -26,7 +26,6 @@ _GAPS = {
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="result files")
-    parser.set_defaults(given=[])
     add_figure(parser)
     add_include(parser)
     add(
@@ -37,9 +36,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--y",
         choices=plots.METRICS,
-        default="ser",
-        action=Noted,
-        help="section, bit or frame error rate (default ser; with estimates, fer)",
+        help="per-user, section, bit or frame error rate (default: the first that all count)",
     )
     add("--no-bars", dest="bars", action="store_false", help="leave out the counts' intervals")
     add_labels(parser)
@@ -91,7 +88,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    if "y" in args.given:  # else the files decide
+    if args.y:  # else the files decide
         _check_overlays(args)
     for flag, limits, least in (("--xlim", args.xlim, -math.inf), ("--ylim", args.ylim, 0)):
         if limits and not least < limits[0] < limits[1] < math.inf:
@@ -100,8 +97,7 @@ def run(args: Namespace) -> None:
         results = chosen(args)
         if "" in (args.evolution, args.law):  # then the labels may name the bases
             check_apart([args.out], {r.label for r in results})
-        if "y" not in args.given and any(isinstance(r, scjax.Estimate) for r in results):
-            args.y = "fer"
+        args.y = args.y or plots.natural_metric(results)
         _check_overlays(args)
         scjax.plot_error_rates(results, ax, x=args.x, y=args.y, math=args.math, bars=args.bars)
         ax.grid(alpha=0.25)

@@ -10,7 +10,7 @@ from typing import Any
 import scjax
 from scjax.cli.options import CHANCE, add_decoder
 from scjax.cli.output import Rows, add_figure, figure, warn
-from scjax.cli.sweeps import Sweep, add_sweep
+from scjax.cli.sweeps import SparcSweep, add_sweep
 
 EXAMPLE = "--base band:6,32 -M 512 --snr 15 -L 1024 --rate 1.5:0.05:1.65 --fer 0.01"
 _CHANCES = ("fer", "waterfall", "error_floor", "stalls", "slips")
@@ -44,7 +44,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    sweep, rows = Sweep(args, solving=args.fer is not None), Rows(args.json)
+    sweep, rows = SparcSweep(args, solving=args.fer is not None), Rows(args.json)
     if args.fer is not None and not sweep.lengths and sweep.unit == "ebn0_db":
         raise ValueError("--ebn0-db needs --rate")
     with figure(args) if args.out else nullcontext() as ax:

@@ -5,16 +5,15 @@ from argparse import ArgumentParser, Namespace
 import scjax
 from scjax.cli.options import COUNT
 from scjax.cli.output import Table
-from scjax.cli.sweeps import Sweep, add_stopping, add_sweep, add_trials
-from scjax.cli.unsourced import RingSweep, add_users, asked_for
-from scjax.simulation import MAX_TRIALS
+from scjax.cli.schemes import SchemeSweep, add_schemes, asked_for
+from scjax.cli.sweeps import SparcSweep, add_stopping, add_sweep, add_trials
 
 EXAMPLE = "--base band:6,32 -M 512 --snr 15 -L 1024 --rate 1.6 1.5 --trials 200 --out band.csv"
 
 
 def configure(parser: ArgumentParser) -> None:
     add_sweep(parser)
-    add_users(parser)
+    add_schemes(parser)
     add = add_stopping(parser)
     add(
         "--trials",
@@ -33,7 +32,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    sweep = RingSweep(args) if asked_for(args) else Sweep(args)
+    sweep: SchemeSweep | SparcSweep = SchemeSweep(args) if asked_for(args) else SparcSweep(args)
     if not (args.trials or args.frame_errors or args.seconds):
         raise ValueError("say when to stop, with --trials, --frame-errors or --seconds")
     if args.stop_when_error_free:
@@ -44,5 +43,5 @@ def run(args: Namespace) -> None:
     curves, options = sweep.curves(), sweep.keywords() | {name: getattr(args, name) for name in own}
     table = Table(args.json)
     for points in curves:
-        for result in scjax.simulate_curve(points, args.trials or MAX_TRIALS, args.seed, **options):
+        for result in scjax.simulate_curve(points, args.trials, args.seed, **options):
             table.show(result)

@@ -27,12 +27,16 @@ from scjax.cli.options import (
     snr_of,
     typed,
 )
-from scjax.codes import Options
+from scjax.codes import Options, code_of
+from scjax.designs import DESIGNS
 from scjax.recipes import Family
-from scjax.results import LONGEST_LABEL
-from scjax.simulation import DESIGNS, DefaultLabel, hosts
+from scjax.results import LONGEST_LABEL, UNITS
+from scjax.simulation import DefaultLabel
 
-_UNITS = ("snr", "snr_db", "ebn0_db")
+OF_A_SPARC = {
+    name: f"--{name}" for name in ("base", "rate", "outer", "polynomial", "weights", "prior")
+}
+OF_A_SPARC |= {"L": "-L", "M": "-M"}
 
 
 def add_sweep(parser: ArgumentParser) -> None:
@@ -99,25 +103,42 @@ def add_trials(parser: ArgumentParser) -> Callable[..., Any]:
 
 
 class Sweep:
+    """The levels of the noise that were asked for, and how the points are to be run."""
+
+    def __init__(self, args: Namespace, label: str | None) -> None:
+        self.args, self.label = args, label and label[:LONGEST_LABEL]
+        self.unit = next((name for name in UNITS if getattr(args, name)), "snr")
+        self.levels = list(dict.fromkeys(getattr(args, self.unit) or ()))
+
+    def hardest_first(self) -> None:
+        """Put the points of each curve in that order."""
+        self.levels.sort()
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `simulate` and `estimate` that the options of `add_trials` stand for."""
+        args = self.args
+        label = DefaultLabel(self.label) if args.label is None and self.label else args.label
+        shared = {
+            name: getattr(args, name) for name in ("fixed_design", "out", "progress", "threads")
+        }
+        return shared | {"label": label, "unit": self.unit}
+
+
+class SparcSweep(Sweep):
     """What the options of `add_sweep` ask for. If ``solving``, a rate or an snr is enough."""
 
     def __init__(self, args: Namespace, *, solving: bool = False) -> None:
-        if getattr(args, "distributed", False):
-            hosts.join_job()
-        self._args = args
         self.decoder = {option.name: getattr(args, option.name) for option in fields(Options)}
-        if args.code is None:
-            self._from_options(solving)
-        else:
-            self._from_catalogue()
+        label = (
+            self._from_options(args, solving) if args.code is None else self._from_catalogue(args)
+        )
+        super().__init__(args, label)
         self.lengths = list(dict.fromkeys(args.n or map(self.family.length, args.rate or ())))
-        self.unit = next((name for name in _UNITS if getattr(args, name)), "snr")
-        self.levels = list(dict.fromkeys(getattr(args, self.unit) or ()))
         self.models = models_of(args)
 
     def snr(self, n: int | None, level: float) -> float:
         """From the unit that was typed."""
-        return snr_of(self._args, level, n and self.family.bits / n)
+        return snr_of(self.args, level, n and self.family.bits / n)
 
     def code(self, n: int, level: float, model: scjax.ChannelModel) -> scjax.Code:
         """At one point. It says what an automatic base stands for there."""
@@ -129,10 +150,9 @@ class Sweep:
         return family.at(n, snr)
 
     def hardest_first(self) -> None:
-        """Put the points of each curve in that order."""
+        super().hardest_first()
         self.lengths.sort()
-        self.levels.sort()
-        snr, channel = self.snr(self.lengths[0], self.levels[0]), self._args.channel
+        snr, channel = self.snr(self.lengths[0], self.levels[0]), self.args.channel
         self.models.sort(key=lambda m: float(scjax.capacity(snr, channel=channel, through=m)))
 
     def curves(self) -> list[list[Any]]:
@@ -149,29 +169,19 @@ class Sweep:
         return list(curves.values())
 
     def keywords(self) -> dict[str, Any]:
-        """Those of `simulate` and `estimate` that the options of `add_trials` stand for."""
-        args = self._args
-        return {
-            **self.decoder,
-            **{
-                name: getattr(args, name) for name in ("fixed_design", "out", "progress", "threads")
-            },
-            "label": DefaultLabel(self.label) if args.label is None else args.label,
-            "unit": self.unit,
-            "design": self._design(args.design),
-        }
+        return super().keywords() | self.decoder | {"design": self._design(self.args.design)}
 
     def _design(self, name: str) -> Any:
         """A name; a function of an included file; or the file of a dense matrix."""
-        if name in DESIGNS or callable(self._args.included.get(name)):
-            return name if name in DESIGNS else self._args.included[name]
+        if name in DESIGNS or callable(self.args.included.get(name)):
+            return name if name in DESIGNS else self.args.included[name]
         if not Path(name).is_file():
             others = "a function of an --include file, or a .npy file"
             raise ValueError(f"--design {name} is not {', '.join(DESIGNS)}, {others}")
         return Path(name)
 
-    def _from_options(self, solving: bool) -> None:
-        args = self._args
+    def _from_options(self, args: Namespace, solving: bool) -> str:
+        """Returns the label."""
         if not (args.snr_db or args.ebn0_db or any(model.noisy for model in models_of(args))):
             args.snr = args.snr or [1.0]
         place = {
@@ -185,18 +195,17 @@ class Sweep:
         sizes = {name: getattr(args, name) for name in ("L", "M", "K", "channel", "prior")}
         Family("flat", **sizes)  # which checks them, before an outer code is made for them
         self.family = Family(args.base, **sizes, outer=outer_of(args))
-        self.label = Path(args.base).name[:LONGEST_LABEL]
+        return Path(args.base).name
 
-    def _from_catalogue(self) -> None:
+    def _from_catalogue(self, args: Namespace) -> str:
         """The code's own settings stand, unless others were typed."""
-        args = self._args
-        own = ("base", "L", "M", "rate", "n", "outer", "polynomial", "weights", "prior")
+        own = (*OF_A_SPARC, "n")
         if any(getattr(args, name) for name in own) or (args.K, args.channel) != (1, "real"):
             raise ValueError(
                 "--code fixes the base, the sizes, the rate, the channel and the outer code"
             )
         named = scjax.load_code(args.code)
-        code = named.code
+        code = code_of(named, args.command)
         args.n, args.channel = [code.n], code.channel
         args.through = args.through or [named.through]
         args.design = args.design if "design" in args.given else named.design_name
@@ -206,4 +215,4 @@ class Sweep:
         self.family = Family(
             named, code.L, code.M, K=code.K, channel=code.channel, outer=code.outer
         )
-        self.label = named.name[:LONGEST_LABEL]
+        return named.name

@@ -17,7 +17,7 @@ def add_include(parser: ArgumentParser) -> None:
         "--include",
         action="append",
         metavar="FILE.py",
-        help="run this file first, so that its channels, priors and designs have names",
+        help="run this file first, so that its channels, priors, designs and schemes have names",
     )
 
 

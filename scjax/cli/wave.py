@@ -6,7 +6,7 @@ import scjax
 from scjax.cli.evolve import evolution
 from scjax.cli.options import COUNT, NATURAL, add_code, add_prior, add_rate, matrix, model_of
 from scjax.cli.output import add_figure, figure
-from scjax.simulation import measured_wave
+from scjax.schemes import measured_wave
 
 EXAMPLE = "--base band:6,32 -M 512 --snr 15 --rate 1.5 --iterations 40 -L 2048 --out wave.png"
 

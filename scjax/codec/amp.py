@@ -4,6 +4,9 @@ With u_rc the contribution of column block c to row block r, the paper's residua
 included, is z_r = y_r − Σ_c u_rc. `evidence` and `update` hold the equations for one block; the
 schedules differ only in when z is brought up to date. Another channel (GAMP) changes only the
 output's `response`, and another prior only the section's `denoised`.
+
+On a CPU a compiled kernel repeats these equations. If you edit them, scjax sees that, says so, and
+runs your code in the kernel's place.
 """
 
 import jax.numpy as jnp
@@ -29,14 +32,18 @@ def start(A: Design, y: Array) -> AMPState:
     return AMPState(beliefs, y, layout.sum_rows(code, beliefs.gamma), code.section)
 
 
+def response(problem: Problem, state: AMPState, panel: Array) -> tuple[Array, Array]:
+    """g_r = z_r/φ_r in a panel's rows, and 1/ς for its sections."""
+    A, rows = problem.A, jnp.asarray(problem.A.code.panels.rows)[panel]
+    g, information = problem.output.response(A, state, rows, A.row_power[panel])
+    return g, A.section_power[panel] * jnp.sum(information)
+
+
 def evidence(
     problem: Problem, state: AMPState, panel: Array, posterior: Array
 ) -> tuple[Array, ...]:
     """s/ς and 1/ς for a panel, given its old posterior and the residual; and its g."""
-    A, code = problem.A, problem.A.code
-    rows = jnp.asarray(code.panels.rows)[panel]
-    g, information = problem.output.response(A, state, rows, A.row_power[panel])
-    precision = A.section_power[panel] * jnp.sum(information)
+    A, code, (g, precision) = problem.A, problem.A.code, response(problem, state, panel)
     beta = code.section.mean(posterior)
     s = beta * precision[None].astype(beta.dtype)
     return s + products.adjoint(A, panel, g, real=code.K <= 2), precision, g

@@ -11,7 +11,7 @@ from jax import Array
 
 from scjax._support.numerics import PRECISION, safe_sqrt
 from scjax._support.units import dimensions
-from scjax.codec.iteration import Ending
+from scjax.codec.attempt import Ending
 from scjax.codec.state import AMPState, Problem
 from scjax.codec.stopping import Status
 from scjax.theory import law

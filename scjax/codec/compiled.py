@@ -12,13 +12,14 @@ from scjax._support.numerics import unfused
 from scjax._support.units import dimensions
 from scjax.codec import amp
 from scjax.codec.outputs import least_variance
-from scjax.codec.schedules import InJax, both_ends_inward
+from scjax.codec.schedules import Engine, InJax, both_ends_inward
 from scjax.codec.state import AMPState, Belief, Problem
 from scjax.codes import Code, Schedule, layout
-from scjax.designs import FreshDesign, HadamardDesign, products
+from scjax.designs import Design, FreshDesign, HadamardDesign, products
 from scjax.native import kernel
 from scjax.outer import OuterCode, propagation
 
+LOCKSTEP = "lockstep"  # for an accelerator, in the place of what `kernel_for` gives for a CPU
 _PADDING = 32  # `kPadding`
 _ABSENT = np.zeros(0, np.float32)
 
@@ -32,6 +33,11 @@ def kernel_applies(design: type, code: Code) -> bool:
 def kernel_for(design: type, code: Code) -> str:
     """The instruction set that serves this kind of design on a CPU, or ``"jax"``."""
     return kernel() if kernel_applies(design, code) else "jax"
+
+
+def engine_for(A: Design, kernel: str) -> Engine:
+    """For `LOCKSTEP`, or a name from `kernel_for`."""
+    return InJax(kernel == LOCKSTEP) if kernel in ("jax", LOCKSTEP) else Compiled(A, kernel)
 
 
 @jax.tree_util.register_dataclass
@@ -177,9 +183,8 @@ class Compiled:
             [jax.typeof(messages), jax.typeof(kept[0])],
             input_output_aliases={7: 0},
         )
-        inverses = outer.gf.inverse(np.arange(outer.gf.size, dtype=np.int32))
         return call(
-            *(*kept, outer.members, outer.weights, outer.edges, inverses, messages),
+            *(*kept, outer.members, outer.weights, outer.edges, outer.gf.inverses, messages),
             instruction_set=self._attributes["instruction_set"],
             polynomial=np.int64(outer.gf.polynomial),
             floor=np.float32(propagation.floor(np.float32)),

@@ -1,5 +1,7 @@
 """The AMP decoder, for every family of codes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,18 +13,21 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import either
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
-from scjax._support.tuples import knowing
-from scjax.codec import amp, iteration, retries, stopping
+from scjax.channels import Through
+from scjax.codec import amp, stopping
+from scjax.codec.attempt import AMP, Ending
 from scjax.codec.calibration import calibrated
-from scjax.codec.compiled import Compiled, kernel_for
+from scjax.codec.compiled import LOCKSTEP, engine_for, kernel_for
+from scjax.codec.coupling import Coupling
 from scjax.codec.inputs import Inputs, checked
-from scjax.codec.schedules import Engine, InJax
+from scjax.codec.retries import run
+from scjax.codec.schedules import InJax
 from scjax.codec.state import AMPState, Problem
 from scjax.codec.verdict import verdict
-from scjax.codes import Options, layout
+from scjax.codes import MAX_ITERATIONS, TOLERANCE, Options, Schedule, Variance, layout
 from scjax.designs import Design
 from scjax.priors import SectionPrior, Softened
 
@@ -37,24 +42,21 @@ class Decoded(NamedTuple):
             and without polishing this is the paper's β^T; with a `Prior`, its denoiser's estimate.
         iterations: how many were run, retries included.
         status: a `Status`.
+        alphabet: with PSK, the sections' symbols, from which `beta` follows.
     """
 
     message: Array
     posterior: Array
     iterations: Array
     status: Array
+    alphabet: SectionPrior | None = None
 
     @property
     def beta(self) -> Array:
         """The estimate of β, ``(L, M)``."""
-        if (K := getattr(self, "_K", 1)) == 1:
+        if self.alphabet is None:
             return self.posterior
-        alphabet = SectionPrior(self.posterior.shape[-1] // K, K, "complex")
-        return jnp.moveaxis(alphabet.mean(jnp.moveaxis(self.posterior, -1, 0)), 0, -1)
-
-
-def _decoded(K: int, *fields: Array) -> Decoded:
-    return Decoded(*fields) if K == 1 else knowing(Decoded, "_K", K, *fields)
+        return jnp.moveaxis(self.alphabet.mean(jnp.moveaxis(self.posterior, -1, 0)), 0, -1)
 
 
 class StepInfo(NamedTuple):
@@ -91,8 +93,23 @@ class Trajectory(NamedTuple):
     status: Array
 
 
-@flexible(checked, Options)
-def decode(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any) -> Decoded:
+def decode(
+    A: Design,
+    y: Any,
+    noise_var: ArrayLike | None = None,
+    *,
+    snr: ArrayLike | None = None,
+    through: Through = "awgn",
+    variance: Variance | None = None,
+    log_prior: ArrayLike | None = None,
+    coupling: Coupling | None = None,
+    schedule: Schedule = "parallel",
+    max_iterations: ArrayLike = MAX_ITERATIONS,
+    tolerance: ArrayLike = TOLERANCE,
+    skip: bool = True,
+    retries: int = 0,
+    polish: bool = True,
+) -> Decoded:
     """Decode one received word by AMP (Section III of the paper).
 
     Args:
@@ -134,40 +151,30 @@ def decode(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any
 
     Bad input raises ``ValueError``; under ``jit`` or ``vmap`` it gets `Status.BAD_INPUT`.
     """
-    return _decode(*_checked(A, y, noise_var, options), kernel_for(type(A), A.code))
-
-
-def _checked(A: Design, y: Any, noise_var: Any, options: dict[str, Any]) -> tuple[Inputs, Options]:
-    own = {name: options.pop(name) for name in checked.__kwdefaults__ or () if name in options}
-    return checked(A, y, noise_var, options, **own)
-
-
-def decode_with(engine: Engine, problem: Problem, options: Options) -> Decoded:
-    """`decode`, for input that has been checked, by one engine."""
-    end = retries.run(problem, options, engine)
-    status, state = verdict(problem, engine, end), end.state
-    posterior = calibrated(problem, end, status) if options.polish else state.posterior
-    posterior = nan_unless(state.finite, posterior)
-    return _decoded(problem.A.code.K, state.answer(end.word), posterior, end.iterations, status)
+    return _decode(*checked(**locals()), kernel_for(type(A), A.code))
 
 
 @partial(bounded_jit, static_argnames="kernel")
 def _decode(inputs: Inputs, options: Options, kernel: str) -> Decoded:
-    return _on_any_device(kernel, inputs.problem(options), options)
+    """`decode_by` the form that suits the device, also for a batch; and differentiable forward."""
+    lockstep = partial(decode_by, LOCKSTEP)
+    decoder = jax.custom_jvp(batched_by_device(partial(decode_by, kernel), lockstep))
+    decoder.defjvp(_derivative)
+    return decoder(inputs.problem(options), options)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _on_any_device(kernel: str, problem: Problem, options: Options) -> Decoded:
-    def in_turn(problem: Problem, options: Options) -> Decoded:
-        engine = InJax(lockstep=False) if kernel == "jax" else Compiled(problem.A, kernel)
-        return decode_with(engine, problem, options)
+def decode_by(kernel: str, problem: Problem, options: Options) -> Decoded:
+    """Every attempt, the polishing, the verdict and the posterior, by one `engine_for`."""
+    code, engine = problem.A.code, engine_for(problem.A, kernel)
+    end = run(problem, options, engine)
+    status, state = verdict(problem, engine, end), end.state
+    posterior = calibrated(problem, end, status) if options.polish else state.posterior
+    answer = state.answer(end.word), nan_unless(state.finite, posterior)
+    return Decoded(*answer, end.iterations, status, code.prior if code.K > 1 else None)
 
-    return batched_by_device(in_turn, partial(decode_with, InJax(lockstep=True)))(problem, options)
 
-
-@_on_any_device.defjvp
-def _derivative(kernel: str, primals: Any, tangents: Any) -> tuple[Decoded, Decoded]:
-    out, change = jax.jvp(partial(decode_with, InJax(lockstep=True)), primals, tangents)
+def _derivative(primals: Any, tangents: Any) -> tuple[Decoded, Decoded]:
+    out, change = jax.jvp(partial(decode_by, LOCKSTEP), primals, tangents)
     reason = (
         "decode has no gradient, since its input decides how long it runs; "
         "use decode_trajectory, which runs a fixed number of iterations"
@@ -175,28 +182,44 @@ def _derivative(kernel: str, primals: Any, tangents: Any) -> tuple[Decoded, Deco
     return out, change._replace(posterior=forward_only(change.posterior, reason))
 
 
-@flexible(checked)
-def init(A: Design, y: Any, noise_var: ArrayLike | None = None, **options: Any) -> AMPState:
+def init(
+    A: Design,
+    y: Any,
+    noise_var: ArrayLike | None = None,
+    *,
+    snr: ArrayLike | None = None,
+    through: Through = "awgn",
+    variance: Variance | None = None,
+    log_prior: ArrayLike | None = None,
+    coupling: Coupling | None = None,
+) -> AMPState:
     """The state before the first `step`: β = 0. The arguments are those of `decode`."""
-    return _init(*_checked(A, y, 1.0 if noise_var is None else noise_var, options))
+    noise_var = 1.0 if noise_var is None and snr is None else noise_var
+    return _init(*checked(**locals()))
 
 
 @bounded_jit
 def _init(inputs: Inputs, options: Options) -> AMPState:
     problem = inputs.problem(options)
-    return varying_with(iteration.started(problem, amp.start(problem.A, problem.y)), problem)
+    return varying_with(AMP(problem, options, InJax(lockstep=True)).init(), problem)
 
 
-@flexible(checked, Options, without="retries polish")
 def step(
     A: Design,
     y: Any,
     state: AMPState,
     noise_var: ArrayLike | None = None,
     *,
-    skip: bool = False,
     denoiser: Callable[[Array], Array] | None = None,
-    **options: Any,
+    snr: ArrayLike | None = None,
+    through: Through = "awgn",
+    variance: Variance | None = None,
+    log_prior: ArrayLike | None = None,
+    coupling: Coupling | None = None,
+    schedule: Schedule = "parallel",
+    max_iterations: ArrayLike = MAX_ITERATIONS,
+    tolerance: ArrayLike = TOLERANCE,
+    skip: bool = False,
 ) -> tuple[AMPState, StepInfo]:
     """One iteration, for a loop of your own: `decode` repeats it until ``state.done``.
 
@@ -204,7 +227,7 @@ def step(
     η. It maps the K·M logits of one section (s/ς plus the log prior) to their probabilities, or to
     any other weights. The Onsager term then comes from its divergence, and φ is measured.
     """
-    inputs, own = _checked(A, y, noise_var, options | {"skip": skip})
+    inputs, own = checked(**locals())
     section: Any = A.code.section
     if denoiser is not None:
         section = Softened.of(A.code.alphabet("denoiser="), denoiser, A.code.W.dtype)
@@ -219,15 +242,15 @@ def _step(
 ) -> tuple[AMPState, StepInfo]:
     problem = replace(inputs.problem(options), section=section)
     if state.progress is None or (state.messages is None) != (problem.coupling is None):
-        state = iteration.started(problem, state)
+        state = stopping.started(problem, state)
     if not inputs.is_plain:  # `init` may not have known that z is −p
         state = replace(state, z=amp.residual(problem, state.beliefs).z)
     return _advance(problem, options, state)
 
 
 def _advance(problem: Problem, options: Options, state: AMPState) -> tuple[AMPState, StepInfo]:
-    def by(engine: Engine) -> Any:
-        return lambda problem, options, state: iteration.step(problem, options, engine, state)
+    def by(engine: InJax) -> Any:
+        return lambda problem, options, state: AMP(problem, options, engine).any_step(state)
 
     A, output, W = problem.A, problem.output, problem.A.code.W
     new = lax.platform_dependent(
@@ -240,15 +263,28 @@ def _advance(problem: Problem, options: Options, state: AMPState) -> tuple[AMPSt
     return new, StepInfo(output.near(A, state).variance(A, state), psi, new.progress.change)
 
 
-@flexible(checked, Options, without="retries polish skip max_iterations")
 def decode_trajectory(
-    A: Design, y: Any, noise_var: ArrayLike | None = None, *, iterations: int, **options: Any
+    A: Design,
+    y: Any,
+    noise_var: ArrayLike | None = None,
+    *,
+    iterations: int | None = None,
+    max_iterations: int | None = None,
+    snr: ArrayLike | None = None,
+    through: Through = "awgn",
+    variance: Variance | None = None,
+    log_prior: ArrayLike | None = None,
+    coupling: Coupling | None = None,
+    schedule: Schedule = "parallel",
+    tolerance: ArrayLike = TOLERANCE,
 ) -> Trajectory:
     """Run exactly ``iterations`` steps, skipping nothing, and keep every iterate."""
-    iterations, code = checks.integer("iterations", iterations), A.code
-    size = 2 * (iterations + 1) * code.L * code.M * layout.signal_dtype(code).itemsize
-    checks.memory(f"a trajectory of {iterations} iterations", size)
-    return _trajectory(*_checked(A, y, noise_var, options | {"skip": False}), iterations)
+    max_iterations = either(iterations=iterations, max_iterations=max_iterations)
+    steps = max_iterations = checks.integer("iterations", max_iterations)
+    inputs, options = checked(skip=False, **locals())
+    size = 2 * (steps + 1) * A.code.L * A.code.M * layout.signal_dtype(A.code).itemsize
+    checks.memory(f"a trajectory of {steps} iterations", size)
+    return _trajectory(inputs, options, steps)
 
 
 @partial(bounded_jit, static_argnames="iterations")
@@ -261,7 +297,7 @@ def _trajectory(inputs: Inputs, options: Options, iterations: int) -> Trajectory
 
     end, (beta, info) = lax.scan(advance, _init(inputs, options), length=iterations)
     status, nothing = stopping.status(problem, end), jnp.zeros(())
-    ending = iteration.Ending(end, jnp.int32(iterations), status, nothing, end.likeliest)
+    ending = Ending(end, jnp.int32(iterations), status, nothing, end.likeliest)
     return Trajectory(
         beta=jnp.concatenate([jnp.zeros_like(beta[:1]), beta]),
         psi=jnp.concatenate([jnp.ones_like(info.psi[:1]), info.psi]),

@@ -14,8 +14,8 @@ from jax import Array, lax
 from scjax._support.numerics import energy
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, dimensions
+from scjax.codec.attempt import Ending, attempt
 from scjax.codec.genie import without_interference
-from scjax.codec.iteration import Ending, loop
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem
 from scjax.codec.stopping import Status
@@ -37,9 +37,9 @@ def improve(
     code = problem.A.code
     guesses = min(guesses, code.L * code.section.symbols)
 
-    def attempt(symbols: Array, carry: Any) -> Any:
+    def guess(symbols: Array, carry: Any) -> Any:
         turn, best, most, sure, found = carry
-        again = loop(_pinned(problem, symbols[turn]), options, engine)
+        again = attempt(_pinned(problem, symbols[turn]), options, engine)
         evidence, misfit = _evidence(problem, engine, again)
         kept = lax.cond(better := evidence > most, lambda: again.state, lambda: best.state)
         status = jnp.where(better, again.status, best.status)
@@ -54,9 +54,9 @@ def improve(
 
     def search(carry: Any) -> Any:
         briefly = replace(options, max_iterations=jnp.int32(_SCOUTING))
-        scout = loop(replace(problem, coupling=None), briefly, engine)
+        scout = attempt(replace(problem, coupling=None), briefly, engine)
         symbols = lax.top_k(scout.state.posterior.reshape(-1), guesses)[1]
-        return lax.while_loop(wanted, partial(attempt, symbols), carry)
+        return lax.while_loop(wanted, partial(guess, symbols), carry)
 
     zero, (evidence, misfit) = jnp.int32(0), _evidence(problem, engine, ending)
     sure = (evidence > _SURE) & ((misfit < 1) | (ending.iterations < options.max_iterations))

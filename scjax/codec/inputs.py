@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.arguments import noise_of
 from scjax._support.numerics import nan_unless
 from scjax._support.transforms import bounded_jit
 from scjax._support.units import dimensions
@@ -112,21 +113,25 @@ def checked(
     A: Design,
     y: Any,
     noise_var: ArrayLike | None,
-    options: dict[str, Any],
-    *,
-    through: Through = "awgn",
-    variance: Variance | None = None,
-    log_prior: ArrayLike | None = None,
-    coupling: Coupling | None = None,
+    snr: ArrayLike | None,
+    through: Through,
+    variance: Variance | None,
+    log_prior: ArrayLike | None,
+    coupling: Coupling | None,
+    **others: Any,
 ) -> tuple[Inputs, Options]:
-    """Raise for any fault that can be seen. `decode` describes the arguments."""
+    """From the arguments of `decode`. Raises for any fault that can be seen."""
+    if not isinstance(A, Design):
+        raise ValueError(f"A must be a Design, as from hadamard_design, got a {type(A).__name__}")
     code, model = A.code, channel_model(through)
+    noise_var = noise_of(code, noise_var, snr)
     if noise_var is None and type(model) is AWGN:
         if variance == "predicted":
             raise ValueError("variance='predicted' needs noise_var")
         noise_var, variance = 0.0, variance or "measured"
     noise_var, coupled = model.noise(noise_var), coupling is not None
-    own = Options(variance=variance or "predicted", **options).checked(code, model, coupled=coupled)
+    own = Options.among(others | {"variance": variance or "predicted"})
+    own = own.checked(code, model, coupled=coupled)
     word, erased = _unmasked(code, y, model)
     if np.ndim(noise_var):
         sigma2 = checks.floating("noise_var", noise_var).astype(code.W.dtype)

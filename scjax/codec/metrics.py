@@ -1,5 +1,7 @@
 """How far an estimate is from the message that was sent."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,7 +10,7 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.numerics import squared
-from scjax.codes import Code, checked_message, information, message_to_beta
+from scjax.codes import AnyCode, checked_message, code_of, information, message_to_beta
 from scjax.priors import WRONG
 
 
@@ -30,12 +32,13 @@ class Errors(NamedTuple):
     values: Array
 
 
-def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
+def count_errors(code: AnyCode, sent: ArrayLike, decoded: ArrayLike) -> Errors:
     """Compare two messages. Under ``jit`` a symbol out of range makes everything count as wrong.
 
     With a `Prior`, a section is wrong if its squared error is over 1% of the mean energy. No bits,
     locations or values are then counted.
     """
+    code = code_of(code, "count_errors")
     sent, sent_valid = checked_message(code, sent, "sent")
     decoded, decoded_valid = checked_message(code, decoded, "decoded")
     if code.section.prior is not None:
@@ -52,12 +55,13 @@ def count_errors(code: Code, sent: ArrayLike, decoded: ArrayLike) -> Errors:
     )
 
 
-def nmse(code: Code, beta: ArrayLike, message: ArrayLike) -> Array:
+def nmse(code: AnyCode, beta: ArrayLike, message: ArrayLike) -> Array:
     """‖β^t_c − β_c‖²/(L/Lc), by column block: ``(..., L, M)`` to ``(..., Lc)``.
 
     With a `Prior` it is over the mean energy of the message's own sections, whatever the prior
     assumed; so the mean over the blocks is ‖β^t − β‖²/‖β‖². It is inf if only β is zero.
     """
+    code = code_of(code, "nmse")
     beta, truth = checks.array(beta), message_to_beta(code, message)
     checks.shape("beta", beta, (*beta.shape[:-2], code.L, code.M), "..., L, M")
     error = beta.astype(truth.dtype) - jnp.broadcast_to(truth, beta.shape)

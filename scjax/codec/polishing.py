@@ -13,7 +13,7 @@ from jax import Array, lax
 from scjax._support.numerics import energy, total, unfused
 from scjax._support.transforms import varying_with
 from scjax._support.units import dimensions
-from scjax.codec.iteration import Ending
+from scjax.codec.attempt import Ending
 from scjax.codec.outputs import Residual
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem

@@ -10,7 +10,8 @@ from jax import Array, lax
 
 from scjax._support.transforms import varying_with
 from scjax.codec import guessing
-from scjax.codec.iteration import NOBODY, Ending, Observer, loop
+from scjax.codec.attempt import Ending, attempt
+from scjax.codec.iteration import NOBODY, Observer
 from scjax.codec.polishing import polished
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem
@@ -22,8 +23,8 @@ _FAILED = Status.CHECKS_FAILED.value
 
 
 def run(problem: Problem, options: Options, engine: Engine, observer: Observer = NOBODY) -> Ending:
-    """`loop`, with any retries, and then any polishing."""
-    attempts = _with_other_dynamics if options.retries else loop
+    """An `attempt`, with any retries, and then any polishing."""
+    attempts = _with_other_dynamics if options.retries else attempt
     ending = attempts(problem, options, engine, observer)
     if (guesses := options.retries - PLAIN_RETRIES) > 0:
         ending = guessing.improve(ending, guesses, problem, options, engine)
@@ -38,12 +39,12 @@ def _with_other_dynamics(
     factors, output = jnp.asarray(_NOISE, options.tolerance.dtype), problem.output
     most = min(options.retries, PLAIN_RETRIES) if output.noisy and not output.measured else 1
 
-    def attempt(carry: Any) -> Any:
+    def retry(carry: Any) -> Any:
         turn, before = carry
         schedule = (turn > 0) == (other == "sweep") if engine.traces_schedule else other
         assumed = replace(problem, output=output.assuming(problem.A, factors[turn]))
         rest = observer._replace(ceiling=observer.ceiling - before.observed)
-        again = loop(assumed, replace(options, schedule=schedule), engine, rest)
+        again = attempt(assumed, replace(options, schedule=schedule), engine, rest)
         # The first attempt had the true σ², so one that fails too has nothing better to offer.
         kept = (turn == 0) | (again.status <= Status.MAX_ITERATIONS.value)
         return turn + 1, Ending(
@@ -59,7 +60,7 @@ def _with_other_dynamics(
 
     if engine.traces_schedule:  # one loop serves every attempt, which halves what is compiled
         zero = jnp.int32(0)
-        first = zero, Ending(engine.start(problem), zero, jnp.int32(_FAILED), 0 * factors[0])
+        first = zero, Ending(engine.start(problem), zero, jnp.int32(_FAILED), jnp.float32(0))
     else:
-        first = jnp.int32(1), loop(problem, options, engine, observer)
-    return lax.while_loop(failed, attempt, varying_with(first, problem))[1]
+        first = jnp.int32(1), attempt(problem, options, engine, observer)
+    return lax.while_loop(failed, retry, varying_with(first, problem))[1]

@@ -56,7 +56,7 @@ class Engine(Protocol):
 
 
 class InJax(NamedTuple):
-    """The `Engine` that defines the result; see `iterate`."""
+    """The `Engine` that defines the result."""
 
     lockstep: bool
     traces_schedule: bool = False
@@ -75,8 +75,49 @@ class InJax(NamedTuple):
         schedule: Schedule,
         rough: Any = np.False_,
     ) -> AMPState:
-        state = varying_with(state, problem)
-        return iterate(problem, state, active, schedule, lockstep=self.lockstep)
+        """Update the ``active`` panels (None: all) once.
+
+        With ``lockstep`` the work does not depend on ``active``, which suits an accelerator and
+        ``vmap``: every panel is computed and the others are discarded. Without it they are left
+        out, which suits a CPU. The result is the same.
+        """
+        state, panels, lockstep = varying_with(state, problem), problem.A.code.panels, self.lockstep
+
+        def updated(source: AMPState, panel: Array, old: Belief) -> Belief:
+            new = amp.update(problem, source, panel, old.posterior)
+            if lockstep and active is not None:
+                return jax.tree.map(lambda a, b: jnp.where(active[panel], a, b), new, old)
+            return new
+
+        def visit(turn: Array, current: AMPState) -> AMPState:
+            panel = order[turn]
+            # Reading an array that the loop also writes can make XLA copy it on every turn.
+            old = jax.tree.map(lambda x: x[panel], state.beliefs)
+            old = old._replace(posterior=current.beliefs.posterior[panel])
+            new = updated(current if schedule == "sweep" else state, panel, old)
+            beliefs = jax.tree.map(
+                lambda x, value: lax.dynamic_update_index_in_dim(x, value, panel, 0),
+                current.beliefs,
+                new,
+            )
+            if schedule == "parallel":
+                return replace(current, beliefs=beliefs)
+            rows = jnp.asarray(panels.rows)[panel]
+            z = current.z.at[rows].add(old.u - new.u)
+            gamma = current.gamma.at[rows].add(new.gamma - old.gamma)
+            return replace(current, beliefs=beliefs, z=z, gamma=gamma)
+
+        order = jnp.asarray(both_ends_inward(panels.count))
+        if lockstep and schedule == "parallel":
+            beliefs = jax.vmap(updated, (None, 0, 0))(
+                state, jnp.arange(panels.count), state.beliefs
+            )
+        elif lockstep or active is None:
+            beliefs = lax.fori_loop(0, panels.count, visit, state).beliefs
+        else:
+            order = order[jnp.flatnonzero(active[order], size=panels.count)]
+            beliefs = lax.fori_loop(0, active.sum(), visit, state).beliefs
+        return amp.residual(problem, beliefs)  # summing afresh also clears a sweep's rounding
 
     def extrinsic(self, problem: Problem, state: AMPState) -> tuple[Any, Array]:
         messages, log_prior = problem.coupling.extrinsic(state.posterior, state.messages)
@@ -90,52 +131,6 @@ class InJax(NamedTuple):
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         return energy(g[code.panels.rows] - state.beliefs.g)
-
-
-def iterate(
-    problem: Problem, state: AMPState, active: Array | None, schedule: Schedule, *, lockstep: bool
-) -> AMPState:
-    """Update the ``active`` panels (None: all) once.
-
-    With ``lockstep`` the work does not depend on ``active``, which suits an accelerator and
-    ``vmap``: every panel is computed and the others are discarded. Without it they are left out,
-    which suits a CPU. The result is the same.
-    """
-    panels = problem.A.code.panels
-
-    def updated(source: AMPState, panel: Array, old: Belief) -> Belief:
-        new = amp.update(problem, source, panel, old.posterior)
-        if lockstep and active is not None:
-            return jax.tree.map(lambda a, b: jnp.where(active[panel], a, b), new, old)
-        return new
-
-    def visit(turn: Array, current: AMPState) -> AMPState:
-        panel = order[turn]
-        # Reading an array that the loop also writes can make XLA copy it on every turn.
-        old = jax.tree.map(lambda x: x[panel], state.beliefs)
-        old = old._replace(posterior=current.beliefs.posterior[panel])
-        new = updated(current if schedule == "sweep" else state, panel, old)
-        beliefs = jax.tree.map(
-            lambda x, value: lax.dynamic_update_index_in_dim(x, value, panel, 0),
-            current.beliefs,
-            new,
-        )
-        if schedule == "parallel":
-            return replace(current, beliefs=beliefs)
-        rows = jnp.asarray(panels.rows)[panel]
-        z = current.z.at[rows].add(old.u - new.u)
-        gamma = current.gamma.at[rows].add(new.gamma - old.gamma)
-        return replace(current, beliefs=beliefs, z=z, gamma=gamma)
-
-    order = jnp.asarray(both_ends_inward(panels.count))
-    if lockstep and schedule == "parallel":
-        beliefs = jax.vmap(updated, (None, 0, 0))(state, jnp.arange(panels.count), state.beliefs)
-    elif lockstep or active is None:
-        beliefs = lax.fori_loop(0, panels.count, visit, state).beliefs
-    else:
-        order = order[jnp.flatnonzero(active[order], size=panels.count)]
-        beliefs = lax.fori_loop(0, active.sum(), visit, state).beliefs
-    return amp.residual(problem, beliefs)  # summing afresh also clears a sweep's rounding
 
 
 def both_ends_inward(count: int) -> np.ndarray:

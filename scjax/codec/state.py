@@ -46,8 +46,6 @@ class AMPState:
     messages: Any = field(default=None, kw_only=True)  # the coupling's last
     progress: Any = field(default=None, kw_only=True)
 
-    advice = property(lambda self: self.messages)  # their name up to release 0.3
-
     @property
     def posterior(self) -> Array:
         """The probability of each symbol, ``(L, K·M)``; all zero before the first step."""

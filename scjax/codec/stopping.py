@@ -1,6 +1,8 @@
 """When decoding is over, and how it ended."""
 
+from dataclasses import replace
 from enum import IntEnum
+from typing import TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,7 +12,8 @@ from scjax._support.numerics import energy, total
 from scjax.codec import amp
 from scjax.codec.skipping import DOUBT
 from scjax.codec.state import AMPState, Problem, Progress
-from scjax.codes import Options
+
+State = TypeVar("State", bound=AMPState)
 
 _SLOW = 0.9  # AMP has slowed down once an iteration leaves more than this share of ψ
 _SURE = 0.25  # while it expects more wrong sections, a coupling may be satisfied by chance
@@ -38,6 +41,16 @@ class Status(IntEnum):
     DIVERGED = 5
 
 
+def started(problem: Problem, state: State) -> State:
+    """A state of β = 0, ready for its first step."""
+    code, no, coupling = problem.A.code, jnp.asarray(False), problem.coupling
+    nothing = jnp.zeros((code.L, code.section.symbols), code.W.dtype)
+    change, doubt = jnp.asarray(jnp.inf, code.W.dtype), total(state.beliefs.psi)
+    progress = Progress(jnp.int32(0), change, no, no, doubt)
+    messages = None if coupling is None else coupling.init(nothing)
+    return replace(state, messages=messages, progress=progress)
+
+
 def status(problem: Problem, state: AMPState) -> Array:
     """The `Status` of an attempt that ends in this state; `verdict` has the last word."""
     ending = jnp.where(state.progress.settled, Status.CONVERGED.value, Status.MAX_ITERATIONS.value)
@@ -57,7 +70,7 @@ def change(problem: Problem, old: AMPState, new: AMPState) -> Array:
 
 def progress(
     problem: Problem,
-    options: Options,
+    tolerance: Array,
     old: AMPState,
     new: AMPState,
     complete: ArrayLike,
@@ -67,7 +80,7 @@ def progress(
     moved, joins = change(problem, old, new), old.progress.joined
     before, doubt = old.progress.doubt, total(new.beliefs.psi)
     # A skipped panel can hold a confident wrong section, so only a complete iteration counts.
-    settled = (moved <= options.tolerance) & complete & new._exact
+    settled = (moved <= tolerance) & complete & new._exact
     if (coupling := problem.coupling) is not None:
         if not joined:
             slow = settled | (doubt + DOUBT > _SLOW * (before + DOUBT))

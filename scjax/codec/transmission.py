@@ -1,5 +1,7 @@
 """The encoder x = Aβ, and its way through a channel."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax

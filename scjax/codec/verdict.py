@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from scjax._support.numerics import energy, squared, total
 from scjax._support.units import LN2, dimensions
-from scjax.codec.iteration import Ending
+from scjax.codec.attempt import Ending
 from scjax.codec.outputs import Linearised, least_variance
 from scjax.codec.schedules import Engine
 from scjax.codec.state import Problem

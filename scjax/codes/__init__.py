@@ -13,18 +13,36 @@ from scjax.codes.base_matrices import (
     iterative_allocation,
     scale_to_power,
 )
-from scjax.codes.geometry import Code, length_at_rate, message_bits
+from scjax.codes.geometry import (
+    AnyCode,
+    AnyMatrix,
+    Code,
+    Outer,
+    Whole,
+    code_of,
+    length_at_rate,
+    message_bits,
+)
 from scjax.codes.messages import (
     INVALID,
     bit_llrs,
     bits_to_message,
     checked,
     checked_message,
+    digits,
     information,
     message_to_beta,
     message_to_bits,
+    number,
     random_message,
     section_vectors,
 )
-from scjax.codes.options import MAX_ITERATIONS, PLAIN_RETRIES, Options, Schedule, Variance
+from scjax.codes.options import (
+    MAX_ITERATIONS,
+    PLAIN_RETRIES,
+    TOLERANCE,
+    Options,
+    Schedule,
+    Variance,
+)
 from scjax.codes.panels import LANES, Panels

@@ -1,5 +1,7 @@
 """Base matrices. Each is an ``(Lr, Lc)`` array whose mean is the power P."""
 
+from __future__ import annotations
+
 import math
 
 import jax
@@ -10,11 +12,12 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.units import LN2, Channel, dimensions
+from scjax.codes.geometry import AnyMatrix
 
 MAX_ENTRIES = 2**26
 
 
-def scale_to_power(W: ArrayLike, *, power: ArrayLike) -> Array:
+def scale_to_power(W: AnyMatrix, *, power: ArrayLike) -> Array:
     """Any non-negative matrix (or one row), scaled to meet the power constraint mean(W) = P.
 
     >>> scale_to_power([1, 3], power=4.0).tolist()

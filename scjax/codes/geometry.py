@@ -1,5 +1,7 @@
 """The geometry of a code: its base matrix, its sizes, and which rows belong to which block."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -9,7 +11,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.calling import flexible
 from scjax._support.units import Channel, dimensions
 from scjax.codes import layout
 from scjax.codes.panels import Panels, find_panels
@@ -72,7 +73,7 @@ class Code:
         outer: Outer | None = None,
         prior: Prior | str | None = None,
     ) -> None:
-        matrix, seen = checks.base_matrix(W), checks.concrete(W)
+        matrix, seen = checks.base_matrix(W), checks.concrete(checks.matrix_of(W))
         section = section_of(M, K, channel, prior, matrix.dtype)
         L, n = checks.integer("L", L), checks.integer("n", n)
         _bits(L, section, outer)  # which checks the outer code
@@ -88,9 +89,20 @@ class Code:
         checks.memory(what, layout.working_bytes(self))
 
     @classmethod
-    @flexible(__init__)
-    def at_rate(cls, W: ArrayLike, L: int, M: int, rate: float, **family: Any) -> Self:
+    def at_rate(
+        cls,
+        W: ArrayLike,
+        L: int,
+        M: int,
+        rate: float,
+        *,
+        K: int = 1,
+        channel: Channel = "real",
+        outer: Outer | None = None,
+        prior: Prior | str | None = None,
+    ) -> Self:
         """The code whose length is nearest to `bits`/rate, for a rate in bits."""
+        family: dict[str, Any] = {"K": K, "channel": channel, "outer": outer, "prior": prior}
         return cls(W, L, M, length_at_rate(L, M, rate, **family), **family)
 
     def with_values(self, W: ArrayLike) -> Self:
@@ -195,7 +207,7 @@ class Code:
         return self.section
 
     def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """What it stands for in a call: the arguments that it fixes, and defaults for others."""
+        """What it stands for in a call: the fields, and the settings that it was made for."""
         own = {
             name: getattr(self, name) for name in ("W", "L", "M", "K", "channel", "outer", "rate")
         }
@@ -221,6 +233,26 @@ class Code:
             f"K={self.K}, channel={self.channel!r}{f', outer={self.outer}' * bool(self.outer)}"
             f"{f', prior={self.prior}' * bool(self.section.prior)})"
         )
+
+
+class Whole(Protocol):
+    """What `load_code` returns."""
+
+    @property
+    def code(self) -> Any: ...
+
+    def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]: ...
+
+
+AnyCode = Code | Whole
+AnyMatrix = ArrayLike | AnyCode
+
+
+def code_of(code: AnyCode, user: str) -> Code:
+    """For what needs a SPARC, and refuses any other code by name."""
+    if not isinstance(found := getattr(code, "code", code), Code):
+        raise ValueError(f"{user} needs a SPARC, as a Code, but was given a {type(found).__name__}")
+    return found
 
 
 def message_bits(

@@ -1,5 +1,7 @@
 """Messages as symbols, as bits and as vectors β; soft bits from a posterior."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax
@@ -11,16 +13,17 @@ from jax.typing import ArrayLike
 from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax.codes import layout
-from scjax.codes.geometry import Code
+from scjax.codes.geometry import AnyCode, Code, code_of
 
 INVALID = -1  # stands for every symbol or bit of an answer to bad input under a transformation
 
 
-def random_message(key: Array, code: Code) -> Array:
+def random_message(key: Array, code: AnyCode) -> Array:
     """L uniform symbols in [0, K·M): independent, or a word of the outer code.
 
     With a `Prior` it is β itself, ``(L, M)``.
     """
+    code = code_of(code, "random_message")
     with keys.fixed_stream(key) as key:
         if (prior := code.section.prior) is not None:
             sections = jax.vmap(lambda key: prior.sample(key, code.M))(
@@ -52,7 +55,7 @@ def checked_message(code: Code, message: ArrayLike, name: str = "message") -> tu
     return checked(f"the symbols of {name}", message, code.L, code.section.symbols)
 
 
-def message_to_bits(code: Code, message: ArrayLike) -> Array:
+def message_to_bits(code: AnyCode, message: ArrayLike) -> Array:
     """The ``code.bits`` bits of a message: for each section the location, then the PSK label.
 
     The most significant bit comes first, and parity is left out.
@@ -61,21 +64,24 @@ def message_to_bits(code: Code, message: ArrayLike) -> Array:
     >>> message_to_bits(Code([[1.0]], L=2, M=4, n=8), [2, 1]).tolist()
     [1, 0, 0, 1]
     """
-    code.alphabet("message_to_bits")
+    code = code_of(code, "message_to_bits")
+    alphabet = code.alphabet("message_to_bits")
     symbols, valid = checked_message(code, message)
-    return jnp.where(valid, _bits_of(information(code, symbols), code).reshape(-1), INVALID)
+    return jnp.where(valid, digits(information(code, symbols), alphabet.bits).reshape(-1), INVALID)
 
 
-def bits_to_message(code: Code, bits: ArrayLike) -> Array:
+def bits_to_message(code: AnyCode, bits: ArrayLike) -> Array:
     """`message_to_bits` undone, parity included. Under ``jit`` a bad bit makes every symbol −1."""
-    code.alphabet("bits_to_message")
-    digits, valid = checked("bits", bits, code.bits, 2)
-    symbols = (digits.reshape(-1, code.section.bits) << _shifts(code)).sum(axis=1, dtype=jnp.int32)
+    code = code_of(code, "bits_to_message")
+    alphabet = code.alphabet("bits_to_message")
+    word, valid = checked("bits", bits, code.bits, 2)
+    symbols = number(word.reshape(-1, alphabet.bits))
     return jnp.where(valid, code.outer.encode(symbols) if code.outer else symbols, INVALID)
 
 
-def message_to_beta(code: Code, message: ArrayLike) -> Array:
+def message_to_beta(code: AnyCode, message: ArrayLike) -> Array:
     """The paper's message vector β, as ``(L, M)``. Under ``jit`` a bad symbol makes it NaN."""
+    code = code_of(code, "message_to_beta")
     symbols, valid = checked_message(code, message)
     return nan_unless(valid, section_vectors(code, symbols).T)
 
@@ -90,7 +96,7 @@ def section_vectors(code: Code, symbols: Array) -> Array:
     return jnp.where(entry[:, None] == symbols[None] // code.K, values[None], 0)
 
 
-def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
+def bit_llrs(code: AnyCode, posterior: ArrayLike) -> Array:
     """ln(P(bit = 0)/P(bit = 1)) for each bit, in the order of `message_to_bits`.
 
     Positive favours 0. The ratios include any prior given to the decoder, and saturate where a
@@ -98,9 +104,12 @@ def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
 
     Those of `decode` hold after a stall too; ``docs/api.md`` has the counts.
     """
-    posterior, _ = checks.floating("posterior", posterior), code.alphabet("bit_llrs")
+    code, posterior = code_of(code, "bit_llrs"), checks.floating("posterior", posterior)
+    alphabet = code.alphabet("bit_llrs")
     checks.shape("posterior", posterior, (code.L, code.section.symbols), "L, K*M")
-    ones = _bits_of(jnp.arange(code.section.symbols, dtype=jnp.int32), code).astype(posterior.dtype)
+    ones = digits(jnp.arange(alphabet.symbols, dtype=jnp.int32), alphabet.bits).astype(
+        posterior.dtype
+    )
 
     def log_probability(indicator: Array) -> Array:
         probability = jnp.matmul(information(code, posterior), indicator, precision=PRECISION)
@@ -109,9 +118,15 @@ def bit_llrs(code: Code, posterior: ArrayLike) -> Array:
     return (log_probability(1 - ones) - log_probability(ones)).reshape(-1)
 
 
-def _bits_of(symbols: Array, code: Code) -> Array:
-    return (symbols[:, None] >> _shifts(code)) & 1
+def digits(numbers: Array, count: int) -> Array:
+    """So many bits of each, along a new last axis, the most significant first."""
+    return (numbers[..., None] >> _shifts((*numbers.shape, count))) & 1
 
 
-def _shifts(code: Code) -> np.ndarray:
-    return np.arange(code.prior.bits, dtype=np.int32)[None, ::-1]
+def number(bits: Array) -> Array:
+    """The inverse of `digits`."""
+    return (bits << _shifts(bits.shape)).sum(axis=-1, dtype=jnp.int32)
+
+
+def _shifts(shape: tuple[int, ...]) -> np.ndarray:
+    return np.arange(shape[-1], dtype=np.int32)[::-1].reshape(*[1] * len(shape[1:]), shape[-1])

@@ -1,4 +1,4 @@
-"""The decoder's options. Every function and command that takes them follows `Options`."""
+"""The decoder's options. The command line has a flag for each field of `Options`."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Self, get_args
@@ -56,6 +56,11 @@ class Options:
         default=True,
         metadata=_about("return AMP's own decisions, as the paper does", static=True),
     )
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> Self:
+        """From those of a function's arguments that are its fields."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     def checked(
         self, code: Code, model: ChannelModel | None = None, *, coupled: bool = False

@@ -1,5 +1,7 @@
 """The design matrix A as an operator."""
 
+from __future__ import annotations
+
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import astuple, dataclass, fields

@@ -1,5 +1,7 @@
 """Designs that are stored in full: that of the paper's theory, and a user's own matrix."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import jax
@@ -12,7 +14,7 @@ from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import bounded_jit
 from scjax._support.units import dimensions
-from scjax.codes import Code, layout
+from scjax.codes import AnyCode, Code, code_of, layout
 from scjax.designs.design import Design
 
 
@@ -35,11 +37,12 @@ def gaussian_bytes(code: Code) -> int:
     return 3 * code.panel_rows * code.L * code.M * code.W.dtype.itemsize
 
 
-def gaussian_design(key: Array, code: Code) -> Design:
+def gaussian_design(key: Array, code: AnyCode) -> Design:
     """The design of the paper's theory: A_ij ~ N(0, W_rc/L), circular on the complex channel.
 
     Every non-zero block is stored, so it suits small codes only.
     """
+    code = code_of(code, "gaussian_design")
     checks.memory("a Gaussian design for this code", gaussian_bytes(code))
     with keys.fixed_stream(key) as key:
         return _draw(key, checks.owned(code))
@@ -52,12 +55,13 @@ def _draw(key: Array, code: Code) -> Design:
     return GaussianDesign(code, *code.powers(), entries.astype(code.W.dtype))
 
 
-def dense_design(matrix: ArrayLike, code: Code) -> Design:
+def dense_design(matrix: ArrayLike, code: AnyCode) -> Design:
     """A matrix that you bring, ``(n, L·M)``, whose entries have the variance W_rc/L.
 
     That is the scale of `Design.dense`, and of ``sparc_public``: the entries of β are 0 or 1. A
     matrix whose blocks have other variances is refused, since AMP would fail on it in silence.
     """
+    code = code_of(code, "dense_design")
     A, panels, parts = checks.numpy("the matrix", matrix), code.panels, dimensions(code.channel)
     checks.shape("the matrix", A, (code.n, code.L * code.M), "n, L*M")
     if A.dtype.kind not in ("c" if parts == 2 else "fi"):

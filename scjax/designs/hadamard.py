@@ -25,7 +25,7 @@ from jax import Array, lax
 from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import bounded_jit
-from scjax.codes import LANES, Code
+from scjax.codes import LANES, AnyCode, Code, code_of
 from scjax.designs.design import Design
 
 # The columns of a group are nearly orthogonal, so a section meets less interference than in a
@@ -156,11 +156,12 @@ def hadamard_bytes(code: Code) -> int:
     return 3 * code.W.dtype.itemsize * (N * (k + 1) * groups + code.panels.count * code.panel_rows)
 
 
-def hadamard_design(key: Array, code: Code) -> Design:
+def hadamard_design(key: Array, code: AnyCode) -> Design:
     """A random design with entries ±sqrt(W/L), applied in O(M·L·log(M·L) + n) operations.
 
     On the complex channel the entries are (±1 ± i)·sqrt(W/2L).
     """
+    code = code_of(code, "hadamard_design")
     checks.memory("a Hadamard design for this code", hadamard_bytes(code))
     with keys.fixed_stream(key) as key:
         return _draw(key, checks.owned(code))

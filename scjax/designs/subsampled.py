@@ -21,7 +21,7 @@ from jax import Array, lax
 from scjax._support import checks, keys
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import bounded_jit
-from scjax.codes import Code
+from scjax.codes import AnyCode, Code, code_of
 from scjax.designs.design import Design
 from scjax.designs.hadamard import random_signs, transform
 
@@ -96,12 +96,13 @@ def subsampled_bytes(code: Code) -> int:
     return 32 * (code.Lc * code.panel_rows + code.L * code.M)
 
 
-def subsampled_design(key: Array, code: Code) -> Design:
+def subsampled_design(key: Array, code: AnyCode) -> Design:
     """The design of the paper's simulations, with entries ±sqrt(W/L).
 
     The rows of a block are nearly orthogonal, which loses fewer frames than `hadamard_design` where
     M is small. On the complex channel the real and imaginary parts are rows of the same matrix.
     """
+    code = code_of(code, "subsampled_design")
     checks.memory("a subsampled design for this code", subsampled_bytes(code))
     if _sizes(code).order > 2**30:
         raise ValueError("a subsampled design needs blocks of fewer than 2^30 rows and columns")

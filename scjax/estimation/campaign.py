@@ -1,10 +1,12 @@
 """Which runs an estimate needs, on every core and host, and when it has enough."""
 
+from __future__ import annotations
+
 import math
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,16 +16,18 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks, interrupts
-from scjax._support.calling import flexible
+from scjax._support.arguments import REQUIRED, own, resolved
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax._support.workers import in_order
-from scjax.codes import Code, Options
+from scjax.channels import Through
+from scjax.codes import MAX_ITERATIONS, TOLERANCE, AnyCode, Schedule, Variance, code_of
 from scjax.estimation import levels
 from scjax.estimation.failures import save_failure
 from scjax.estimation.frames import check_movable
 from scjax.estimation.scores import Judge
 from scjax.results import KINDS, PLAIN, Counts, Estimate, Record, Run, estimates, ledger
+from scjax.schemes import AnyDesign
 from scjax.simulation import Point, Task, hosts, plan
 
 LOWEST = 1e-12  # no run descends further
@@ -33,21 +37,31 @@ _COUNTING = 8  # plain frames for each decode of the runs, where those leave muc
 _MOST_FRAMES = 2**31  # that are counted, of the 2^32 that a seed has
 
 
-@flexible(Task.checked, Options)
 def estimate(
-    code: Code,
-    noise_var: ArrayLike | None,
-    seed: int,
+    code: AnyCode,
+    noise_var: ArrayLike | None = own(None),
+    seed: int = REQUIRED,
     *,
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    through: Through = own("awgn"),
+    schedule: Schedule = own("parallel"),
+    variance: Variance = own("predicted"),
+    max_iterations: int = own(MAX_ITERATIONS),
+    tolerance: float = own(TOLERANCE),
+    skip: bool = own(True),
+    retries: int = own(0),
+    polish: bool = own(True),
+    design: AnyDesign = own("hadamard"),
+    fixed_design: bool = False,
     precision: float = 4.0,
     seconds: float | None = None,
     failures: PathLike | None = None,
     threads: int | None = None,
     out: PathLike | None = None,
-    label: str | None = None,
+    label: str | None = own(None),
     progress: bool = True,
-    unit: str = "snr",
-    **options: Any,
+    unit: str | None = None,
 ) -> Estimate:
     """Estimate a frame error rate that is too low to count, down to 1e-12, with the real decoder.
 
@@ -58,7 +72,7 @@ def estimate(
 
     Args:
         code: what to estimate it for.
-        noise_var: σ²; a binary channel needs none.
+        noise_var, snr, ebn0_db: one of them. A binary channel needs none.
         seed: from 0 to 2^32 − 1. Different seeds share no run.
         precision: stop once the ends of the 95% interval are within this factor.
         seconds: stop once the point has had about this long, stored runs included. Runs that are
@@ -68,10 +82,10 @@ def estimate(
         out: a result file, which may hold counts too. Runs are appended as they end, and those that
             it holds for these settings and seed are used and not made again.
         through, design, fixed_design, threads, label, progress, unit: as in `simulate`.
-        options: the decoder's, as in `decode`.
+        schedule, variance, max_iterations, tolerance, skip, retries, polish: as in `decode`.
     """
-    code.alphabet("estimate")
-    task = Task.checked(code, noise_var, seed, **options)
+    code_of(code, "estimate").alphabet("estimate")
+    task = Task.among(arguments := resolved(locals(), "code", fill=False))
     if not float(checks.scalar("precision", precision)) > 1:
         raise ValueError(f"precision is a factor, and must be above 1, got {precision}")
     most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
@@ -80,7 +94,7 @@ def estimate(
     devices = devices[: int(hosts.gather(np.array([len(devices)])).min())]
     if failures is not None:
         Path(failures).mkdir(parents=True, exist_ok=True)
-    point, slots = Point(task, out, label, unit, runs=True), len(devices) * jax.process_count()
+    point, slots = Point.among(task, arguments, runs=True), len(devices) * jax.process_count()
     judges: dict[Any, Judge] = {}
     found = _standing(point)
     shown = progress and hosts.is_first()
@@ -130,8 +144,7 @@ def _standing(point: Point) -> Estimate:
     values = estimates.summary(records)
     values = hosts.from_first(values | {"seconds": sum(r.counts.seconds for r in records)})
     values = {name: tuple(x) if isinstance(x, list) else x for name, x in values.items()}
-    values |= {"unit": point.origin.unit, "W_profile": point.origin.W_profile}
-    return Estimate(label=point.label, **asdict(point.setting), **values)
+    return Estimate(label=point.label, unit=point.origin.unit, **vars(point.setting), **values)
 
 
 def _next_round(
@@ -237,4 +250,4 @@ def _warn(found: Estimate, precision: float) -> None:
             "collapsed onto a few ancestors, so the estimate may be too low"
         )
     for note in notes if hosts.is_first() else ():
-        warnings.warn(f"{found.label} at snr {found.snr:.4g}: {note}", stacklevel=4)
+        warnings.warn(f"{found.label} at snr {found.snr:.4g}: {note}", stacklevel=3)

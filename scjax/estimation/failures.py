@@ -1,5 +1,7 @@
 """Lost frames in files of their own, to be decoded again and looked at."""
 
+from __future__ import annotations
+
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -18,8 +20,9 @@ from scjax._support.transforms import bounded_jit
 from scjax.catalogue import NamedCode, code_bytes, parse_code
 from scjax.codes import Code
 from scjax.designs import DESIGNS, Design, kinds
-from scjax.estimation.frames import Frames, realise
-from scjax.simulation import Task, draw_trial, trial_keys
+from scjax.estimation.frames import Frames, block_of, realise
+from scjax.schemes import frame_keys, trial_key
+from scjax.simulation import Task
 
 FORMAT = "scjax-failure-1"
 _MAX_BYTES = 2**30
@@ -58,27 +61,32 @@ class Failure(NamedTuple):
 @partial(bounded_jit, static_argnames="block")
 def _realised(task: Task, frame: Any, block: int) -> tuple[Array, Array, Any]:
     if isinstance(frame, Frames):
-        trial, (_, message, _, y) = frame.trial, realise(task, frame, block, "jax")
+        trial, (_, message, _, y) = frame.trial, realise(task, frame, block)
     else:
-        trial, (_, message, y) = frame, draw_trial(task, frame)
-    return jax.random.key_data(trial_keys(task, trial)[0]), message, y
+        trial, (_, message, y) = (
+            frame,
+            task.scheme.draw(trial_key(task.seed, frame), task.noise_var),
+        )
+    design_key = frame_keys(trial_key(task.seed, trial), task.scheme.fixed)[0]
+    return jax.random.key_data(design_key), message, y
 
 
 def save_failure(path: PathLike, task: Task, frame: Frames | int) -> None:
     """One frame of a task, or the trial of this number, with its code."""
     key, message, y = _realised(
-        task, np.uint32(frame) if isinstance(frame, int) else frame, task.block
+        task, np.uint32(frame) if isinstance(frame, int) else frame, block_of(task)
     )
-    options = task.options.as_dict() | {"skip": task.options.skip, "polish": task.options.polish}
-    named = NamedCode("failure", "", task.code, 1.0, options, 0, 0, 0)
+    sparc = task.scheme
+    options = sparc.options.as_dict() | {"skip": sparc.options.skip, "polish": sparc.options.polish}
+    named = NamedCode("failure", "", sparc.code, 1.0, options, 0, 0, 0)
     with replacing(path) as file:
         np.savez(
             file,
             format=FORMAT,
             code=np.frombuffer(code_bytes(named), np.uint8),
-            design=task.design if isinstance(task.design, str) else "",
+            design=sparc.design if isinstance(sparc.design, str) else "",
             design_key=key,
-            through=task.through.spelling,
+            through=sparc.through.spelling,
             noise_var=task.noise_var,
             message=message,
             y=np.stack(y) if isinstance(y, tuple) else y,

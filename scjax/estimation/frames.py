@@ -11,12 +11,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from scjax._support.units import dimensions
+from scjax.channels import memory_of
 from scjax.codec import transmit
 from scjax.codes import information
 from scjax.designs import Design
-from scjax.simulation import Task, send, trial_keys
+from scjax.schemes import trial_key
+from scjax.simulation import Task
 
 _FEWEST_BLOCKS = 16
+
+
+def block_of(task: Task) -> int:
+    """The length of the runs of samples that share one state of the channel."""
+    code, parts = task.scheme.code, dimensions(task.scheme.code.channel)
+    return min(max(int(task.scheme.through.shared(parts)) // parts, 1), code.n)
 
 
 class Frames(NamedTuple):
@@ -29,7 +38,7 @@ class Frames(NamedTuple):
     @classmethod
     def draw(cls, rng: np.random.Generator, task: Task, count: int) -> Self:
         """Independent ones."""
-        code, blocks = task.code, -(-task.code.n // task.block)
+        code, blocks = task.scheme.code, -(-task.scheme.code.n // block_of(task))
         return cls(
             rng.integers(2**32, size=count, dtype=np.uint32),
             rng.integers(code.section.symbols, size=(count, code.L), dtype=np.int32),
@@ -46,32 +55,36 @@ class Frames(NamedTuple):
         return Frames(self.trial, symbols, seeds)
 
 
-def realise(task: Task, frame: Frames, block: int, engine: str) -> tuple[Design, Array, Array, Any]:
+def realise(task: Task, frame: Frames, block: int) -> tuple[Design, Array, Array, Any]:
     """The design, the message, the codeword and the received word of one frame."""
-    code, message = task.code, frame.symbols
+    code, message = task.scheme.code, frame.symbols
     if code.outer is not None:
         message = code.outer.encode(information(code, message))
-    A, x = send(task, trial_keys(task, frame.trial)[0], message, engine)
+    A, x = task.scheme.send(trial_key(task.seed, frame.trial), message)
     pieces = jnp.pad(x, (0, -code.n % block)).reshape(-1, block)
     y = _through(task, frame.seeds, pieces)
     return A, message, x, jax.tree.map(lambda part: part.reshape(-1)[: code.n], y)
 
 
 def _through(task: Task, seeds: Array, pieces: Array) -> Any:
+    sparc = task.scheme
+
     def one(place: Array, seed: Array, x: Array) -> Any:
         key = jax.random.wrap_key_data(jnp.stack([place, seed]), impl="threefry2x32")
-        return transmit(key, x, task.noise_var, through=task.through, power=task.code.power)
+        return transmit(key, x, task.noise_var, through=sparc.through, power=sparc.code.power)
 
     return jax.vmap(one)(jnp.arange(len(seeds), dtype=jnp.uint32), seeds, pieces)
 
 
 def check_movable(task: Task) -> None:
     """Refuse a channel whose draws cannot be changed a few at a time."""
-    if task.code.n < _FEWEST_BLOCKS * task.block:
+    code, model, block = task.scheme.code, task.scheme.through, block_of(task)
+    power, noise_var = (x / dimensions(code.channel) for x in (code.power, task.noise_var))
+    if code.n < _FEWEST_BLOCKS * block:
         reason = f"a frame has fewer than {_FEWEST_BLOCKS} independent blocks"
-    elif not (reason := task.memory):
+    elif not (reason := memory_of(model, power, noise_var, code.n, block)):
         return
     raise ValueError(
-        f"errors are too rare to count, and the draws of the channel {task.through.spelling} "
+        f"errors are too rare to count, and the draws of the channel {model.spelling} "
         f"cannot be moved, since {reason}; use simulate"
     )

@@ -12,11 +12,11 @@ from jax.scipy.special import logsumexp
 
 from scjax._support.units import dimensions
 from scjax.channels import AWGN
-from scjax.codec import AMPState, Observer, Status, rival_odds, run_decoder
+from scjax.codec import AMPState, Engine, Observer, Status, rival_odds, run_decoder
 from scjax.codes import Code
-from scjax.estimation.frames import Frames, realise
+from scjax.estimation.frames import Frames, block_of, realise
 from scjax.results import PLAIN
-from scjax.simulation import Task, compiled, program, receive, rows_of
+from scjax.simulation import Task, compiled, program, rows_of
 from scjax.theory import lock_allowance
 
 _NEARLY_DONE = 0.02  # the mean ψ at which an iteration counts as a half
@@ -45,7 +45,7 @@ class Judge:
     def __init__(self, task: Task, device: Any, room: int) -> None:
         self.task, self._device, self._room = task, device, room
         self._trials = program(task, device, room)
-        code, gaussian = task.code, type(task.through) is AWGN
+        code, gaussian = task.scheme.code, type(task.scheme.through) is AWGN
         uses = dimensions(code.channel) * code.n
         # No score leads to a lock, so only counting can rule one out.
         self.unseen = float(lock_allowance(code.W, code.L, code.section.symbols, uses, gaussian))
@@ -59,14 +59,15 @@ class Judge:
             np.float32(0),
         )
         self._batch = compiled(
-            _batch_for(self.task.block), self.task, self._device, self._room, *example
+            _batch_for(block_of(self.task)), self.task, self._device, self._room, *example
         )
 
     def plain(self, trials: range) -> Iterator[Verdicts]:
         """Of these trials of `simulate`, by its own program, a batch at a time, with no score."""
         for first in range(0, len(trials), self._room):
             out = self._trials(trials[first : first + self._room])
-            yield self._verdicts(0.0 * out.status, out.errors.sections, out.status, PLAIN)
+            wrong = out["section_errors"]
+            yield self._verdicts(0.0 * wrong, wrong, out["undetected_errors"], PLAIN)
 
     def __call__(self, frames: Frames, kind: str, ceiling: float) -> Verdicts:
         """A decoder whose score for the waterfall passes the ceiling is given up."""
@@ -77,14 +78,13 @@ class Judge:
             part = Frames(*(x[places] for x in frames))
             rows.append(np.array(self._batch(part, np.uint32(size), *how))[:size])
         score, wrong, status = np.concatenate(rows).T
-        return self._verdicts(score, wrong, status, kind)
+        return self._verdicts(score, wrong, status != Status.CHECKS_FAILED, kind)
 
-    def _verdicts(self, score: Any, wrong: Any, status: Any, kind: str) -> Verdicts:
-        waterfall, lost = wrong > most_in_the_floor(self.task.code), wrong > 0
-        undetected = lost & (status != Status.CHECKS_FAILED)
+    def _verdicts(self, score: Any, wrong: Any, passed: Any, kind: str) -> Verdicts:
+        waterfall, lost = wrong > most_in_the_floor(self.task.scheme.code), wrong > 0
         failed = lost & ~waterfall if kind == "slips" else waterfall
         score = np.where(failed, np.inf, np.nan_to_num(score))
-        return Verdicts(score, waterfall, lost & ~waterfall, undetected, wrong < 0)
+        return Verdicts(score, waterfall, lost & ~waterfall, lost & passed, wrong < 0)
 
 
 @cache
@@ -101,18 +101,18 @@ def _batch(
     *,
     block: int,
     room: int,
-    engine: str,
+    in_turn: bool,
 ) -> Array:
     """For each frame its score, its wrong sections or −1 if it is open, and its status."""
 
     def row(i: Array) -> Array:
-        A, message, x, y = realise(task, Frames(*(part[i] for part in frames)), block, engine)
-        problem, form = receive(task, A, y, engine)
-        end = run_decoder(problem, task.options, form, Observer(_unfinished, ceiling))
+        A, message, x, y = realise(task, Frames(*(part[i] for part in frames)), block)
+        problem, form = task.scheme.receive(A, y, task.noise_var)
+        end = run_decoder(problem, task.scheme.options, form, Observer(_unfinished, ceiling))
 
         def by_genie() -> Array:
             odds = rival_odds(problem, message, x)
-            near = _nearness_to_an_error(task.code, form, odds, end.observed)
+            near = _nearness_to_an_error(A.code, form, odds, end.observed)
             # Frames that decode at once would all tie, so the noisier counts as nearer to a stall.
             return jnp.where(floor, near, -jax.nn.softplus(-near))
 
@@ -123,7 +123,7 @@ def _batch(
         )
         return jnp.stack([value.astype(jnp.float32) for value in (score, wrong, end.status)])
 
-    return rows_of(row, count, jnp.zeros((room, 3), jnp.float32), engine)
+    return rows_of(row, count, room, in_turn)
 
 
 def _unfinished(state: AMPState) -> Array:
@@ -132,7 +132,7 @@ def _unfinished(state: AMPState) -> Array:
     return doubt / (doubt + _NEARLY_DONE * state.beliefs.psi.size)
 
 
-def _nearness_to_an_error(code: Code, engine: Any, odds: Array, spent: Array) -> Array:
+def _nearness_to_an_error(code: Code, engine: Engine, odds: Array, spent: Array) -> Array:
     """ln(−ln P(the sent message)), from the genie's odds.
 
     Under checks it is the log-odds of any rival once they have spoken. Several sections must then

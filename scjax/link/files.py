@@ -1,5 +1,7 @@
 """Bytes and files through a link, in bounded memory."""
 
+from __future__ import annotations
+
 import io
 import os
 import warnings
@@ -14,6 +16,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.arguments import noise_of
 from scjax._support.text import PathLike, check_apart, check_file, replacing
 from scjax.catalogue import NamedCode
 from scjax.link import formats, framing, recordings
@@ -122,7 +125,8 @@ def decode_bytes(
     code: NamedCode | PathLike,
     *,
     seed: int = 0,
-    noise_var: ArrayLike = 1.0,
+    noise_var: ArrayLike | None = None,
+    snr: float | None = None,
     gain: Gain = 1.0,
     sample_rate: float | None = None,
     sender_rate: float = recordings.RATE,
@@ -139,7 +143,8 @@ def decode_bytes(
     Args:
         samples: gain·(x + w), as a vector, row or column.
         code, seed, progress, threads: as in `encode_bytes`.
-        noise_var: of that w; one number, or one for each sample.
+        noise_var: of that w; one number, or one for each sample. By default it is 1.
+        snr: in its place.
         gain: a number, or ``"auto"`` to estimate it and the noise variance.
         sample_rate: at which a waveform was recorded, if that is another than the sender's.
         sender_rate: at which it was played.
@@ -154,7 +159,7 @@ def decode_bytes(
     def opener(signal: Signal) -> list[Recording]:
         return [at_rates(recordings.in_memory(samples, signal.channel))]
 
-    found = receive(modem, opener, noise_var, gain, sink)
+    found = receive(modem, opener, _noise(modem, noise_var, snr), gain, sink)
     return _unless_lost(replace(found, data=sink.getvalue()), partial)
 
 
@@ -210,7 +215,8 @@ def decode_file(
     out: PathLike,
     *,
     seed: int = 0,
-    noise_var: ArrayLike = 1.0,
+    noise_var: ArrayLike | None = None,
+    snr: float | None = None,
     gain: Gain = 1.0,
     format: str | None = None,
     sample_rate: float | None = None,
@@ -235,7 +241,14 @@ def decode_file(
         def opener(signal: Signal) -> list[Recording]:
             return list(map(at_rates, stack.enter_context(formats.opened(path, format, signal))))
 
-        return _unless_lost(receive(modem, opener, noise_var, gain, sink), partial)
+        return _unless_lost(
+            receive(modem, opener, _noise(modem, noise_var, snr), gain, sink), partial
+        )
+
+
+def _noise(modem: Modem, noise_var: ArrayLike | None, snr: float | None) -> ArrayLike:
+    noise_var = noise_of(modem.code, noise_var, snr)
+    return 1.0 if noise_var is None else noise_var
 
 
 def _rates(sample_rate: float | None, sender_rate: float) -> Callable[[Recording], Recording]:

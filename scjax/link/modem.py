@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from scjax._support import old_paths
+from scjax._support import pickles
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax._support.transforms import bounded_jit
@@ -18,7 +18,7 @@ from scjax._support.workers import fitting, in_order, worker_devices
 from scjax.catalogue import NamedCode, code_names, load_code
 from scjax.channels import ChannelModel
 from scjax.codec import decode, encode
-from scjax.codes import bits_to_message, layout, message_to_bits
+from scjax.codes import bits_to_message, code_of, layout, message_to_bits
 from scjax.designs import Design
 from scjax.link import framing
 from scjax.link.preamble import preamble
@@ -32,7 +32,9 @@ class Modem:
     def __init__(
         self, code: NamedCode | PathLike, seed: int, progress: bool, threads: int | None
     ) -> None:
-        self.named = (code if isinstance(code, NamedCode) else load_code(code)).at_unit_noise()
+        self.named = code if isinstance(code, NamedCode) else load_code(code)
+        code_of(self.named, "sending bytes")
+        self.named = self.named.at_unit_noise()
         self.files = [] if isinstance(code, NamedCode) or code in code_names() else [code]
         self.code, self.seed, self._progress = self.named.code, seed, progress
         self.code.alphabet("sending bytes")
@@ -105,4 +107,4 @@ def _decode(A: Design, ys: Array, variances: Array, through: ChannelModel, optio
     return jax.vmap(one)(ys, variances)
 
 
-old_paths.keep(globals())
+__getattr__ = partial(pickles.moved, __name__)

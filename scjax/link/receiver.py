@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
-from scjax._support import old_paths
+from scjax._support import pickles
 from scjax.link import bands, bare, waveform
 from scjax.link.modem import Modem
 from scjax.link.received import Received
@@ -66,4 +66,4 @@ def _neither(refusal: ValueError, ways: list[Recording]) -> str:
     return f"{refusal}" + "; nor was the preamble of a waveform found" * bool(ways)
 
 
-old_paths.keep(globals())
+__getattr__ = partial(pickles.moved, __name__)

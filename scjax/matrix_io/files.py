@@ -1,5 +1,7 @@
 """Base matrices from and to files. The kind of file is told from its contents."""
 
+from __future__ import annotations
+
 import gzip
 import io
 import zipfile
@@ -7,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import scipy
-from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.text import PathLike, check_file, lines_of, replacing
+from scjax.codes import AnyMatrix
 from scjax.matrix_io import structured
 from scjax.matrix_io.octave import is_octave, read_octave
 from scjax.matrix_io.text import read_text
@@ -109,13 +111,14 @@ def check_suffix(path: PathLike) -> str:
     return suffix
 
 
-def save_matrix(path: PathLike, W: ArrayLike) -> None:
+def save_matrix(path: PathLike, W: AnyMatrix) -> None:
     """Write a base matrix in the form that the suffix names, so that it loads back exactly.
 
     The suffixes are ``.npy``, ``.mat``, ``.txt``, ``.dat``, ``.csv`` and ``.tsv``. A file that is
     there already is replaced only once the new one is complete.
     """
-    suffix, values, data = check_suffix(path), np.atleast_2d(checks.numpy("W", W)), io.BytesIO()
+    suffix, data = check_suffix(path), io.BytesIO()
+    values = np.atleast_2d(checks.numpy("W", checks.matrix_of(W)))
     checks.base_matrix_values(values)
     values = values.astype(float)
     if suffix == ".npy":

@@ -31,13 +31,8 @@ _SHAPE = re.compile(
 )
 
 
-def parse_matrix(lines: list[str]) -> np.ndarray:
-    """The matrix in these lines. A ``ValueError`` starts with the line that it is about."""
-    return read_text(lines)[0]
-
-
 def read_text(lines: list[str]) -> tuple[np.ndarray, bool]:
-    """The matrix, and whether the text says which way it lies."""
+    """The matrix, and whether the text says which way it lies. An error starts with its line."""
     texts, notes = [], []
     for number, line in enumerate(lines, 1):
         line = line.replace("\u00a0", " ").replace("\u2212", "-").rstrip("\x1a")

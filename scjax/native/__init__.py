@@ -3,4 +3,12 @@
 `iteration.cc` follows `codec/amp.py`, which defines the result. `codec/compiled.py` calls it.
 """
 
-from scjax.native.loading import INSTRUCTION_SETS, kernel, library, requested
+from scjax.native.loading import (
+    INSTRUCTION_SETS,
+    for_trials,
+    kernel,
+    library,
+    requested,
+    without_kernel,
+)
+from scjax.native.mirror import edited

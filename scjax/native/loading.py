@@ -5,7 +5,10 @@ import json
 import os
 import shlex
 import sys
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -14,10 +17,12 @@ from typing import NamedTuple
 import jax
 
 from scjax._support import checks
+from scjax.native.mirror import edited
 
 INSTRUCTION_SETS = ("avx512", "avx2", "baseline")  # the fastest first
 _FILE = "scjax-kernel.so"
 _CALLS = ("iterate", "encode", "extrinsic", "distances", "walk", "argsort")
+_ASIDE = ContextVar("aside", default=False)
 
 
 class Library(NamedTuple):
@@ -30,6 +35,10 @@ class Library(NamedTuple):
 @cache
 def library() -> Library:
     """Load the kernel and register it with XLA, once."""
+    if edited():
+        problem = f"scjax/{min(edited())} has been edited, and the kernel does not follow that"
+        warnings.warn(f"{problem}; so your code runs in its place, more slowly", stacklevel=1)
+        return Library((), problem)
     paths = [Path(__file__).with_name(_FILE)]
     with suppress(metadata.PackageNotFoundError):  # an editable install keeps it apart
         paths.append(Path(str(metadata.distribution("scjax").locate_file(f"scjax/native/{_FILE}"))))
@@ -65,11 +74,35 @@ def _remedy() -> str:
     return f"`{' && '.join(map(shlex.join, commands))}`"
 
 
+@contextmanager
+def without_kernel() -> Iterator[None]:
+    """For a trace that must be the same on every processor."""
+    before = _ASIDE.set(True)
+    try:
+        yield
+    finally:
+        _ASIDE.reset(before)
+
+
 def requested() -> str:
     """What ``SCJAX_KERNEL`` asks for."""
-    name = os.environ.get("SCJAX_KERNEL") or "auto"
+    name = "jax" if _ASIDE.get() else os.environ.get("SCJAX_KERNEL") or "auto"
     checks.one_of("SCJAX_KERNEL", name, ("auto", "jax", *INSTRUCTION_SETS))
     return name
+
+
+def for_trials(applies: bool, platform: str) -> str:
+    """`kernel`, if it is written for some trials and their device. It says so if it is absent."""
+    if not applies or platform != "cpu":
+        return "jax"
+    if requested() == "auto" and not edited() and library().problem:
+        _say_once(f"trials run more slowly without the compiled kernel: {library().problem}")
+    return kernel()
+
+
+@cache
+def _say_once(message: str) -> None:
+    warnings.warn(message, stacklevel=1)
 
 
 def kernel() -> str:

@@ -1,5 +1,7 @@
 """Gradient search for base matrices."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,6 +18,7 @@ from scjax._support import checks, interrupts, keys
 from scjax._support.numerics import nan_unless
 from scjax._support.progress import Progress
 from scjax._support.transforms import bounded_jit
+from scjax.codes import AnyMatrix
 from scjax.optimisation.objectives import Objective, for_search
 
 optax: Any = lazy_loader.load("optax")  # which a simulation need not wait for
@@ -50,12 +53,12 @@ class SearchResult(NamedTuple):
 
 def search(
     key: Array,
-    W: ArrayLike,
+    W: AnyMatrix,
     objective: Objective,
     *,
     steps: int = 1200,
     restarts: int = 2,
-    optimizer: "optax.GradientTransformation | None" = None,
+    optimizer: optax.GradientTransformation | None = None,
     support: ArrayLike | None = None,
     symmetric: bool = False,
     columns_only: bool = False,
@@ -87,7 +90,7 @@ def search(
             W, such as one that calls `simulate`.
         progress: show progress on standard error. Under ``jit`` there is none.
     """
-    W = checks.base_matrix(getattr(getattr(W, "code", W), "W", W))
+    W = checks.base_matrix(W)
     steps, restarts = checks.integer("steps", steps), checks.integer("restarts", restarts)
     checks.memory(
         f"a search with {restarts} restarts", 8 * restarts * (steps + 4 * _ROUNDS * W.size)
@@ -132,7 +135,7 @@ class _Descent:
     objective: Objective = field(metadata=_STATIC)
     steps: int = field(metadata=_STATIC)
     restarts: int = field(metadata=_STATIC)
-    optimizer: "optax.GradientTransformation | None" = field(metadata=_STATIC)
+    optimizer: optax.GradientTransformation | None = field(metadata=_STATIC)
     symmetric: bool = field(metadata=_STATIC)
     columns_only: bool = field(metadata=_STATIC)
     peak_power: float | None = None
@@ -277,7 +280,7 @@ def _best(
     return SearchResult(candidates[best], every[best], start_score, losses, scores.T, judged_at)
 
 
-def _adam(steps: int) -> "optax.GradientTransformation":
+def _adam(steps: int) -> optax.GradientTransformation:
     # A step near a bottleneck of the wave can have a gradient thousands of times the usual.
     return optax.chain(
         optax.zero_nans(),

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -10,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scjax._support import checks, old_paths, tracing
-from scjax._support.calling import flexible
+from scjax._support import checks, pickles, tracing
+from scjax._support.arguments import either, own, resolved, snr_of
 from scjax._support.transforms import bounded_jit
 from scjax._support.units import Channel, dimensions
 from scjax.channels import AWGN, ChannelModel, Through, channel_model
-from scjax.codes import MAX_ITERATIONS, Options, Schedule, message_bits
+from scjax.codes import MAX_ITERATIONS, AnyCode, Options, Schedule, message_bits
 from scjax.outer import OuterCode
 from scjax.priors import Prior, SectionPrior
 from scjax.theory import (
@@ -53,7 +54,7 @@ class Conditions(NamedTuple):
         cls, noise_var: Any, snr: Any = None, channel: Channel = "real", through: Through = "awgn"
     ) -> Self:
         """From a caller's arguments."""
-        model = channel_model(through)
+        model, _ = channel_model(through), either(noise_var=noise_var, snr=snr)
         noise_var = model.noise(noise_var) if snr is None else 1.0
         checks.scalar(*("noise_var", noise_var) if snr is None else ("snr", snr))
         dimensions(channel)  # which checks it
@@ -63,8 +64,9 @@ class Conditions(NamedTuple):
         """The function from W."""
 
         def at(W: Any) -> Recursion:
-            own = {name: getattr(self, name) for name in ("channel", "through", "snr")}
-            return Recursion.checked(W, rate, M, self.noise_var, **own, **family)
+            link = {name: getattr(self, name) for name in ("channel", "through", "snr")}
+            noise_var = self.noise_var if self.snr is None else None
+            return Recursion.checked(W, rate, M, noise_var, **link, **family)
 
         if self.power is None:
             return at
@@ -132,15 +134,17 @@ _TEMPERATURES = (0.15, 0.0005)
 _CLEARANCE = 10  # temperatures by which the weakest column clears ν = 2 in the relaxed recursion
 
 
-@flexible(Conditions.checked)
 def threshold_objective(
     noise_var: float | None = None,
     *,
+    snr: float | None = None,
     iterations: int | None = None,
+    max_iterations: int | None = None,
     M: float | None = None,
     K: int = 1,
+    channel: Channel = "real",
+    through: Through = "awgn",
     prior: Prior | str | None = None,
-    **channel: Any,
 ) -> Objective:
     """Raise the `threshold`, within ``iterations`` if given. The score is minus it.
 
@@ -149,7 +153,8 @@ def threshold_objective(
     temperature·ln Σ_c ψ_c is a smooth maximum of the columns' shortfalls 2 − ν_c, and it sharpens
     as the temperature falls.
     """
-    conditions, budget = Conditions.checked(noise_var, **channel), _budget(iterations)
+    conditions = Conditions.checked(noise_var, snr, channel, through)
+    budget = _budget(either(iterations=iterations, max_iterations=max_iterations))
     if (section := optional_prior(M, K, conditions.channel, prior)) is None:
         return _reused(_threshold_objective, conditions, budget)
     return _reused(_threshold_objective, conditions, budget, M, K, section.prior)
@@ -208,18 +213,21 @@ _STALL = 8.0  # floor errors that a stall counts as, since it loses hundreds of 
 _ROUGHER = 1.53  # times the rows' luck, or the descent would crowd sections into few rows
 
 
-@flexible(Conditions.checked)
 def finite_length_objective(
-    L: int,
-    M: int,
-    rate: float,
-    noise_var: float | None = None,
-    *,
-    K: int = 1,
+    L: int | AnyCode,
+    *numbers: Any,
+    M: int = own(),
+    rate: float = own(),
+    noise_var: float | None = own(None),
+    snr: float | None = None,
+    ebn0_db: float | None = None,
     iterations: int | None = None,
-    outer: OuterCode | None = None,
-    schedule: Schedule = "parallel",
-    **channel: Any,
+    max_iterations: int | None = None,
+    K: int = own(1),
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    outer: OuterCode | None = own(None),
+    schedule: Schedule = own("parallel"),
 ) -> Objective:
     """Lower the frame error rate that `predict` gives. The score is ln(−ln(1 − FER)), near ln FER.
 
@@ -229,12 +237,18 @@ def finite_length_objective(
     The loss raises the lowest thresholds among new frames at each step. A matrix that loses every
     frame shows no way forward, so it takes a lower rate for as long as that is so, and treats a
     long frame at first as a short one.
+
+    Args:
+        numbers: ``M`` and ``rate``, unless a code brings them, and ``noise_var``.
     """
-    conditions, _ = Conditions.checked(noise_var, **channel), checks.scalar("rate", rate)
-    options = Options(schedule, max_iterations=_budget(iterations) or MAX_ITERATIONS)
-    prior = SectionPrior(M, K, conditions.channel)
-    bits = message_bits(L, M, K=K, channel=prior.channel, outer=outer)
-    setup = law.Setup.of(checks.integer("L", L), prior, outer, options)
+    given = SimpleNamespace(**resolved(locals(), "L M rate noise_var"))
+    rate, channel, _ = given.rate, given.channel, checks.scalar("rate", given.rate)
+    snr = snr_of(given.noise_var, snr, ebn0_db, rate, channel)
+    conditions = Conditions.checked(given.noise_var, snr, channel, given.through)
+    options = Options(given.schedule, max_iterations=_budget(given.iterations) or MAX_ITERATIONS)
+    prior = SectionPrior(given.M, given.K, channel)
+    bits = message_bits(given.L, given.M, K=given.K, channel=channel, outer=given.outer)
+    setup = law.Setup.of(checks.integer("L", given.L), prior, given.outer, options)
     return _reused(_finite_length_objective, conditions, setup, rate * setup.L * prior.bits / bits)
 
 
@@ -277,4 +291,4 @@ def _finite_length_objective(
     return Objective(loss, score)
 
 
-old_paths.keep(globals())
+__getattr__ = partial(pickles.moved, __name__)

@@ -72,7 +72,7 @@ def named_code(
 def _draw(random: np.random.RandomState, L: int, checks: int, gf: Field) -> np.ndarray:
     H, shared = np.zeros((checks, L), np.int32), np.zeros((checks, checks), np.int64)
     seen: set[tuple[int, ...]] = set()
-    inverses = gf.inverse(np.arange(gf.size)).tolist()
+    inverses = gf.inverses.tolist()
     if 10 * checks <= L <= checks * (checks - 1):
         room, in_three = 1 + _UNEVEN * np.linspace(-1, 1, checks), 0
     else:

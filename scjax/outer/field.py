@@ -69,6 +69,11 @@ class Field:
             result = self.multiply(result, a)
         return result
 
+    @property
+    def inverses(self) -> np.ndarray:
+        """Of every element, in order."""
+        return self.inverse(np.arange(self.size, dtype=np.int32))
+
 
 def _remainder(polynomial: int, divisor: int) -> int:
     while (shift := polynomial.bit_length() - divisor.bit_length()) >= 0:

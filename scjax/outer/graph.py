@@ -1,5 +1,7 @@
 """An outer code: its checks as a graph, and its systematic encoder."""
 
+from __future__ import annotations
+
 import hashlib
 import math
 from dataclasses import dataclass, field

@@ -4,9 +4,8 @@ Each function draws on the matplotlib axes that it is given, or on new ones, and
 matplotlib is imported only when one is called.
 """
 
-from scjax._support import old_paths
 from scjax.plots.abscissas import ABSCISSAS, natural_axis, position
-from scjax.plots.error_rates import METRICS, plot_error_rates
+from scjax.plots.error_rates import METRICS, natural_metric, plot_error_rates
 from scjax.plots.gaps import Gap, gap_table
 from scjax.plots.legends import legend
 from scjax.plots.margins import plot_margins
@@ -21,29 +20,3 @@ from scjax.plots.predictions import (
 from scjax.plots.reception import plot_reception
 from scjax.plots.style import COLOURS, MARKERS, in_our_style
 from scjax.plots.wave import plot_wave
-
-__all__ = [
-    "ABSCISSAS",
-    "COLOURS",
-    "MARKERS",
-    "METRICS",
-    "Gap",
-    "gap_table",
-    "in_our_style",
-    "legend",
-    "natural_axis",
-    "plot_base_matrix",
-    "plot_error_rates",
-    "plot_law",
-    "plot_margins",
-    "plot_normal_approximation",
-    "plot_potential",
-    "plot_reception",
-    "plot_sphere_packing",
-    "plot_state_evolution",
-    "plot_wave",
-    "position",
-]
-
-
-old_paths.keep(globals())

@@ -12,7 +12,7 @@ import numpy as np
 
 from scjax._support import checks
 from scjax.channels import MODELS, capacity, spelt_fields
-from scjax.results import CURVE_SETTINGS, Estimate, Result
+from scjax.results import Estimate, Result
 
 Finding = Result | Estimate
 Abscissa = Literal["rate", "snr", "ebn0", "through"]
@@ -89,7 +89,8 @@ def places_along(curve: list[Finding], x: str, count: int, ends: Any = None) -> 
 def at_capacity(curve: list[Finding], x: str) -> list[float]:
     """Where a curve meets the capacity of its channel, if it does and the model is known here."""
     r = curve[0]
-    if r.through.partition(":")[0] not in MODELS or r.prior or r.users or not np.isfinite(r.snr):
+    bounded = not (r.settings.get("prior") or r.users)  # else its rate is not that of a message
+    if r.through.partition(":")[0] not in MODELS or not bounded or not np.isfinite(r.snr):
         return []
 
     def spare(point: Finding) -> float:
@@ -139,7 +140,9 @@ def curves(results: list[Finding], x: str) -> list[tuple[str, list[Finding]]]:
     digits = next(d for d in range(4, 18) if len({f"{rate:.{d}g}" for rate in rates}) == len(rates))
 
     def settings(r: Finding) -> dict[str, Any]:
-        held: dict[str, Any] = {"n": r.n} if r.users else {"R": f"{r.rate:.{digits}g}"}
+        held: dict[str, Any] = {} if r.users else {"R": f"{r.rate:.{digits}g}"}
+        if "L" not in r.settings:  # which else tells a longer frame
+            held |= {"n": r.n} | ({"bits": round(r.bits / r.users)} if r.users else {})
         if x == "rate":
             held = (
                 {"Eb/N0": round(position(r, "ebn0"), 3)} if r.unit == "ebn0_db" else {"snr": r.snr}
@@ -147,16 +150,13 @@ def curves(results: list[Finding], x: str) -> list[tuple[str, list[Finding]]]:
         held["through"] = r.through
         if x.startswith("through"):
             held |= {"snr": r.snr, "through": _with_parameter(r, x, "*")}
-        sizes = ("L", "M", "Lr", "Lc") if r.users else ()  # which follow from the users
-        return {name: getattr(r, name) for name in CURVE_SETTINGS if name not in sizes} | held
+        return r.traits | held
 
     groups: dict[str, list[Finding]] = {}
     for label in dict.fromkeys(r.label for r in results):
         own = [(r, settings(r)) for r in results if r.label == label]
-        if len({(r.n, r.snr, r.through, r.stream) for r, _ in own}) == len(
-            {(r.n, r.snr, r.through) for r, _ in own}
-        ):  # the guard's stream starts part of the way along a curve
-            own = [(r, s | {"stream": min(r.stream, 2 + bool(r.retries))}) for r, s in own]
+        if len({(r.place, s.get("stream")) for r, s in own}) == len({r.place for r, _ in own}):
+            own = [(r, s | {"stream": 0}) for r, s in own]  # one may start along a curve
         for r, values in own:
             differing = (
                 f"{k}={v}" for k, v in values.items() if any(s.get(k) != v for _, s in own)
@@ -182,9 +182,9 @@ def _by_matrix(results: list[Finding]) -> list[list[Finding]]:
     seen: Counter[tuple[Any, ...]] = Counter()
     turns = []
     for r in results:
-        turns.append(seen[r.n, r.snr, r.through, type(r)])
-        seen[r.n, r.snr, r.through, type(r)] += 1
-    for marks in ([r.W_profile for r in results], [r.W_digest for r in results], turns):
+        turns.append(seen[r.place, type(r)])
+        seen[r.place, type(r)] += 1
+    for marks in (*zip(*(r.matrix for r in results), strict=True), turns):
         if len(set(marks)) == max(seen.values()):
             break
     return [

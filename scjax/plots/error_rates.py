@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from scjax._support import checks, old_paths
+from scjax._support import checks
 from scjax.plots.abscissas import Finding, at_capacity, axis_label, axis_of, curves, position
 from scjax.plots.legends import CAPACITY, CLEAN, ESTIMATED, legend
 from scjax.plots.style import as_label, axes, next_style
@@ -16,12 +16,24 @@ from scjax.results import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Metric = Literal["ser", "ber", "fer"]
+Metric = Literal["pupe", "ser", "ber", "fer"]
 
-METRICS = {"ser": "Section error rate", "ber": "Bit error rate", "fer": "Frame error rate"}
+METRICS = {
+    "pupe": "Per-user error",
+    "ser": "Section error rate",
+    "ber": "Bit error rate",
+    "fer": "Frame error rate",
+}
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 9, "markerfacecolor": "white", "ls": "none"}
 _FITTED = "_scjax_fitted"  # the limits that we gave some axes, which may grow for more curves
 _BOUND: dict[str, Any] = {"marker": "v", "markerfacecolor": "none", "ls": "none"}
+
+
+def natural_metric(results: list[Finding]) -> Metric:
+    """The first that all of them count."""
+    rates: list[Metric] = ["pupe" if all(r.users for r in results) else "ser", "ber"]
+    shared = (y for y in rates if not any(np.isnan(getattr(r, y, np.nan)) for r in results))
+    return next(shared, "fer")
 
 
 def plot_error_rates(
@@ -29,7 +41,7 @@ def plot_error_rates(
     ax: "Axes | None" = None,
     *,
     x: str | None = None,
-    y: Metric = "ser",
+    y: Metric | None = None,
     capacity: bool = True,
     math: bool = False,
     bars: bool = True,
@@ -48,7 +60,7 @@ def plot_error_rates(
         ax: where to draw.
         x: ``"rate"``, ``"snr"``, ``"ebn0"``, or ``"through"`` for the channel's parameter that
             varies; by default what varies most, the snr in the unit that it was given in.
-        y: ``"ser"``, ``"ber"`` or ``"fer"``.
+        y: ``"pupe"``, ``"ser"``, ``"ber"`` or ``"fer"``; by default the first that all count.
         capacity: mark where the rate of a curve equals the capacity.
         math: set what a label has between dollar signs as mathematics.
         bars: draw the intervals of counted points. Those of a SER reach far up, since a burst that
@@ -58,7 +70,7 @@ def plot_error_rates(
     if not results:
         raise ValueError("there are no results to plot")
     x = axis_of(results, x)
-    checks.one_of("y", y, METRICS)
+    checks.one_of("y", y := y or natural_metric(results), METRICS)
     counted = [r for r in results if not isinstance(r, Estimate)]
     if y != "fer" and len(counted) < len(results):
         if not counted:
@@ -67,8 +79,8 @@ def plot_error_rates(
         results = list(counted)
     if x in ("snr", "ebn0") and not all(np.isfinite(r.snr) for r in results):
         raise ValueError("a point with no noise has no place on an axis in dB; plot against rate")
-    if y == "ber" and any(r.users for r in results):
-        raise ValueError("a list of messages has no bit error rate; its per-user error is y='ser'")
+    if lacking := [r for r in results if y != "fer" and np.isnan(getattr(r, y))]:
+        raise ValueError(f"{lacking[0].label!r} counts no {y}; plot y={natural_metric(results)!r}")
     own, ax, listed = ax is None, axes(ax), y == "ser" and all(r.users for r in results)
     ours = vars(ax).get(_FITTED) == ax.get_ylim()
     fitted = ours or ax.get_autoscaley_on()
@@ -176,6 +188,3 @@ def _draw_capacities(ax: "Axes", drawn: list[list[Finding]], colours: list[Any],
     for limit, colour in sorted(limits.items()):
         label = None if CAPACITY in ax.get_legend_handles_labels()[1] else CAPACITY
         ax.axvline(limit, color=colour if len(limits) > 1 else "0.3", label=label, **style)
-
-
-old_paths.keep(globals())

@@ -1,27 +1,27 @@
 """A picture of a base matrix."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax.codes import AnyMatrix
 from scjax.plots.style import axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_base_matrix(
-    W: ArrayLike, ax: "Axes | None" = None, *, colorbar: bool | None = None
-) -> "Axes":
+def plot_base_matrix(W: AnyMatrix, ax: Axes | None = None, *, colorbar: bool | None = None) -> Axes:
     """A heat map of W/P on a square-root scale, with zeros blank and blocks numbered from 1.
 
     It has a colour bar if ``colorbar`` says so; by default, if it is drawn on new axes.
     """
     from matplotlib.colors import PowerNorm
 
-    values = np.atleast_2d(checks.numpy("W", W))
+    values = np.atleast_2d(checks.numpy("W", checks.matrix_of(W)))
     checks.base_matrix_values(values)
     Lr, Lc = values.shape
     colorbar, ax = ax is None if colorbar is None else colorbar, axes(ax)

@@ -1,5 +1,7 @@
 """What theory predicts, laid over the curves of `plot_error_rates`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -26,12 +28,12 @@ _POINTS = 80
 def plot_state_evolution(
     results: Iterable[Finding],
     W: Base | Mapping[str, Base],
-    ax: "Axes",
+    ax: Axes,
     *,
     x: str | None = None,
     y: Metric = "ser",
     label: str | None = None,
-) -> "Axes":
+) -> Axes:
     """Add state evolution's error rate, as a dashed line for each curve of these results.
 
     It takes the sections as independent, and knows nothing of an outer code.
@@ -60,7 +62,7 @@ def plot_state_evolution(
             ).ser[-1]
         )
         fer = -np.expm1(r.L * np.log1p(-ser))
-        return {"ser": ser, "ber": ser / (2 - 2 / (r.K * r.M)), "fer": fer}[y]
+        return {"pupe": ser, "ser": ser, "ber": ser / (2 - 2 / (r.K * r.M)), "fer": fer}[y]
 
     return _along_curves(results, W, ax, x, label, rate_at, "--", "state evolution")
 
@@ -68,11 +70,11 @@ def plot_state_evolution(
 def plot_law(
     results: Iterable[Finding],
     W: Base | Mapping[str, Base],
-    ax: "Axes",
+    ax: Axes,
     *,
     x: str | None = None,
     label: str | None = None,
-) -> "Axes":
+) -> Axes:
     """Add the FER of `predict` to a plot of the FER, with a band for its interval.
 
     The arguments are those of `plot_state_evolution`.
@@ -102,18 +104,19 @@ def plot_law(
 def _along_curves(
     results: Iterable[Finding],
     W: Any,
-    ax: "Axes",
+    ax: Axes,
     x: str | None,
     label: str | None,
     rate_at: Callable[[Finding, Array], Any],
     style: Any,
     title: str,
     count: int = _POINTS,
-) -> "Axes":
-    x = axis_of(results := of_one_user(results, title, rings=False), x)
-    for name, curve in curves(results, x):
-        if label not in (None, curve[0].label):
-            continue
+) -> Axes:
+    x = axis_of(results := list(results), x)
+    chosen = [r for r in results if label in (None, r.label)]
+    if chosen and not (chosen := [r for r in chosen if r.scheme == "sparc"]):
+        raise ValueError(f"{title} is drawn only for a SPARC, and there is none among the curves")
+    for name, curve in curves(chosen, x):
         places, matrix = places_along(curve, x, count), matrix_along(name, curve, W)
         points = (moved(curve[0], x, place) for place in places.tolist())
         rates, *ends = np.atleast_2d(np.array([rate_at(r, matrix(r)) for r in points], float).T)
@@ -125,13 +128,13 @@ def _along_curves(
 
 
 def plot_normal_approximation(
-    results: Iterable[Finding], ax: "Axes", *, x: str | None = None
-) -> "Axes":
+    results: Iterable[Finding], ax: Axes, *, x: str | None = None
+) -> Axes:
     """Add about the lowest FER of any code with as many bits, to a plot of the FER."""
     return _limit(results, ax, x, normal_limit, "-.", "normal approximation")
 
 
-def plot_sphere_packing(results: Iterable[Finding], ax: "Axes", *, x: str | None = None) -> "Axes":
+def plot_sphere_packing(results: Iterable[Finding], ax: Axes, *, x: str | None = None) -> Axes:
     """Add `sphere_packing_bound` for as many bits, to a plot of the FER on the Gaussian channel."""
     return _limit(results, ax, x, packing_limit, "-", "sphere-packing bound")
 
@@ -151,8 +154,8 @@ def packing_limit(r: Finding) -> float:
 
 
 def _limit(
-    results: Iterable[Finding], ax: "Axes", x: str | None, fer_at: Any, style: str, name: str
-) -> "Axes":
+    results: Iterable[Finding], ax: Axes, x: str | None, fer_at: Any, style: str, name: str
+) -> Axes:
     x = axis_of(results := of_one_user(results, f"the {name}"), x)
     drawn = set()
     for _, curve in curves(results, x):
@@ -167,15 +170,15 @@ def _limit(
     return ax
 
 
-def of_one_user(results: Iterable[Finding], what: str, rings: bool = True) -> list[Finding]:
-    """The results, unless some are of many users; without ``rings``, of any ring code."""
+def of_one_user(results: Iterable[Finding], what: str) -> list[Finding]:
+    """The results, unless some are of many users."""
     results = list(results)
-    if any(r.users > rings for r in results):
-        raise ValueError(f"{what} is not drawn for a ring code; see scjax.access for its bounds")
+    if any(r.users > 1 for r in results):
+        raise ValueError(f"{what} is not drawn for many users; see scjax.access for their bounds")
     return results
 
 
-def _overlay(ax: "Axes", places: Any, rates: Any, dashes: Any, colour: Any, name: str) -> None:
+def _overlay(ax: Axes, places: Any, rates: Any, dashes: Any, colour: Any, name: str) -> None:
     limits, named = ax.get_ylim(), name in ax.get_legend_handles_labels()[1]
     style: dict[str, Any] = {"linestyle": dashes, "linewidth": 1, "marker": "", "gid": SHARED}
     ax.plot(places, np.maximum(rates, 1e-30), color=colour, label=None if named else name, **style)

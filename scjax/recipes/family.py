@@ -9,13 +9,22 @@ import numpy as np
 from jax import Array
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import either, snr_of
 from scjax._support.units import Channel
 from scjax.catalogue import base_builder
-from scjax.channels import capacity
-from scjax.codes import Code, length_at_rate, message_bits
-from scjax.outer import named_code
-from scjax.priors import section_of
+from scjax.channels import Through, capacity
+from scjax.codes import (
+    MAX_ITERATIONS,
+    TOLERANCE,
+    Code,
+    Options,
+    Schedule,
+    Variance,
+    length_at_rate,
+    message_bits,
+)
+from scjax.outer import OuterCode, named_code
+from scjax.priors import Prior, section_of
 from scjax.recipes.plain import AUTOMATIC, tuned
 from scjax.theory import SNR_RANGE, frame_thresholds, law, law_terms, log_hazard, predict
 
@@ -24,7 +33,7 @@ FEW_FRAMES = 128  # enough to compare codes
 
 def law_score(code: Code, count: int, known: dict[bytes, Array], **decoder: Any) -> float:
     """`log_hazard` at σ² = 1, from so many frames. ``known`` keeps their thresholds for each W."""
-    recursion, setup = law_terms(code, 1.0, decoder.pop("through", "awgn"), decoder)
+    recursion, setup = law_terms(code, 1.0, **decoder)
     if (W := np.asarray(code.W).tobytes()) not in known:
         known[W] = frame_thresholds(recursion, setup, count)
     return float(log_hazard(recursion, setup, known[W]))
@@ -75,7 +84,7 @@ class Family:
                     return law_score(code, FEW_FRAMES, {}, **decoder)
             return math.inf
 
-        law_terms(self.with_base("flat").at(n, snr), 1.0, "awgn", {})  # which refuses a prior
+        law_terms(self.with_base("flat").at(n, snr), 1.0)  # which refuses a prior
         return tuned(self.automatic or "", self.sizes["L"], score)
 
     def at(self, n: int, snr: float, **decoder: Any) -> Code:
@@ -133,17 +142,28 @@ def _hardest(excess: Any, ends: tuple[float, float]) -> float | None:
     return min((math.exp(log_x) for log_x, y in seen.items() if y <= 0), default=None)
 
 
-@flexible(Family, predict, without="noise_var")
 def make_code(
     base: Any,
     L: int,
     M: int,
     *,
     snr: float | None = None,
+    ebn0_db: float | None = None,
     rate: float | None = None,
     n: int | None = None,
     fer: float | None = None,
-    **rest: Any,
+    K: int = 1,
+    channel: Channel = "real",
+    outer: OuterCode | str | None = None,
+    prior: Prior | str | None = None,
+    through: Through = "awgn",
+    schedule: Schedule = "parallel",
+    variance: Variance = "predicted",
+    max_iterations: int | None = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
+    skip: bool = True,
+    retries: int = 0,
+    polish: bool = True,
 ) -> Code:
     """A code from spellings, with its snr at σ² = 1. Give two of the snr, the rate and the FER.
 
@@ -152,17 +172,20 @@ def make_code(
             allocation that the law finds best at this very point.
         rate, n: information bits per channel use; or the length in its place.
         fer: the one that is left out is then the best at which `predict` gives this.
-        rest: the keywords of `Code`, where ``outer`` may be a spelling such as ``"ldpc:8"``; and
-            those of `predict`.
+        outer: an `OuterCode`, or a spelling such as ``"ldpc:8"``.
+        through, schedule, variance, max_iterations, tolerance, skip, retries, polish: as in
+            `predict`.
 
     >>> make_code("band:6,32", L=1024, M=512, snr=15.0, rate=1.5, outer="parity:8").n
     6096
     """
-    sizes = {name: rest.pop(name) for name in ("K", "channel", "outer", "prior") if name in rest}
-    if [snr, rate or n, fer].count(None) != 1 or (rate and n):
+    rest: dict[str, Any] = vars(Options.among(locals())) | {"through": through}
+    if [either(snr=snr, ebn0_db=ebn0_db), rate or n, fer].count(None) != 1 or (rate and n):
         raise ValueError("give two of snr, fer, and either rate or n")
-    family = Family(base, L, M, **sizes)
+    family = Family(base, L, M, K=K, channel=channel, outer=outer, prior=prior)
     n = n if rate is None else family.length(rate)
+    if ebn0_db is not None:
+        snr = float(snr_of(None, None, ebn0_db, n and family.bits / n, channel))
     solve: Any = family.at if fer is None else partial(family.solve, fer)
     if (code := solve(n, snr, **rest)) is None:
         raise ValueError(f"the scaling law finds no such code with a FER of {fer:g}")

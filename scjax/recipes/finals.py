@@ -116,8 +116,8 @@ def _decode(entrant: Entrant, runner: Runner, trials: range) -> None:
     with interrupts.deferred() as request, closing(runner.run(trials, math.inf, request)) as run:
         batches = list(run)
     outcomes = join(batches)
-    entrant.wrong = np.append(entrant.wrong, outcomes.errors.sections)
-    entrant.iterations += int(outcomes.iterations.sum())
+    entrant.wrong = np.append(entrant.wrong, outcomes["section_errors"])
+    entrant.iterations += int(outcomes["iterations"].sum())
 
 
 def verdict(ranked: Sequence[Entrant]) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 from jax import Array
 
 from scjax._support import checks, keys
+from scjax._support.arguments import snr_of
 from scjax._support.interrupts import Interrupted
 from scjax._support.progress import say
-from scjax._support.units import Channel, ebn0_db_to_snr, snr_to_ebn0_db
+from scjax._support.units import Channel, snr_to_ebn0_db
 from scjax.catalogue import NamedCode, base_matrix, described
 from scjax.channels import Through, channel_model, warn_above_capacity
-from scjax.codes import MAX_ITERATIONS, Code, Options
+from scjax.codes import MAX_ITERATIONS, Code, Options, Schedule, Variance
 from scjax.optimisation import SearchResult, finite_length_objective, search, threshold_objective
 from scjax.recipes import finals as racing
 from scjax.recipes import sizing
@@ -252,8 +253,7 @@ class Search:
             for base in AUTOMATIC
         )
         bases |= {name: name for name in ("flat", band, power)} | {"the start": self.start}
-        through, options = self.through, {"max_iterations": MAX_ITERATIONS} | self.options
-        if doubted := doubts(*law_terms(self.code(self.W), 1.0, through, options)):
+        if doubted := doubts(*law_terms(self.code(self.W), 1.0, **self.decoder)):
             self._say(f"the law is in doubt with {doubted[0]}, so more codes are decoded")
             blocks, ratio = power.split(",")
             ratios = {round(float(ratio) * factor, 2) for factor in (0.85, 1.1)} - {0}
@@ -325,8 +325,36 @@ def search_code(
     snr: float | None = None,
     *,
     ebn0_db: float | None = None,
+    rate: float | None = None,
+    n: int | None = None,
+    bits: int | None = None,
+    cost: int | None = None,
+    fer: float | None = None,
+    base: Any = None,
+    K: int = 1,
+    channel: Channel = "real",
+    through: Through = "awgn",
+    outer: Any = None,
+    dense: bool = False,
+    symmetric: bool = False,
+    columns_only: bool = False,
+    peak_power: float | None = None,
+    iterations: int | None = None,
+    steps: int | None = None,
+    restarts: int | None = None,
+    trials: int | None = None,
+    finals: float = racing.SECONDS,
     measure: int = 0,
-    **options: Any,
+    schedule: Schedule | None = None,
+    variance: Variance | None = None,
+    max_iterations: int | None = None,
+    tolerance: float | None = None,
+    skip: bool | None = None,
+    retries: int | None = None,
+    polish: bool | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool = True,
 ) -> NamedCode:
     """A whole code for this channel and rate, as ``scjax search`` finds it; see `save_code`.
 
@@ -337,17 +365,17 @@ def search_code(
         L, M: or, in their place, ``bits``: the sizes and the outer code are then chosen too.
         snr, ebn0_db: one of them; or neither, with ``fer`` and a rate.
         measure: decode so many frames of the result, on the next seed, and keep the counts.
-        options: ``rate`` or ``n``, and any other flag of that command, such as ``through``,
-            ``base``, ``outer``, ``fer``, ``peak_power``, ``finals`` or ``seed``.
-            ``docs/search.md`` has the defaults.
+
+    The other keywords are the flags of that command; ``docs/search.md`` has their defaults.
     """
+    options = {name: x for name, x in locals().items() if x is not None}
+    for name in ("L", "M", "snr", "ebn0_db", "measure"):
+        options.pop(name, None)
 
-    def from_ebn0(rate: float | None) -> float:
-        if snr is not None or rate is None:
-            raise ValueError("ebn0_db stands in place of snr, and needs a rate or n")
-        return float(ebn0_db_to_snr(ebn0_db, rate=rate, channel=options.get("channel", "real")))  # type: ignore[arg-type]
+    def level(rate: float | None) -> float:
+        return float(snr_of(None, snr, ebn0_db, rate, channel))
 
-    snr_at = from_ebn0 if ebn0_db is not None else None if snr is None else _constant(snr)
+    snr_at = None if snr is None and ebn0_db is None else level
     (plan := Search(L, M, snr_at, True, **options)).run()
     return plan.named(plan.measure(measure) if measure else None)
 

@@ -2,86 +2,74 @@
 
 import hashlib
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from scjax._support.units import Channel, dimensions
 from scjax.results.intervals import binomial_interval, burst_interval
+from scjax.results.older import migrated
+
+UNITS = ("snr", "snr_db", "ebn0_db")
+# The counts that have a rate, and the setting that says of how many parts of a frame.
+PARTS = {"bit_errors": "bits", "section_errors": "L", "user_errors": "most_users"}
+_MATRIX = ("W_profile", "W_digest")
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Totals over some trials, as Python integers, which never overflow."""
+    """Totals over some trials. Whole ones are Python integers, which never overflow."""
 
     trials: int = 0
     frame_errors: int = 0
-    section_errors: int = 0
-    section_errors_squared: int = 0
-    bit_errors: int = 0
-    bit_errors_squared: int = 0
-    location_errors: int = 0
-    value_errors: int = 0
-    iterations: int = 0
-    unconverged: int = 0
     seconds: float = 0.0
-    undetected_errors: int = field(default=0, kw_only=True)
-    squared_error: float = field(default=0.0, kw_only=True)  # with a prior: the sum of the NMSEs
-    false_alarms: int = field(default=0, kw_only=True)  # of unsourced access, as is the next
-    energy: float = field(default=0.0, kw_only=True)  # the sum of the frames' mean ‖x‖² of a user
+    # The scheme's own, by name. Each of `PARTS` also has the sum of its squares; and, if some lost
+    # frames had none of it, in how many it was absent.
+    counts: dict[str, Any] = field(default_factory=dict, hash=False)
 
 
-def combine(first: Counts, second: Counts, sign: int = 1) -> Counts:
-    """The counts of both, or with ``sign=-1`` those of the first without the second."""
-    return Counts(**{name: x + sign * getattr(second, name) for name, x in vars(first).items()})
+def combine(first: Counts, second: Counts) -> Counts:
+    """The counts of both."""
+    a, b = first.counts, second.counts
+    return Counts(
+        first.trials + second.trials,
+        first.frame_errors + second.frame_errors,
+        first.seconds + second.seconds,
+        {name: a.get(name, 0) + b.get(name, 0) for name in a | b},
+    )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Setting:
-    """What was simulated. ``task`` is a digest of the exact values; the rest is for reading."""
+    """What was simulated. ``task`` is a digest of the exact values; the rest is for reading.
+
+    Each of the scheme's own ``settings`` is an attribute too.
+    """
 
     task: str
-    W_digest: str
-    Lr: int
-    Lc: int
-    L: int
-    M: int
-    K: int
-    channel: Channel
+    scheme: str
     n: int
+    bits: int  # of information in a frame, of all users together
     rate: float
     snr: float
     noise_var: float
-    design: str
-    schedule: str
-    variance: str
-    max_iterations: int
-    tolerance: float
-    skip: int
-    precision: str
-    stream: int
-    outer: str = field(default="none", kw_only=True)
-    checks: int = field(default=0, kw_only=True)
-    retries: int = field(default=0, kw_only=True)
-    through: str = field(default="awgn", kw_only=True)
-    prior: str = field(default="", kw_only=True)
-    users: int = field(
-        default=0, kw_only=True
-    )  # of unsourced access, each of whom counts as a section
-    unknown_users: int = field(default=0, kw_only=True)  # 1 if the decoder was not told how many
+    channel: Channel
+    through: str
+    users: float  # 0, unless it is a scheme for many
+    settings: dict[str, Any] = field(hash=False)
 
-    @property
-    def bits(self) -> int:
-        """Information bits in a frame."""
-        if self.prior or self.users:
-            return round(self.rate * self.n)
-        return (self.L - self.checks) * ((self.K * self.M).bit_length() - 1)
+    def __post_init__(self) -> None:
+        vars(self)["users"] = int(self.users) if self.users % 1 == 0 else self.users
 
-    @property
-    def polish(self) -> bool:
-        """Whether the decoder polished its words."""
-        return self.stream >= 5
+    def __getattr__(self, name: str) -> Any:
+        held = vars(self)
+        if name not in (own := held.get("settings", {}) | held.get("counts", {})):
+            raise AttributeError(f"the scheme {held.get('scheme')} has no {name}")
+        return own[name]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "scheme" in state else migrated(state))
 
     @property
     def snr_db(self) -> float:
@@ -93,13 +81,36 @@ class Setting:
         """Eb/N0 in dB, for each bit of information."""
         return 10 * math.log10(self.snr / (2 * self.rate / dimensions(self.channel)))
 
+    @property
+    def place(self) -> tuple[Any, ...]:
+        """Where it lies on a curve."""
+        return self.n, self.bits, self.snr, self.through
 
-# Those that make results with one label different curves, beside the rate, the snr and the channel.
-CURVE_SETTINGS = (
-    *("L", "M", "K", "channel", "Lr", "Lc", "design", "schedule", "variance"),
-    *("max_iterations", "tolerance", "skip", "precision", "stream", "outer", "retries", "prior"),
-    *("users", "unknown_users"),
-)
+    @property
+    def traits(self) -> dict[str, Any]:
+        """What makes points with one label different curves, beside their `place` and `matrix`."""
+        own = {name: x for name, x in self.settings.items() if name not in (*_MATRIX, "checks")}
+        return {"scheme": self.scheme, "users": self.users, "channel": self.channel} | own
+
+    @property
+    def matrix(self) -> tuple[str, ...]:
+        """Any `W_profile` and `W_digest`."""
+        return tuple(self.settings.get(name, "") for name in _MATRIX)
+
+    def most(self, errors: str) -> int:
+        """Of one of `PARTS`, in a frame."""
+        known = {"L": 0, "most_users": math.ceil(self.users)} | self.settings | {"bits": self.bits}
+        return known[PARTS[errors]]
+
+    def _entries(self, *derived: str) -> dict[str, Any]:
+        held, names = vars(self), [f.name for f in fields(self) if f.type != dict[str, Any]]
+        own = self.settings | held.get("counts", {})
+        core = {name: getattr(self, name) for name in ("label", *names, "snr_db", "ebn0_db")}
+        return core | own | core | {name: getattr(self, name) for name in derived}
+
+    def _title(self) -> str:
+        through = f", through={self.through!r}" * (self.through != "awgn")
+        return f"{self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}{through}"
 
 
 def digest(letter: str, data: bytes) -> str:
@@ -123,63 +134,73 @@ class Origin:
     """How some trials came about, which changes no count; empty where it was not recorded."""
 
     unit: str = ""  # in which the snr was given
-    W_profile: str = ""  # a digest of W that does not depend on its power
     scjax_version: str = ""
     jax_version: str = ""
     kernel: str = ""
+
+    @property
+    def versions(self) -> tuple[str, str]:
+        """Of the software."""
+        return self.scjax_version, self.jax_version
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Counts, Setting):
     """One simulated point: a label, its settings and its counts, named as in a result file.
 
-    The intervals are two-sided, at 95%. The frame is the sample in all of them, since section and
-    bit errors come in bursts. They hold whatever the bursts, also those not yet seen.
+    Each of the scheme's own ``settings`` and ``counts`` is an attribute too. A rate that it does
+    not count is NaN. The intervals are two-sided, at 95%. The frame is the sample in all of them,
+    since errors come in bursts. They hold whatever the bursts, also those not yet seen.
     """
 
     label: str
     unit: str = field(default="", compare=False)
-    W_profile: str = field(default="", compare=False)
 
-    def __post_init__(self) -> None:
-        if not self.checks:  # without an outer code, nothing detects an error
-            object.__setattr__(self, "undetected_errors", self.frame_errors)
+    def _mean(self, name: str, parts: float = 1) -> float:
+        return (
+            self.counts[name] / (self.trials * parts) if name in self.counts and parts else math.nan
+        )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:  # an old pickle lacks the newer fields
-        vars(self).update(state)
-        self.__post_init__()
+    def _interval(self, name: str, parts: float) -> tuple[float, float]:
+        if name not in self.counts:
+            return math.nan, math.nan
+        most, lost = self.most(name), self.frame_errors - self.counts.get(f"{name}_absent", 0)
+        # Older records do not say how many lost frames had only their parity wrong.
+        fewest = int(name != "bit_errors" or not self.settings.get("checks"))
+        sums = self.counts[name], self.counts[f"{name}_squared"]
+        low, high = burst_interval(*sums, lost, self.trials, most, fewest)
+        return low * (most / parts), min(high * (most / parts), 1.0)
+
+    @property
+    def _parts(self) -> tuple[str, float]:
+        return (
+            ("user_errors", self.users)
+            if self.users
+            else ("section_errors", self.most("section_errors"))
+        )
 
     @property
     def ser(self) -> float:
-        """The section error rate."""
-        return self.section_errors / (self.trials * self.L)
+        """The section error rate; for many users, the share of them that is in error."""
+        return self._mean(*self._parts)
 
     @property
-    def ber(self) -> float:
-        """The bit error rate; NaN with a prior or a list, which have no bits to compare."""
-        return math.nan if self._bitless else self.bit_errors / (self.trials * self.bits)
-
-    @property
-    def _bitless(self) -> bool:
-        return bool(self.prior or self.users)
+    def ser_interval(self) -> tuple[float, float]:
+        """See `burst_interval`."""
+        return self._interval(*self._parts)
 
     pupe = property(lambda self: self.ser, doc="The per-user probability of error: `ser`.")
     pupe_interval = property(lambda self: self.ser_interval, doc="Its interval.")
 
     @property
-    def false_alarm_rate(self) -> float:
-        """Listed messages that nobody sent, for each user."""
-        return self.false_alarms / (self.trials * self.L)
+    def ber(self) -> float:
+        """The bit error rate."""
+        return self._mean("bit_errors", self.bits)
 
     @property
-    def mean_energy(self) -> float:
-        """In unsourced access, the ‖x‖² that a user really sent. Eb/N0 takes it as 1."""
-        return self.energy / self.trials if self.users else math.nan
-
-    @property
-    def nmse(self) -> float:
-        """With a prior, the mean squared error of a section over its energy; else NaN."""
-        return self.squared_error / self.trials if self.prior else math.nan
+    def ber_interval(self) -> tuple[float, float]:
+        """See `burst_interval`."""
+        return self._interval("bit_errors", self.bits)
 
     @property
     def fer(self) -> float:
@@ -187,28 +208,9 @@ class Result(Counts, Setting):
         return self.frame_errors / self.trials
 
     @property
-    def mean_iterations(self) -> float:
-        """Iterations in a trial, on average."""
-        return self.iterations / self.trials
-
-    @property
     def fer_interval(self) -> tuple[float, float]:
         """The Clopper-Pearson interval."""
         return binomial_interval(self.frame_errors, self.trials)
-
-    @property
-    def ser_interval(self) -> tuple[float, float]:
-        """See `burst_interval`."""
-        sums = self.section_errors, self.section_errors_squared
-        return burst_interval(*sums, self.frame_errors, self.trials, self.L)
-
-    @property
-    def ber_interval(self) -> tuple[float, float]:
-        """See `burst_interval`."""
-        if self._bitless:
-            return math.nan, math.nan
-        sums, fewest = (self.bit_errors, self.bit_errors_squared), int(not self.checks)
-        return burst_interval(*sums, self.frame_errors, self.trials, self.bits, fewest)
 
     @property
     def ser_upper_bound(self) -> float:
@@ -220,42 +222,50 @@ class Result(Counts, Setting):
         """The same for the bit error rate."""
         return self.ber_interval[1]
 
+    @property
+    def false_alarm_rate(self) -> float:
+        """Listed messages that nobody sent, for each user."""
+        return self._mean("false_alarms", self.users)
+
+    @property
+    def mean_energy(self) -> float:
+        """In unsourced access, the ‖x‖² that a user really sent. Eb/N0 takes it as 1."""
+        return self._mean("energy")
+
+    @property
+    def nmse(self) -> float:
+        """With a prior, the mean squared error of a section over its energy."""
+        return self._mean("squared_error")
+
+    @property
+    def mean_iterations(self) -> float:
+        """Iterations in a trial, on average."""
+        return self._mean("iterations")
+
+    @property
+    def lead(self) -> str:
+        """The rate that its scheme is first judged by."""
+        counted = {"pupe": "user_errors", "ser": "section_errors", "ber": "bit_errors"}
+        return next((rate for rate, name in counted.items() if name in self.counts), "fer")
+
     def as_dict(self) -> dict[str, Any]:
-        """Every field, rate and interval."""
-        derived = [rate + end for end in ("", "_interval") for rate in ("ser", "ber", "fer")]
-        derived += [
-            "snr_db",
-            "ebn0_db",
-            "ser_upper_bound",
-            "ber_upper_bound",
-            "mean_iterations",
-            *["nmse"] * bool(self.prior),
+        """Every setting, count, rate and interval."""
+        return self._entries(
+            *(rate + end for end in ("", "_interval") for rate in ("ser", "ber", "fer")),
+            *("ser_upper_bound", "ber_upper_bound", "mean_iterations"),
+            *["nmse"] * ("squared_error" in self.counts),
             *["pupe", "pupe_interval", "false_alarm_rate", "mean_energy"] * bool(self.users),
-        ]
-        names = ("label", *(column.name for column in fields(self)), *derived)
-        return {name: getattr(self, name) for name in names}
+        )
 
     def __repr__(self) -> str:
-        rates = (
-            f"{name}={getattr(self, name):.3g} [{low:.3g}, {high:.3g}]"
-            for name in ("pupe" if self.users else "ser", "fer")
-            for low, high in [getattr(self, f"{name}_interval")]
-        )
-        return (
-            f"Result({self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}, "
-            f"{f'through={self.through!r}, ' * (self.through != 'awgn')}"
-            f"{f'prior={self.prior!r}, nmse={self.nmse:.3g}, ' * bool(self.prior)}"
-            f"trials={self.trials}, frame_errors={self.frame_errors}, {', '.join(rates)})"
-        )
+        rates = [f"nmse={self.nmse:.3g}"] * ("squared_error" in self.counts)
+        for name in dict.fromkeys((self.lead, "fer")):
+            low, high = getattr(self, f"{name}_interval")
+            rates.append(f"{name}={getattr(self, name):.3g} [{low:.3g}, {high:.3g}]")
+        counts = f"trials={self.trials}, frame_errors={self.frame_errors}"
+        return f"Result({self._title()}, {counts}, {', '.join(rates)})"
 
 
-def result(label: str, setting: Setting, counts: Counts, origin: Origin | None = None) -> Result:
+def result(label: str, setting: Setting, counts: Counts, origin: Origin) -> Result:
     """Put them together."""
-    origin = origin or Origin()
-    return Result(
-        label=label,
-        unit=origin.unit,
-        W_profile=origin.W_profile,
-        **asdict(setting),
-        **asdict(counts),
-    )
+    return Result(label=label, unit=origin.unit, **vars(setting), **vars(counts))

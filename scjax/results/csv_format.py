@@ -2,54 +2,44 @@
 
 import csv
 import io
+import json
 import re
 import warnings
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from itertools import product
 from typing import Any, NamedTuple
 
 from scjax._support.text import lines_of
+from scjax.results import older
 from scjax.results.counts import Counts, Origin, Setting
 from scjax.results.ledger import Record, Run, possible
 
-FORMAT, WIDE_FORMAT, RUN_FORMAT = "scjax-3", "scjax-4", "scjax-run-1"
+FORMAT = "scjax-5"
 LONGEST_LABEL = 200
+
+_JSON = dict[str, Any]
+_WORDS = {int: "a whole number", float: "a number", _JSON: "a JSON object"}
 _TYPES: dict[str, Any] = {
     "format": str,
     "label": str,
     **{field.name: field.type for field in fields(Setting)},
     "seed": int,
     "first_trial": int,
-    **{field.name: field.type for field in (*fields(Counts), *fields(Origin))},
-    **{f"run_{field.name}": field.type for field in fields(Run)},
+    **{field.name: field.type for field in fields(Counts)},
+    "run": _JSON,
+    **{field.name: field.type for field in fields(Origin)},
 }
-_OF_RUNS = {name for name in _TYPES if name.startswith("run_")}
-_OF_COUNTS = vars(Counts()).keys() - {"seconds"}
-_SINCE_4 = {"prior", "squared_error", "users", "unknown_users", "false_alarms", "energy"}
-_SINCE_3 = {"through", *_OF_RUNS, *_SINCE_4}
-_SINCE_2 = {"outer", "checks", "retries", "undetected_errors", *vars(Origin()), *_SINCE_3}
-_VALUES = {  # the columns of each format, but for the check
-    "scjax-1": [name for name in _TYPES if name not in _SINCE_2],
-    "scjax-2": [name for name in _TYPES if name not in _SINCE_3],
-    FORMAT: [name for name in _TYPES if name not in _OF_RUNS | _SINCE_4],
-    WIDE_FORMAT: [name for name in _TYPES if name not in _OF_RUNS],
-    RUN_FORMAT: [name for name in _TYPES if name not in _OF_COUNTS | _SINCE_4],
-}
-COLUMNS = (*_TYPES, "check")
-HEADERS = [
-    (",".join([*columns, "check"]) + "\n").encode()
-    for columns in (
-        _VALUES["scjax-1"],
-        _VALUES["scjax-2"],
-        [name for name in _TYPES if name not in _SINCE_4],
-        _TYPES,
-    )
-]
-*OLD_HEADERS, HEADER = HEADERS
-_CHECK_LENGTH = 9
+_FORMATS = older.FORMATS | {FORMAT: _TYPES}
+_OF_COUNTS = ("trials", "frame_errors", "counts")
+HEADER = ",".join([*_TYPES, "check\n"]).encode()
+HEADERS = [*older.HEADERS, HEADER]
+
+_SPELT = {name.lower(): name for names in (*_FORMATS.values(), ["check"]) for name in names}
+_CHECK_LENGTH, _TITLES = 9, 10  # the latter: lines, such as Excel's sep=, among which the header is
 _MONTHS = "January February March April May June July August September October November December"
 # A spreadsheet reads these as a formula, a number, a truth value or a date.
 _NOT_TEXT = re.compile(
@@ -77,22 +67,22 @@ def to_line(record: Record) -> bytes:
     """One record, with its check and its line ending."""
     label = record.label.strip()
     values = {
-        "format": WIDE_FORMAT if record.setting.prior or record.setting.users else FORMAT,
+        "format": FORMAT,
         "label": "'" + label if _NOT_TEXT.match(label) else label,
         **vars(record.setting),
         "seed": record.seed,
         "first_trial": record.first_trial,
         **vars(record.counts),
         "seconds": round(float(record.counts.seconds), 4),
-        **{x: float(f"{getattr(record.counts, x):.7g}") for x in ("squared_error", "energy")},
         **vars(record.origin),
     }
     if record.run is not None:  # its cells for counts stay empty, so that no tool adds them up
         values = {name: value for name, value in values.items() if name not in _OF_COUNTS}
-        values |= {f"run_{name}": value for name, value in vars(record.run).items()}
-        values["format"] = RUN_FORMAT
+        values["run"] = vars(record.run)
+    cells = {name: json.dumps(x) if isinstance(x, dict) else str(x) for name, x in values.items()}
+    read = {name: _value(name, _TYPES[name], cell, ",") for name, cell in cells.items()}
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow([*map(values.get, _TYPES), _check(values)])
+    csv.writer(line, lineterminator="\n").writerow([*map(cells.get, _TYPES), _check(read)])
     return line.getvalue().encode()
 
 
@@ -101,9 +91,9 @@ def _check(values: dict[str, Any]) -> str:
 
     From version 2 on it leaves out the label and the origin, which change no count.
     """
-    free = ("label", *vars(Origin())) if values["format"] != "scjax-1" else ()
-    text = "|".join(str(values[name]) for name in _VALUES[values["format"]] if name not in free)
-    return f"c{zlib.crc32(text.encode()):08x}"
+    free = ("label", "W_profile", *vars(Origin())) if values["format"] != "scjax-1" else ()
+    names = (name for name in _FORMATS[values["format"]] if name in values and name not in free)
+    return f"c{zlib.crc32('|'.join(str(values[name]) for name in names).encode()):08x}"
 
 
 def without_padding(data: bytes) -> bytes:
@@ -120,12 +110,17 @@ def has_header(data: bytes) -> bool:
 def _opening(lines: list[str]) -> tuple[list[str], str, list[tuple[int, str]]]:
     """Our header or nothing, the delimiter, and the other lines with their numbers."""
     rows = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;"')]
-    if rows and rows[0][1].startswith("sep="):  # Excel's hint
-        del rows[0]
-    first = rows[0][1] if rows else ""
-    delimiter = max(",;\t", key=first.count)
-    header = _cells(first, delimiter)
-    return header if {"format", "task"} <= set(header) else [], delimiter, rows[1:]
+    for place, (_, line) in enumerate(rows[:_TITLES]):
+        delimiter = max(",;\t", key=line.count)
+        if header := _header(_cells(line, delimiter)):
+            return header, delimiter, rows[place + 1 :]
+    return [], ",", []
+
+
+def _header(cells: list[str]) -> list[str]:
+    """The names of the columns in any letter case, if these cells are a header of ours."""
+    names = [_SPELT.get(cell.lower(), cell) for cell in cells]
+    return names if {"format", "task"} <= set(names) else []
 
 
 def parse(data: bytes, name: str) -> Contents:
@@ -140,8 +135,8 @@ def parse(data: bytes, name: str) -> Contents:
     records: list[Record] = []
     for number, line in rows:
         cells = _cells(line, delimiter)
-        if {"format", "task"} <= set(cells[:1] + cells[2:3]):  # files joined end to end
-            header = cells
+        if _header(cells[:1] + cells[2:3]):  # files joined end to end
+            header = _header(cells)
             continue
         if number == len(lines) and _is_cut_short(line, cells, header):
             return Contents(records, torn=True)
@@ -168,17 +163,18 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_cut_short(line: str, cells: list[str], header: list[str]) -> bool:
-    ours = any(f"{name},".startswith(line[: len(name) + 1]) for name in _VALUES)
+    ours = any(f"{name},".startswith(line[: len(name) + 1]) for name in _FORMATS)
     return ours and bool(cells) and (len(cells), len(cells[-1])) < (len(header), _CHECK_LENGTH)
 
 
 def _record(row: dict[str, str], delimiter: str) -> Record:
-    if (columns := _VALUES.get(row.get("format", ""))) is None:
-        known = ", ".join(map(repr, _VALUES))
+    if (columns := _FORMATS.get(row.get("format", ""))) is None:
+        known = ", ".join(map(repr, _FORMATS))
         raise ValueError(f"its format is {row.get('format', '')!r:.40}; this release reads {known}")
     if absent := [column for column in (*columns, "check") if column not in row]:
         raise ValueError(f"the column {absent[0]!r} is missing")
-    values = {column: _value(column, row[column], delimiter) for column in columns}
+    empty = (_OF_COUNTS if row["run"] else ("run",)) if row["format"] == FORMAT else ()
+    values = {x: _value(x, columns[x], row[x], delimiter) for x in columns if x not in empty}
     for label in _labels_before_a_spreadsheet(values["label"]):
         if row["check"] == _check(values | {"label": label}):
             break
@@ -188,13 +184,11 @@ def _record(row: dict[str, str], delimiter: str) -> Record:
             "number; restore the file or delete the line"
         )
 
-    def part(kind: Any, prefix: str = "") -> Any:
-        names = {f.name: prefix + f.name for f in fields(kind)}
-        return kind(**{name: values[column] for name, column in names.items() if column in values})
+    def part(kind: Any) -> Any:
+        return kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values})
 
-    run = part(Run, "run_") if values["format"] == RUN_FORMAT else None
-    values.setdefault("trials", 1)
-    values.setdefault("undetected_errors", values.get("frame_errors", 0))  # as in version 1
+    values = {"trials": 1} | (values if row["format"] == FORMAT else older.migrated(values))
+    run = Run(**values["run"]) if "run" in values else None
     if not possible(counts := part(Counts)) or (run and not run.possible):
         raise ValueError("the counts contradict each other")
     place = values["seed"], values["first_trial"]
@@ -213,16 +207,15 @@ def _labels_before_a_spreadsheet(cell: str) -> Iterator[str]:
             yield case(word) + gap + ending
 
 
-def _value(column: str, cell: str, delimiter: str) -> Any:
-    if _TYPES[column] not in (int, float):
+def _value(column: str, kind: Any, cell: str, delimiter: str) -> Any:
+    if kind not in _WORDS:
         return cell
-    try:
+    with suppress(InvalidOperation, OverflowError, RecursionError, ValueError):
+        if kind == _JSON and cell.startswith("{"):
+            return json.loads(cell)
         number = Decimal(cell if delimiter == "," else cell.replace(",", "."))
-        if _TYPES[column] is float:
+        if kind is float:
             return float(number)
-        if number.adjusted() < 60 and number == number.to_integral_value():
+        if kind is int and number.adjusted() < 60 and number == number.to_integral_value():
             return int(number)
-    except (InvalidOperation, OverflowError, ValueError):
-        pass
-    kind = "a whole number" if _TYPES[column] is int else "a number"
-    raise ValueError(f"{column} must be {kind}, got {cell!r:.40}")
+    raise ValueError(f"{column} must be {_WORDS[kind]}, got {cell!r:.40}")

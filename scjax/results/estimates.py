@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -55,22 +55,18 @@ class Estimate(Setting):
     troubled_runs: int
     seconds: float
     unit: str = field(default="", compare=False)
-    W_profile: str = field(default="", compare=False)
 
     waterfall = property(lambda self: self.stalls, doc="The part with many wrong sections.")
     error_floor = property(lambda self: self.slips, doc="The part with few.")
 
     def as_dict(self) -> dict[str, Any]:
-        """Every field."""
-        names = ("label", *(f.name for f in fields(self)), "waterfall", "error_floor")
-        names += ("snr_db", "ebn0_db")
-        return {name: getattr(self, name) for name in names}
+        """Every setting and field."""
+        return self._entries("waterfall", "error_floor")
 
     def __repr__(self) -> str:
         low, high = self.fer_interval
         return (
-            f"Estimate({self.label!r}, rate={self.rate:.4g}, snr={self.snr:g}, "
-            f"{f'through={self.through!r}, ' * (self.through != 'awgn')}"
+            f"Estimate({self._title()}, "
             f"fer={self.fer:.3g} [{low:.3g}, {high:.3g}], {self.method}, decodes={self.decodes})"
         )
 
@@ -173,9 +169,8 @@ def pooled_estimates(records: Iterable[Record]) -> list[Estimate]:
         Estimate(
             label=label,
             unit=own[-1].origin.unit,
-            W_profile=own[-1].origin.W_profile,
             seconds=sum(record.counts.seconds for record in kept),
-            **asdict(own[-1].setting),
+            **vars(own[-1].setting),
             **summary(kept),
         )
         for label, own in points(record for record in records if record.run)

@@ -12,9 +12,9 @@ from pathlib import Path
 import portalocker
 
 from scjax._support.text import PathLike, check_file, replacing
-from scjax.results import csv_format, ledger
+from scjax.results import csv_format, ledger, older
 from scjax.results.counts import Result
-from scjax.results.csv_format import HEADER, HEADERS, OLD_HEADERS
+from scjax.results.csv_format import HEADER, HEADERS
 from scjax.results.estimates import Estimate, pooled_estimates
 from scjax.results.ledger import Record
 
@@ -89,7 +89,7 @@ class ResultFile(Store):
         if len(data) < file.tell():
             file.truncate(len(data))
         self._write(file, HEADER if not data else b"" if data.endswith(b"\n") else b"\n")
-        self._current = not any(header[:-1] in data for header in OLD_HEADERS)
+        self._current = not any(header[:-1] in data for header in older.HEADERS)
 
     def _write(self, file: FileIO, data: bytes) -> None:
         """Append all of the data to the disk, or none of it."""

@@ -8,7 +8,7 @@ from functools import reduce
 from itertools import accumulate
 from typing import Any
 
-from scjax.results.counts import Counts, Origin, Result, Setting, combine, result
+from scjax.results.counts import PARTS, Counts, Origin, Result, Setting, combine, result
 
 PLAIN, KINDS = "plain", ("stalls", "slips")  # as files name the waterfall and the error floor
 
@@ -111,12 +111,12 @@ def warn_of_disagreement(records: Iterable[Record]) -> None:
 def _agree(kept: list[Record], records: list[Record]) -> bool:
     """Whether the running totals of errors of all records fit between those of the kept ones."""
     ends = [kept[0].first_trial, *(record.stop for record in kept)]
-    for name in ("frame_errors", "section_errors"):
-        totals = [0, *accumulate(getattr(record.counts, name) for record in kept)]
+    for name in ("frame_errors", *PARTS):
+        totals = [0, *accumulate(_errors(record.counts).get(name, 0) for record in kept)]
         known = dict(zip(ends, totals, strict=True))
         for record in sorted(records, key=lambda r: r.first_trial):
             if record.first_trial in known and record.stop <= ends[-1]:
-                errors = known[record.first_trial] + getattr(record.counts, name)
+                errors = known[record.first_trial] + _errors(record.counts).get(name, 0)
                 before, after = bisect_right(ends, record.stop) - 1, bisect_left(ends, record.stop)
                 if not totals[before] <= errors <= totals[after]:
                     return False
@@ -124,14 +124,18 @@ def _agree(kept: list[Record], records: list[Record]) -> bool:
     return True
 
 
+def _errors(counts: Counts) -> dict[str, int]:
+    own = {name: x for name, x in counts.counts.items() if name.endswith("errors")}
+    return own | {"frame_errors": counts.frame_errors}
+
+
 def possible(counts: Counts) -> bool:
     """Whether some trials could have given these counts."""
+    errors, lost = _errors(counts), counts.frame_errors
     return (
-        min(vars(counts).values()) >= 0
-        and counts.undetected_errors <= counts.frame_errors
-        and counts.trials >= max(1, counts.frame_errors)
-        and counts.frame_errors <= counts.section_errors
-        and (counts.frame_errors > 0 or counts.section_errors + counts.bit_errors == 0)
+        counts.trials >= max(1, lost)
+        and min(counts.seconds, *errors.values()) >= 0
+        and (lost > 0 or not any(errors.values()))
     )
 
 

@@ -1,5 +1,8 @@
 """Results on standard output, a row at a time, as they come."""
 
+import math
+from typing import Any
+
 from scjax._support.rows import Rows
 from scjax.results.counts import Result
 from scjax.results.estimates import Estimate
@@ -14,12 +17,13 @@ _COUNTED = {
     "ser": ("SER", "9.2e"),
     "ser_interval": ("95% interval", "8.2e"),
     "ber": ("BER", "9.2e"),
+    "ber_interval": ("95% interval", "8.2e"),
     "nmse": ("NMSE", "9.2e"),
     "mean_iterations": ("iter.", "6.1f"),
     "speed": ("trials/s", "9.1f"),
 }
 _LISTED = {
-    "users": ("users", "6d"),
+    "users": ("users", "6g"),
     "trials": ("frames", "7d"),
     "pupe": ("PUPE", "9.2e"),
     "pupe_interval": ("95% interval", "8.2e"),
@@ -49,11 +53,20 @@ class Table(Rows):
         if not self._as_json:
             values["level"] = round(values[r.unit], 4) + 0.0 if r.unit in _LEVELS else r.snr
             values["speed"] = values.get("trials", 0) / max(r.seconds, 1e-4)
-            if not r.checks:
+            if not r.settings.get("checks"):
                 values.pop("undetected_errors", None)
+            if isinstance(r, Result):  # leave out the rates that it does not count
+                values = {k: x for k, x in values.items() if not _is_nan(x)}
+                if r.lead == "ser":
+                    values.pop("ber_interval", None)
             if r.through == "awgn":
                 del values["through"]
         place = {"n": ("n", "7d"), "rate": ("rate", "7.4f")}
         place["level"] = _LEVELS.get(r.unit, "snr"), "8.4g"
-        found = _LISTED if r.users else _COUNTED if isinstance(r, Result) else _ESTIMATED
+        found = _ESTIMATED if isinstance(r, Estimate) else _LISTED if r.lead == "pupe" else _COUNTED
         self.add(values, place | found | {"through": ("through", "<16"), "label": ("label", "")})
+
+
+def _is_nan(value: Any) -> bool:
+    first = value[0] if isinstance(value, tuple) else value
+    return isinstance(first, float) and math.isnan(first)

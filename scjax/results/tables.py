@@ -4,13 +4,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 from pylatexenc.latexencode import unicode_to_latex
 
 from scjax._support import checks
-from scjax.results.counts import CURVE_SETTINGS, Result
+from scjax.results.counts import Result
 from scjax.results.estimates import Estimate
 
 TABLE_FORMATS = ("markdown", "csv", "latex")
@@ -31,6 +31,8 @@ _COLUMNS = {  # the name in a CSV file: the title and the format in print
     "fer_high": ("to", ".1e"),
     "ser": ("SER", ".1e"),
     "ber": ("BER", ".1e"),
+    "ber_low": ("95% from", ".1e"),
+    "ber_high": ("to", ".1e"),
     "nmse": ("NMSE", ".1e"),
 }
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -59,9 +61,11 @@ def results_table(
         raise ValueError("there are no results for a table")
     if format == "csv":
         text = io.StringIO()
-        # A label may be mathematics, but a spreadsheet must not run it as a formula.
-        safe = ({"label": re.sub(r"^[=+@-]", r"'\g<0>", row["label"])} for row in rows)
-        lines = [(row | label).values() for row, label in zip(rows, safe, strict=True)]
+        # A label may be mathematics, but a spreadsheet must not run any text as a formula.
+        lines = [
+            [re.sub(r"^[=+@-]", r"'\g<0>", x) if isinstance(x, str) else x for x in row.values()]
+            for row in rows
+        ]
         csv.writer(text, lineterminator="\n").writerows([rows[0], *lines])
         return text.getvalue()
     columns = {name: _COLUMNS.get(name, (name, "")) for name in rows[0]} | {"label": ("Label", "")}
@@ -89,23 +93,24 @@ def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
     for r in results:
         labels[r.label].append(r)
 
-    def varies(name: str) -> bool:
-        return any(len({getattr(r, name) for r in own}) > 1 for own in labels.values())
+    def varying(values: Callable[[Any], dict[str, Any]]) -> list[str]:
+        seen = [[values(r) for r in own] for own in labels.values()]
+        return [k for own in seen for one in own for k in one if one[k] != own[0].get(k)]
 
-    extra = [name for name in CURVE_SETTINGS if varies(name)]
-    extra += ["through"] * any(r.through != "awgn" for r in results)
-    places = {
-        (r.label, r.n, r.snr, type(r), *(getattr(r, name) for name in extra)) for r in results
-    }
-    extra += ["W_digest"] * (len(places) < len(results) and varies("W_digest"))
+    extra = varying(lambda r: r.traits) + ["through"] * any(r.through != "awgn" for r in results)
+    if len({(r.label, r.place, type(r), *r.traits.values()) for r in results}) < len(results):
+        extra += varying(lambda r: {"W_digest": r.matrix[-1]})
     rows = []
     for r in (r for own in labels.values() for r in sorted(own, key=lambda r: (r.rate, r.snr))):
-        row = {name: getattr(r, name, None) for name in ("label", *extra, *_COLUMNS)}
-        row["method"] = "estimated" if row["method"] == "subset simulation" else "counted"
+        known = r.as_dict()
+        row = {name: known.get(name) for name in ("label", *extra, *_COLUMNS)}
+        row["method"] = (
+            "estimated" if isinstance(r, Estimate) and r.method != "counted" else "counted"
+        )
         row["fer_low"], row["fer_high"] = r.fer_interval
+        if isinstance(r, Result) and r.lead in ("pupe", "ber"):
+            row[f"{r.lead}_low"], row[f"{r.lead}_high"] = known[f"{r.lead}_interval"]
         row["ser" if r.users else "pupe"] = None
-        if isinstance(r, Result) and r.users:
-            row["pupe_low"], row["pupe_high"] = r.pupe_interval
         rows.append(
             {k: None if isinstance(x, float) and math.isnan(x) else x for k, x in row.items()}
         )

@@ -1,60 +1,71 @@
 """Monte Carlo simulation of error rates, with stop rules, progress and resumption."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks, interrupts
-from scjax._support.calling import flexible
+from scjax._support.arguments import REQUIRED, given, own, resolved
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
-from scjax.access import RingCode
 from scjax.channels import Through
-from scjax.codes import Code, Options
+from scjax.codes import MAX_ITERATIONS, TOLERANCE, Schedule, Variance
 from scjax.results import Result, result
+from scjax.schemes import AnyDesign, Runnable
 from scjax.simulation import hosts
 from scjax.simulation.point import Point
-from scjax.simulation.runner import Runner, plan, take
-from scjax.simulation.trials import Outcome, Task
-from scjax.simulation.unsourced import RingTask
+from scjax.simulation.programs import take
+from scjax.simulation.runner import Runner, plan
+from scjax.simulation.task import Outcomes, Task
 
 MAX_TRIALS = 2**32  # of one seed: the trial's number is folded into a key as 32 bits
 
 
-@flexible(Task.checked, Options)
 def simulate(
-    code: Code | RingCode,
-    noise_var: ArrayLike | None,
-    trials: int,
-    seed: int,
+    code: Runnable,
+    noise_var: ArrayLike | None = own(None),
+    trials: int | None = None,
+    seed: int = REQUIRED,
     *,
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    through: Through = own("awgn"),
+    schedule: Schedule = own("parallel"),
+    variance: Variance = own("predicted"),
+    max_iterations: int = own(MAX_ITERATIONS),
+    tolerance: float = own(TOLERANCE),
+    skip: bool = own(True),
+    retries: int = own(0),
+    polish: bool = own(True),
+    design: AnyDesign = own("hadamard"),
+    fixed_design: bool = False,
+    unknown_users: bool = False,
     frame_errors: int | None = None,
     seconds: float | None = None,
     batch: int | None = None,
     threads: int | None = None,
     out: PathLike | None = None,
-    label: str | None = None,
+    label: str | None = own(None),
     progress: bool = True,
-    unit: str = "snr",
-    unknown_users: bool = False,
-    **options: Any,
+    unit: str | None = None,
 ) -> Result:
-    """Measure the error rates of a code, on every core, device and host.
+    """Measure the error rates of a code or a scheme, on every core, device and host.
 
-    Trial i draws its design, message and noise from ``seed`` and i alone, so the trials do not
+    Trial i draws all its random numbers from ``seed`` and i alone, so the trials do not
     depend on the batch size, the hardware or interruptions. Rounding does, and can change how a
     frame near failure ends. Ctrl-C, SIGTERM and SIGHUP raise `Interrupted` once all is stored.
 
     Args:
-        code, noise_var: what to simulate. A binary channel needs no noise variance, and a
-            `NamedCode` brings its own, with its channel, design and options.
-            A `RingCode` is sent by all its users in each trial, and of the decoder's options
-            takes only the cap and the tolerance.
-        trials: the most trials to run.
+        code: a `Code`; a `NamedCode`, which brings its noise, channel, design and options; a
+            `RingCode`, which of those options takes only the cap and the tolerance, by default as
+            its decoder has them; or a `Scheme` of your own, which takes none.
+        noise_var, snr, ebn0_db: one of them. A binary channel needs none.
+        trials: the most to run. It may be left out beside another rule for when to stop.
         seed: from 0 to 2^32 − 1. Different seeds share no trial.
         through: the channel: a `ChannelModel`, or its spelling, such as ``"erasure:0.2"``.
         frame_errors: stop at the trial that brings this many frame errors.
@@ -63,7 +74,7 @@ def simulate(
             key and a code to a `Design`; or, for all trials, one `Design` or a dense matrix for
             `dense_design`. Results name your own with a digest.
         fixed_design: use one design, drawn from the seed, in all trials.
-        options: the decoder's, as in `decode`.
+        schedule, variance, max_iterations, tolerance, skip, retries, polish: as in `decode`.
         batch: trials in one call of the compiled program; by default, what suits the device.
         threads: the most that run trials; by default one for each core or accelerator, within a
             container's quota and memory.
@@ -73,20 +84,19 @@ def simulate(
             Another replaces that of this seed's trials, and seeds are pooled only under one label.
         progress: show progress on standard error: a bar, or in a log an occasional line.
         unit: ``"snr"``, ``"snr_db"`` or ``"ebn0_db"``: how tables and plots should give the noise.
+            By default it is the one that is given.
         unknown_users: with a `RingCode`, let the decoder estimate how many users there are.
     """
-    if isinstance(code, RingCode):
-        task: Task = RingTask.of(code, noise_var, seed, unknown_users, **options)
-    elif unknown_users:
-        raise ValueError("unknown_users is for a ring code; see scjax.access")
-    else:
-        task = Task.checked(code, noise_var, seed, **options)
-    trials = checks.integer("trials", trials, most=MAX_TRIALS)
+    arguments = resolved(locals(), "code", fill=False)
+    if trials is None and frame_errors is None and seconds is None:
+        raise ValueError("say when to stop, with trials, frame_errors or seconds")
+    task = Task.among(arguments)
+    trials = checks.integer("trials", MAX_TRIALS if trials is None else trials, most=MAX_TRIALS)
     plan(task, batch, trials, threads)  # refuses a bad batch before a file is made
     most_errors = 2**62 if frame_errors is None else frame_errors
     most_errors = checks.integer("frame_errors", most_errors, most=2**62)
     most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
-    point = Point(task, out, label, unit)
+    point = Point.among(task, arguments)
 
     counts, gap = point.standing(trials)
     shown = progress and hosts.is_first()
@@ -107,32 +117,53 @@ def simulate(
 
 
 def simulate_curve(
-    points: Iterable[tuple[Code | RingCode, ArrayLike] | tuple[Code, ArrayLike, Through]],
-    trials: int,
+    points: Iterable[tuple[Runnable, ArrayLike | None] | tuple[Runnable, ArrayLike, Through]],
+    trials: int | None,
     seed: int,
     *,
     stop_when_error_free: bool = False,
-    **options: Any,
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    through: Through = own("awgn"),
+    schedule: Schedule = own("parallel"),
+    variance: Variance = own("predicted"),
+    max_iterations: int = own(MAX_ITERATIONS),
+    tolerance: float = own(TOLERANCE),
+    skip: bool = own(True),
+    retries: int = own(0),
+    polish: bool = own(True),
+    design: AnyDesign = own("hadamard"),
+    fixed_design: bool = False,
+    unknown_users: bool = False,
+    frame_errors: int | None = None,
+    seconds: float | None = None,
+    batch: int | None = None,
+    threads: int | None = None,
+    out: PathLike | None = None,
+    label: str | None = own(None),
+    progress: bool = True,
+    unit: str | None = None,
 ) -> Iterator[Result]:
     """Yield `simulate`'s result for each ``(code, noise_var)`` or ``(code, noise_var, through)``.
 
     With ``stop_when_error_free`` the curve ends at its first point without errors, so list the
     hardest point first. The points after it are absent.
     """
+    options = given(locals())
+    del options["points"], options["stop_when_error_free"]
     for point in points:
-        own: dict[str, Any] = dict(zip(["through"], point[2:], strict=False))
-        result = simulate(point[0], point[1], trials, seed, **options | own)
-        yield result
-        if stop_when_error_free and result.frame_errors == 0:
+        place: dict[str, Any] = dict(zip(("code", "noise_var", "through"), point, strict=False))
+        yield (found := simulate(**options | place))
+        if stop_when_error_free and found.frame_errors == 0:
             return
 
 
 def _until_errors(
-    batches: Iterable[Outcome], errors: int, most_errors: int, bar: Progress
-) -> Iterator[Outcome]:
+    batches: Iterable[Outcomes], errors: int, most_errors: int, bar: Progress
+) -> Iterator[Outcomes]:
     """Pass batches on, up to the very trial that reaches the limit."""
     for outcomes in batches:
-        running = errors + np.cumsum(outcomes.errors.frame, dtype=np.int64)
+        running = errors + np.cumsum(outcomes["frame_errors"], dtype=np.int64)
         size = min(len(running), int(np.searchsorted(running, most_errors)) + 1)
         errors = int(running[size - 1])
         bar.advance(size, f"{errors} frame errors")

@@ -4,15 +4,15 @@ import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any, Self
 
 from scjax._support import checks
 from scjax._support.text import PathLike
-from scjax.results import Counts, Record, ResultFile, Store, check_label, ledger
+from scjax.results import UNITS, Counts, Record, ResultFile, Store, check_label, ledger
 from scjax.simulation import hosts
 from scjax.simulation.adoption import adopt
-from scjax.simulation.records import count, describe, origin
-from scjax.simulation.runner import join, take
-from scjax.simulation.trials import Outcome, Task
+from scjax.simulation.programs import join, take
+from scjax.simulation.task import Outcomes, Task
 
 
 class DefaultLabel(str):
@@ -30,16 +30,20 @@ class Point:
         unit: str = "snr",
         runs: bool = False,
     ) -> None:
-        self.store, self.setting, self.seed = Store(), describe(task), int(task.seed)
-        self.label = DefaultLabel(f"W {self.setting.W_digest[1:7]}") if label is None else label
+        self.store, self.task, self.setting, self.seed = Store(), task, task.setting, int(task.seed)
+        self.label = DefaultLabel(task.description.label) if label is None else label
         check_label(self.label)
-        for name in ("through", "outer", "design", "prior"):
-            checks.printable(f"the name in {name}", getattr(self.setting, name))
-        checks.one_of("unit", unit, ("snr", "snr_db", "ebn0_db"))
-        self.origin = origin(task, unit)
+        checks.one_of("unit", unit, UNITS)
+        self.origin = task.origin(unit)
         if out is not None:
-            self.label = hosts.on_first(lambda: self._open(out, task, runs))
+            self.label = hosts.on_first(lambda: self._open(out, runs))
         self.label = str(self.label)
+
+    @classmethod
+    def among(cls, task: Task, arguments: dict[str, Any], runs: bool = False) -> Self:
+        """From the arguments of `simulate`."""
+        unit = arguments["unit"] or ("snr" if arguments["ebn0_db"] is None else "ebn0_db")
+        return cls(task, arguments["out"], arguments.get("label"), unit, runs)
 
     @property
     def name(self) -> str:
@@ -47,17 +51,18 @@ class Point:
         name = f"{self.label}, rate {self.setting.rate:.4g}, snr {self.setting.snr:.4g}"
         return name + f", {self.setting.through}" * (self.setting.through != "awgn")
 
-    def _open(self, out: PathLike, task: Task, runs: bool) -> str:
+    def _open(self, out: PathLike, runs: bool) -> str:
         """Returns the label."""
         self.store = ResultFile(out)
-        adopt(self.store, task, self.setting, self.origin)
+        adopt(self.store, self.task, self.origin)
         if older := [record for record in self.store.records if self._is_outdated(record)]:
+            remedy = self.task.description.earlier
             warnings.warn(
                 f"{out} holds {ledger.total(older).trials} trials of this point by an earlier "
                 f"decoder (stream {older[0].setting.stream}, now {self.setting.stream}); they stay "
                 "in the file as a point of their own, and are not added to the new counts"
-                + "; with polish=False (--no-polish) they may be"
-                * (older[0].setting.stream > 1 and self.setting.stream == 5),
+                + f"; with {remedy} they may be"
+                * bool(remedy),
                 stacklevel=1,
             )
 
@@ -76,11 +81,11 @@ class Point:
         return self.label
 
     def _is_outdated(self, record: Record) -> bool:
-        then, now = record.setting, self.setting
+        then, now = ({**x.traits, "at": x.place} for x in (record.setting, self.setting))
+        streams = then.pop("stream", 0), now.pop("stream", 0)
         # The last digits of a scaled W may differ too, and then only the label tells.
-        same_W = then.W_digest == now.W_digest or record.label == self.label
-        alike = replace(then, stream=now.stream, task=now.task, W_digest=now.W_digest) == now
-        return then.stream < now.stream and same_W and alike and record.run is None
+        same_W = record.setting.matrix[-1] == self.setting.matrix[-1] or record.label == self.label
+        return then == now and streams[0] < streams[1] and same_W and record.run is None
 
     def standing(self, trials: int) -> tuple[Counts, range]:
         """The totals, and the first run of missing trials, as the first host sees them."""
@@ -89,13 +94,13 @@ class Point:
         counts, start, stop = hosts.from_first((vars(ledger.total(records)), gap.start, gap.stop))
         return Counts(**counts), range(start, stop)
 
-    def keep(self, first: int, batches: Iterable[Outcome]) -> int:
+    def keep(self, first: int, batches: Iterable[Outcomes]) -> int:
         """Store outcomes that start at trial ``first``; returns the trial after the last.
 
         They are saved every second at first and every minute at most, and on any exception.
         """
         began = saved = time.monotonic()
-        waiting: list[Outcome] = []
+        waiting: list[Outcomes] = []
         try:
             for outcomes in batches:
                 waiting.append(outcomes)
@@ -108,12 +113,12 @@ class Point:
                 first = self._save(first, join(waiting), time.monotonic() - saved)
         return first
 
-    def _save(self, first: int, outcomes: Outcome, seconds: float) -> int:
-        trials = range(first, first + len(outcomes.status))
+    def _save(self, first: int, outcomes: Outcomes, seconds: float) -> int:
+        trials = range(first, first + len(outcomes["frame_errors"]))
 
         def record(gap: range) -> Record:
             part = take(outcomes, gap.start - first, gap.stop - first)
-            counts = count(part, seconds * len(gap) / len(trials))
+            counts = self.task.count(part, seconds * len(gap) / len(trials))
             return Record(self.label, self.setting, self.seed, gap.start, counts, self.origin)
 
         def unstored() -> list[Record]:  # another run may have stored some of them meanwhile

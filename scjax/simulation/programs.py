@@ -1,6 +1,6 @@
 """A batch of trials as one compiled program. Only the last few programs are kept."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 from typing import Any
 
@@ -9,15 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scjax._support import shelf, tracing
+from scjax._support import tracing
 from scjax._support.transforms import PROGRAMS
-from scjax.codec import Errors
-from scjax.simulation.trials import LOCKSTEP, Outcome, Task
+from scjax.native import requested
+from scjax.simulation.task import Outcomes, Task
 
 LARGEST_BATCH = 256  # by default. A CPU's program has room for so many, and so serves any batch
-_OUTCOME: Any = jax.tree.structure(
-    Outcome._make([Errors._make(Errors._fields), *Outcome._fields[1:]])
-)
 # With these a band decodes about a quarter faster than with XLA's defaults, and compiles sooner.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
@@ -31,46 +28,60 @@ _KERNEL_OPTIONS: dict[str, Any] = _CPU_OPTIONS | {
 }
 
 
-def rows_of(row: Callable[[Array], Array], count: Array, empty: Array, engine: str) -> Array:
-    """Fills ``empty`` with ``row(i)``. A CPU computes ``count`` in turn; an accelerator all."""
-    if engine == LOCKSTEP:
-        return jax.vmap(row)(jnp.arange(len(empty), dtype=jnp.uint32))
-    return lax.fori_loop(jnp.uint32(0), count, lambda i, rows: rows.at[i].set(row(i)), empty)
+def in_turn(device: Any) -> bool:
+    """Whether it takes the trials of a batch one by one, as a CPU does, or all at once."""
+    return bool(device.platform == "cpu")
 
 
-def run_batch(task: Task, first: Array, count: Array, *, room: int, engine: str) -> Array:
-    """A row for each trial."""
+def rows_of(row: Callable[[Array], Any], count: Array, room: int, in_turn: bool) -> Any:
+    """``row(i)`` stacked, for i up to ``room``. In turn, only the first ``count`` are computed."""
+    if not in_turn:
+        return jax.vmap(row)(jnp.arange(room, dtype=jnp.uint32))
+    one = jax.jit(row)  # so that it is traced once
 
-    def row(i: Array) -> Array:
-        return jnp.stack(jax.tree.leaves(task.run(first + i, engine)))
+    def add(i: Array, rows: Any) -> Any:
+        return jax.tree.map(lambda column, x: column.at[i].set(x), rows, one(i))
 
-    return rows_of(row, count, jnp.zeros((room, _OUTCOME.num_leaves), jnp.int32), engine)
+    empty = jax.tree.map(lambda x: jnp.zeros((room, *x.shape), x.dtype), one.eval_shape(count))
+    return lax.fori_loop(jnp.uint32(0), count, add, empty)
 
 
-def program(task: Task, device: Any, most: int) -> Callable[[range], Outcome]:
+def _batch(task: Task, first: Array, count: Array, *, room: int, in_turn: bool) -> Any:
+    return rows_of(lambda i: task.run(first + i), count, room, in_turn)
+
+
+def program(task: Task, device: Any, most: int) -> Callable[[range], Outcomes]:
     """The function from consecutive trials to their outcomes, in batches of ``most``."""
-    room = most if task.engine(device.platform) == LOCKSTEP else max(most, LARGEST_BATCH)
-    batch = compiled(run_batch, task, device, room, np.uint32(0), np.uint32(0))
+    room = max(most, LARGEST_BATCH) if in_turn(device) else most
+    batch = compiled(_batch, task, device, room, np.uint32(0), np.uint32(0))
 
-    def run(trials: range) -> Outcome:
-        parts = (trials[i : i + most] for i in range(0, len(trials), most))
-        rows = [
-            np.array(batch(np.uint32(p.start % 2**32), np.uint32(len(p))))[: len(p)] for p in parts
-        ]
-        return _OUTCOME.unflatten(np.concatenate(rows).T)
+    def run(trials: range) -> Outcomes:
+        parts = [trials[i : i + most] for i in range(0, len(trials), most)]
+        found = (batch(np.uint32(part.start % 2**32), np.uint32(len(part))) for part in parts)
+        return join(take(rows, 0, len(part)) for rows, part in zip(found, parts, strict=True))
 
     return run
 
 
+def join(outcomes: Iterable[Outcomes]) -> Outcomes:
+    """Batches of outcomes, end to end."""
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *outcomes)
+
+
+def take(outcomes: Outcomes, start: int, stop: int) -> Outcomes:
+    """Some of a batch of outcomes."""
+    return {name: np.asarray(x)[start:stop] for name, x in outcomes.items()}
+
+
 def compiled(
-    batch: Callable[..., Array], task: Task, device: Any, room: int, *examples: Any
-) -> Callable[..., Array]:
-    """``batch(task, *arguments, room=, engine=)`` on a device, for arguments like the examples."""
-    placed = jax.device_put((task, *examples), device)
+    batch: Callable[..., Any], task: Task, device: Any, room: int, *examples: Any
+) -> Callable[..., Any]:
+    """``batch(task, *arguments, room=, in_turn=)`` on a device, for arguments like the examples."""
+    placed = jax.device_put((task.on(device), *examples), device)
     leaves, structure = jax.tree.flatten(placed)
     kinds = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in leaves)
-    engine, lasting = task.engine(device.platform), not task.own_code
-    return partial(_compile(batch, structure, kinds, room, engine, lasting), placed[0])
+    program = _compile(batch, structure, kinds, room, in_turn(device), requested())
+    return partial(program, placed[0])
 
 
 def _compiled_with(lowered: Any, options: dict[str, Any]) -> Any:
@@ -85,23 +96,12 @@ def _compiled_with(lowered: Any, options: dict[str, Any]) -> Any:
 
 
 @lru_cache(PROGRAMS)
-def _compile(
-    batch: Any, structure: Any, kinds: tuple[Any, ...], room: int, engine: str, lasting: bool
-) -> Any:
-    def build() -> Any:
-        # JAX caches by function, so with a new one it keeps nothing that this cache drops.
-        program = jax.jit(partial(batch, room=room, engine=engine))
-        lowered = program.lower(*structure.unflatten(kinds))
-        if engine == LOCKSTEP:
-            return lowered.compile()
-        return _compiled_with(lowered, _CPU_OPTIONS if engine == "jax" else _KERNEL_OPTIONS)
-
-    if not lasting or engine == LOCKSTEP:
-        return build()
-    (device,) = kinds[0].sharding.device_set
-    return shelf.fetched(
-        build, device, batch, structure, [(k.shape, k.dtype.str) for k in kinds], room, engine
-    )
+def _compile(batch: Any, structure: Any, kinds: Any, room: int, in_turn: bool, kernel: str) -> Any:
+    task, *arguments = structure.unflatten(kinds)
+    # JAX caches by function, so with a new one it keeps nothing that this cache drops.
+    lowered = jax.jit(partial(batch, room=room, in_turn=in_turn)).lower(task, *arguments)
+    options = _CPU_OPTIONS if task.scheme._kernel() in ("", "jax") else _KERNEL_OPTIONS
+    return _compiled_with(lowered, options if in_turn else {})
 
 
 tracing.caches.append(_compile)

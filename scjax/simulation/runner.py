@@ -1,9 +1,8 @@
 """Run trials on every core, device and host, and hand back their outcomes in order."""
 
 import time
-import warnings
-from collections.abc import Callable, Generator, Iterable
-from functools import cache, partial
+from collections.abc import Callable, Generator
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -13,10 +12,9 @@ import numpy as np
 from scjax._support import checks
 from scjax._support.interrupts import Request
 from scjax._support.workers import check_room, fitting, in_order, worker_devices
-from scjax.native import library, requested
 from scjax.simulation import hosts
-from scjax.simulation.programs import LARGEST_BATCH, program
-from scjax.simulation.trials import LOCKSTEP, Outcome, Task
+from scjax.simulation.programs import LARGEST_BATCH, in_turn, join, program, take
+from scjax.simulation.task import Outcomes, Task
 
 _CPU_BATCH_ENTRIES = 2**22  # enough work to hide the cost of a call, and to stop promptly
 _SHARING_MEMORY = 5
@@ -27,34 +25,20 @@ def plan(
     task: Task, batch: int | None, trials: int, threads: int | None = None
 ) -> tuple[list[Any], int]:
     """The device of each worker thread, and the trials in a batch, so that all fit in memory."""
-    devices = worker_devices(task.bytes, threads)
+    entries, size = task.scheme._footprint()
+    devices = worker_devices(size, threads)
     if batch is not None:
         batch = checks.integer("batch", batch)
-        check_room(f"a batch of {batch} trials", batch * task.bytes, devices[0])
+        check_room(f"a batch of {batch} trials", batch * size, devices[0])
     share = -(-trials // (len(devices) * jax.process_count()))
-    if task.engine(devices[0].platform) == LOCKSTEP:
-        suitable = fitting(task.bytes, devices[0])
+    if not in_turn(devices[0]):
+        suitable = fitting(size, devices[0])
         share = 2 ** (share - 1).bit_length()  # each size is compiled, so there are few
     else:
-        suitable = _CPU_BATCH_ENTRIES / (task.code.L * task.code.section.symbols + 16 * task.code.n)
+        suitable = _CPU_BATCH_ENTRIES / entries
         # A long code's memory comes fresh from the system at each call, so a few trials share it.
         suitable = max(suitable, min(8 * suitable, _SHARING_MEMORY))
     return devices, min(share, batch or max(1, int(min(suitable, LARGEST_BATCH))))
-
-
-def join(outcomes: Iterable[Outcome]) -> Outcome:
-    """Batches of outcomes, end to end."""
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *outcomes)
-
-
-def take(outcomes: Outcome, start: int, stop: int) -> Outcome:
-    """Some of a batch of outcomes."""
-    return jax.tree.map(lambda x: x[start:stop], outcomes)
-
-
-@cache
-def _say_once(message: str) -> None:
-    warnings.warn(message, stacklevel=1)
 
 
 class Runner:
@@ -64,15 +48,12 @@ class Runner:
         self, task: Task, batch: int | None, trials: int, threads: int | None = None
     ) -> None:
         devices, self.batch = plan(task, batch, trials, threads)
-        self.engine = task.engine(devices[0].platform)
-        if self.engine == "jax" and task.has_kernel and requested() == "auto":
-            _say_once(f"trials run more slowly without the compiled kernel: {library().problem}")
         programs = {device: program(task, device, self.batch) for device in set(devices)}
         self._workers = [programs[device] for device in devices]
 
     def run(
         self, trials: range, seconds: float, request: Request
-    ) -> Generator[Outcome, None, None]:
+    ) -> Generator[Outcomes, None, None]:
         """Outcomes of these trials, by batches, until the time or a request ends them."""
         deadline = time.monotonic() + seconds
         if jax.process_count() == 1:
@@ -90,6 +71,6 @@ class Runner:
             if reasons.any():
                 return
 
-    def _run_here(self, trials: range, stop: Callable[[], Any]) -> Generator[Outcome, None, None]:
+    def _run_here(self, trials: range, stop: Callable[[], Any]) -> Generator[Outcomes, None, None]:
         batches = (trials[i : i + self.batch] for i in range(0, len(trials), self.batch))
         return in_order(map(partial, cycle(self._workers), batches), len(self._workers), stop)

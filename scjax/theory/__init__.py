@@ -5,7 +5,7 @@ Nothing here draws a design or decodes a word.
 
 from scjax.theory import law
 from scjax.theory.band import BandBounds, band_bounds, band_state_evolution, choose_band, ser_bound
-from scjax.theory.doubts import doubts, warn_of
+from scjax.theory.doubts import Doubts, doubts, warn_of
 from scjax.theory.evolution import (
     DECODED,
     AsymptoticEvolution,

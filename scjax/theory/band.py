@@ -1,5 +1,7 @@
 """What the paper proves for the (ω, Λ) band as M → ∞: Lemma 2 and Proposition 1."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import either
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
@@ -43,9 +45,21 @@ class BandBounds(NamedTuple):
     guaranteed_rate: Array
 
 
-@flexible()
+def _snr(snr: ArrayLike | None, noise_var: ArrayLike | None) -> Array:
+    """With a noise variance, the power is 1."""
+    if (level := either(snr=snr, noise_var=noise_var)) is None:
+        raise TypeError("the argument snr is required")
+    return 1 / checks.scalar("noise_var", level) if snr is None else checks.scalar("snr", snr)
+
+
 def band_bounds(
-    omega: int, Lambda: int, *, rate: ArrayLike, snr: ArrayLike, channel: Channel = "real"
+    omega: int,
+    Lambda: int,
+    *,
+    rate: ArrayLike,
+    snr: ArrayLike | None = None,
+    noise_var: ArrayLike | None = None,
+    channel: Channel = "real",
 ) -> BandBounds:
     """Proposition 1 for one band, at a rate in bits.
 
@@ -55,7 +69,7 @@ def band_bounds(
     """
     kappa = band_shape(omega, Lambda)[0] / Lambda
     bit = LN2 / dimensions(channel)  # in nats for each real dimension
-    R, load = checks.scalar("rate", rate) * bit, kappa * checks.scalar("snr", snr)
+    R, load = checks.scalar("rate", rate) * bit, kappa * _snr(snr, noise_var)
     slack = jnp.log1p(load) - 2 * R * kappa
     room = 1 / jnp.expm1(2 * R * kappa) - 1 / load
     least_omega = jnp.where(room <= 0, jnp.inf, 1 / room)
@@ -95,21 +109,23 @@ def choose_band(*, rate: float, snr: float, channel: Channel = "real") -> tuple[
     return int(omega[best]), int(Lambda[best])
 
 
-@flexible()
 def band_state_evolution(
     omega: int,
     Lambda: int,
     *,
     rate: ArrayLike,
-    snr: ArrayLike,
-    iterations: int,
+    snr: ArrayLike | None = None,
+    noise_var: ArrayLike | None = None,
+    iterations: int | None = None,
+    max_iterations: int | None = None,
     channel: Channel = "real",
 ) -> AsymptoticEvolution:
     """Lemma 2: the asymptotic recursion for a band, with σ² = 1, without forming W."""
     Lr, _ = band_shape(omega, Lambda)
-    iterations = checks.integer("iterations", iterations)
+    steps = either(iterations=iterations, max_iterations=max_iterations)
+    iterations = checks.integer("iterations", steps)
     checks.memory(f"state evolution over {iterations} iterations", 32 * iterations * Lr)
-    R, snr = checks.scalar("rate", rate) * LN2 / dimensions(channel), checks.scalar("snr", snr)
+    R, snr = checks.scalar("rate", rate) * LN2 / dimensions(channel), _snr(snr, noise_var)
     return _lemma_2(R, snr, omega, Lambda, iterations)
 
 

@@ -4,6 +4,7 @@ import warnings
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
@@ -27,6 +28,11 @@ _FLOOR = 2.0  # the factor by which the floor's hazard may be off
 _WIDER, _MUCH_WIDER = 0.5, 5.0  # times those, for each doubt; and for `_MANY_CHECKS`
 
 
+@jax.tree_util.register_static
+class Doubts(tuple[str, ...]):
+    """Reasons in words, which pass through ``jit`` as they are."""
+
+
 @partial(bounded_jit, static_argnames="setup")
 def _signs(recursion: Recursion, setup: Setup) -> Array:
     """The snr; the real rows of a typical section; and how much is left to the checks.
@@ -45,7 +51,7 @@ def _signs(recursion: Recursion, setup: Setup) -> Array:
     return jnp.stack([recursion.W.mean() / recursion.noise_var, rows, left])
 
 
-def doubts(recursion: Recursion, setup: Setup, fer: Any = 1.0) -> tuple[str, ...]:
+def doubts(recursion: Recursion, setup: Setup, fer: Any = 1.0) -> Doubts:
     """The reasons to doubt a prediction of this FER."""
     model = recursion.through
     limits = {
@@ -70,7 +76,7 @@ def doubts(recursion: Recursion, setup: Setup, fer: Any = 1.0) -> tuple[str, ...
         }
     else:
         limits[TRACED] = True
-    return tuple(name for name, passed in limits.items() if passed)
+    return Doubts(name for name, passed in limits.items() if passed)
 
 
 def interval(waterfall: Any, floor: Any, reasons: tuple[str, ...]) -> tuple[Array, Array]:
@@ -93,5 +99,5 @@ def warn_of(reasons: tuple[str, ...]) -> None:
         warnings.warn(
             f"the scaling law is outside its range with {' and '.join(reasons)}: "
             "its prediction may be far off, and its interval is wider",
-            stacklevel=4,
+            stacklevel=3,
         )

@@ -1,5 +1,7 @@
 """State evolution: what AMP does to a long code (Section IV of the paper)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import own, resolved, snr_of
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2, Channel, dimensions
@@ -23,7 +25,7 @@ from scjax.channels import (
     fisher_information,
     warn_of_mismatch,
 )
-from scjax.codes import MAX_ITERATIONS
+from scjax.codes import MAX_ITERATIONS, AnyMatrix, Outer
 from scjax.priors import (
     MAX_K,
     MAX_UNBUILT,
@@ -98,9 +100,11 @@ class Recursion:
         prior: Prior | str | None = None,
         outer: Any = None,
         snr: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
     ) -> Self:
         """From a caller's arguments. Of an outer code it takes only the share of parity."""
         W, model, parts = checks.base_matrix(W), channel_model(through), dimensions(channel)
+        snr = snr_of(noise_var, snr, ebn0_db, rate, channel)
         nats = checks.scalar("rate", rate, W.dtype) * LN2 / parts
         nats *= 1 if outer is None else outer.L / (outer.L - outer.checks)
         section = optional_prior(M, K, channel, prior)
@@ -195,14 +199,21 @@ def asymptotic_update(nu: Array, temperature: ArrayLike) -> Array:
     return jnp.where((temperature == 0) & ~jnp.isnan(nu), (nu <= 2).astype(nu.dtype), soft)
 
 
-@flexible(Recursion.checked)
 def state_evolution(
-    W: ArrayLike,
-    rate: ArrayLike,
-    M: int,
-    noise_var: ArrayLike | None = None,
-    iterations: int = MAX_ITERATIONS,
-    **family: Any,
+    W: AnyMatrix,
+    *numbers: Any,
+    rate: ArrayLike = own(),
+    M: int = own(),
+    noise_var: ArrayLike | None = own(None),
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    iterations: int | None = None,
+    max_iterations: int | None = None,
+    K: int = own(1),
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    prior: Prior | str | None = own(None),
+    outer: Outer | None = own(None),
 ) -> Evolution:
     """The paper's recursion for φ, τ and ψ at a finite M. Deterministic and differentiable.
 
@@ -210,14 +221,18 @@ def state_evolution(
     With a ``prior``, ψ is the MSE over a section's energy. Under a transformation, bad input gives
     NaN.
 
+    Args:
+        numbers: ``rate``, ``M``, ``noise_var`` and ``iterations``; after a code, the last two.
+        iterations, max_iterations: how many to run; by default 200.
+
     >>> from scjax import band_matrix
     >>> se = state_evolution(band_matrix(6, 32, 15.0), 1.5, M=512, noise_var=1.0, iterations=40)
     >>> print(f"{se.psi[10].mean():.2f} {se.psi[40].mean():.2f}")
     0.59 0.00
     """
-    recursion = Recursion.checked(
-        W, rate, checks.integer("M", M, most=MAX_UNBUILT), noise_var, **family
-    )
+    given = resolved(locals(), "W rate M noise_var iterations")
+    checks.integer("M", given["M"], most=MAX_UNBUILT)
+    iterations, recursion = given.pop("iterations"), Recursion.checked(**given)
     return _finite(recursion, _length(iterations, recursion))
 
 
@@ -228,23 +243,35 @@ def _finite(recursion: Recursion, iterations: int) -> Evolution:
     return Evolution(psi, phi, curves.energy / (nu * curves.nats), ser)
 
 
-@flexible(Recursion.checked, without="K prior")
 def asymptotic_state_evolution(
-    W: ArrayLike,
-    rate: ArrayLike,
-    noise_var: ArrayLike | None = None,
-    iterations: int = MAX_ITERATIONS,
-    temperature: ArrayLike = 0.0,
-    **family: Any,
+    W: AnyMatrix,
+    *numbers: Any,
+    rate: ArrayLike = own(),
+    noise_var: ArrayLike | None = own(None),
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    iterations: int | None = None,
+    max_iterations: int | None = None,
+    temperature: ArrayLike | None = None,
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    outer: Outer | None = own(None),
 ) -> AsymptoticEvolution:
     """State evolution as M → ∞ (Lemma 1), which is the same for every fixed K.
 
     At ``temperature`` 0 a column decodes exactly when ν > 2. Above 0 the step becomes a sigmoid of
     that width, which has useful gradients.
+
+    Args:
+        numbers: ``rate``, unless a code brings it; ``noise_var``, ``iterations``, ``temperature``.
+        temperature: by default 0.
     """
-    recursion = Recursion.checked(W, rate, None, noise_var, **family)
-    temperature = checks.scalar("temperature", temperature, recursion.W.dtype, zero=True)
-    return _asymptotic(recursion, temperature, _length(iterations, recursion))
+    given = resolved(locals(), "W rate noise_var iterations temperature")
+    iterations, temperature = given.pop("iterations"), given.pop("temperature")
+    recursion = Recursion.checked(M=None, **given)
+    width = 0.0 if temperature is None else temperature
+    width = checks.scalar("temperature", width, recursion.W.dtype, zero=True)
+    return _asymptotic(recursion, width, _length(iterations, recursion))
 
 
 @partial(jax.jit, static_argnames="iterations")
@@ -268,8 +295,8 @@ def optional_prior(M: Any, K: int, channel: Channel, prior: Any = None) -> Secti
     return Unbuilt(M, K, channel) if one_hot else section_of(M, K, channel, prior)
 
 
-def _length(iterations: int, recursion: Recursion) -> int:
-    iterations = checks.integer("iterations", iterations)
+def _length(iterations: int | None, recursion: Recursion) -> int:
+    iterations = checks.integer("iterations", MAX_ITERATIONS if iterations is None else iterations)
     checks.memory(
         f"state evolution over {iterations} iterations", 32 * iterations * sum(recursion.W.shape)
     )

@@ -6,7 +6,7 @@ Chances are carried as hazards, −ln(1 − P), which add, and which keep a grad
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -16,7 +16,7 @@ from jax import Array
 from jax.scipy.special import log_ndtr, logsumexp
 from scipy.special import ndtri
 
-from scjax._support import checks, old_paths
+from scjax._support import checks, pickles
 from scjax._support.numerics import PRECISION, safe_log
 from scjax.codes import PLAIN_RETRIES, Options
 from scjax.priors import SectionPrior
@@ -204,4 +204,4 @@ def margins(recursion: Recursion, setup: Setup, frames: sampled.Frames, found: A
     return levels, spare.mean(axis=1), spare.std(axis=1)
 
 
-old_paths.keep(globals())
+__getattr__ = partial(pickles.moved, __name__)

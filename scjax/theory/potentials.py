@@ -5,6 +5,8 @@ U(ψ) = ½·∫ (mmse(s) − ψ) ds. Its stationary points are the fixed points 
 stops at the first minimum that it meets from ψ = 1, and a coupled code goes on to the lowest.
 """
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import jax
@@ -13,11 +15,13 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import either, own, resolved
 from scjax._support.numerics import nan_unless
 from scjax._support.roots import bisect, implicit
-from scjax.channels import capacity
-from scjax.priors import MAX_UNBUILT, section_of
+from scjax._support.units import Channel
+from scjax.channels import Through, capacity
+from scjax.codes import AnyCode, Outer
+from scjax.priors import MAX_UNBUILT, Prior, section_of
 from scjax.theory.evolution import Recursion
 from scjax.theory.thresholds import RATES
 
@@ -36,15 +40,40 @@ class Potential(NamedTuple):
     energy: Array
 
 
-@flexible(Recursion.checked)
-def potential(rate: ArrayLike, M: int, snr: ArrayLike, **family: Any) -> Potential:
-    """The potential function of a flat code at a rate in bits; AMP stops in a minimum."""
-    return _potential(_flat(rate, checks.integer("M", M, most=MAX_UNBUILT), snr, family))
+def potential(
+    rate: ArrayLike | AnyCode,
+    *numbers: Any,
+    M: int = own(),
+    snr: ArrayLike | None = None,
+    noise_var: ArrayLike | None = own(None),
+    K: int = own(1),
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    prior: Prior | str | None = own(None),
+    outer: Outer | None = own(None),
+) -> Potential:
+    """The potential function of a flat code at a rate in bits; AMP stops in a minimum.
+
+    Args:
+        numbers: ``M``, unless a code brings it, and ``snr``.
+        noise_var: in place of the snr, for the code's power, or else a power of 1.
+    """
+    given = resolved(locals(), "rate M snr")
+    checks.integer("M", given["M"], most=MAX_UNBUILT)
+    return _potential(_flat(rate, **given))
 
 
-@flexible(Recursion.checked)
 def potential_threshold(
-    M: float | None, snr: ArrayLike, *, otherwise: float = 0.0, **family: Any
+    M: float | AnyCode | None,
+    snr: ArrayLike | None = None,
+    *,
+    noise_var: ArrayLike | None = own(None),
+    otherwise: float = 0.0,
+    K: int = own(1),
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    prior: Prior | str | None = own(None),
+    outer: Outer | None = own(None),
 ) -> Array:
     """The highest rate, in bits, at which the lowest point of `potential` has ψ ≤ 0.01.
 
@@ -55,18 +84,24 @@ def potential_threshold(
     >>> print(f"{potential_threshold(512, 15.0):.3f}")
     1.983
     """
-    if (flat := _flat(1.0, M, snr, family)).curves is not None:
+    given = resolved(locals(), "M")
+    del given["otherwise"]
+    if (flat := _flat(M, rate=1.0, **given)).curves is not None:
         return _threshold(flat, otherwise)
-    return capacity(snr, channel=family.get("channel", "real"), through=flat.through)
+    return capacity(flat.W[0, 0], channel=given["channel"], through=flat.through)
 
 
-def _flat(rate: ArrayLike, M: Any, snr: ArrayLike, family: dict[str, Any]) -> Recursion:
-    if (prior := family.get("prior")) is not None:
-        section: Any = section_of(M, 1, "real", prior)
+def _flat(first: Any, snr: Any, noise_var: Any, **family: Any) -> Recursion:
+    if (prior := family["prior"]) is not None:
+        section: Any = section_of(family["M"], 1, "real", prior)
         section.warn_unless_bayes("the potential")
-    return Recursion.checked(
-        checks.scalar("snr", snr).reshape(1, 1), rate, M, None, snr=snr, **family
-    )
+    if either(snr=snr, noise_var=noise_var) is None:
+        raise TypeError("the argument snr is required")
+    if snr is None:
+        power = getattr(getattr(first, "code", first), "power", 1.0)
+        snr = power / checks.scalar("noise_var", noise_var)
+    W = checks.scalar("snr", snr).reshape(1, 1)
+    return Recursion.checked(W, noise_var=None, snr=snr, **family)
 
 
 @jax.jit

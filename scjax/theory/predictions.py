@@ -1,5 +1,7 @@
 """What the law of `law` predicts for a code, and the rate or snr that gives a wanted FER."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,15 +11,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import REQUIRED, noise_of, own, resolved
 from scjax._support.numerics import nan_unless
 from scjax._support.roots import bisect, implicit
 from scjax._support.transforms import bounded_jit
-from scjax._support.tuples import knowing
 from scjax.channels import Through
-from scjax.codes import Code, Options
+from scjax.codes import MAX_ITERATIONS, TOLERANCE, AnyCode, Options, Schedule, Variance, code_of
 from scjax.theory import law
-from scjax.theory.doubts import TRACED, doubts, interval, warn_of
+from scjax.theory.doubts import TRACED, Doubts, doubts, interval, warn_of
 from scjax.theory.evolution import Recursion
 
 SNR_RANGE = 1e6, 1e-3
@@ -45,16 +46,27 @@ class Prediction(NamedTuple):
     psi: Array
     margin: Array
     spread: Array
+    doubts: Doubts = Doubts([TRACED])
     waterfall = property(lambda self: self.stalls, doc="The chance of a stall.")  # type: ignore[misc]
     error_floor = property(lambda self: self.slips, doc="That of a few wrong sections.")  # type: ignore[misc]
-    doubts = property(lambda self: getattr(self, "_doubts", (TRACED,)))  # type: ignore[misc]
     trusted = property(lambda self: not self.doubts)  # type: ignore[misc]
     fer_interval = property(lambda self: interval(self.stalls, self.slips, self.doubts))  # type: ignore[misc]
 
 
-@flexible(Options)
 def predict(
-    code: Code, noise_var: ArrayLike | None = None, *, through: Through = "awgn", **options: Any
+    code: AnyCode,
+    noise_var: ArrayLike | None = own(None),
+    *,
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    through: Through = own("awgn"),
+    schedule: Schedule = own("parallel"),
+    variance: Variance = own("predicted"),
+    max_iterations: int | None = own(MAX_ITERATIONS),
+    tolerance: float = own(TOLERANCE),
+    skip: bool = own(True),
+    retries: int = own(0),
+    polish: bool = own(True),
 ) -> Prediction:
     """The frame error rate by the scaling law, with an interval, without decoding.
 
@@ -62,16 +74,17 @@ def predict(
     it warns, and is not ``trusted``; see ``docs/law.md``. Traced bad input gives NaN.
 
     Args:
-        code, noise_var, through: as in `simulate`.
-        options: as in `decode`. The law heeds the schedule, the retries and the cap, or its None.
+        code, noise_var, snr, ebn0_db, through: as in `simulate`.
+        max_iterations: the cap, or None. Of the other options of `decode`, the law heeds the
+            schedule and the retries.
 
-    >>> from scjax import band_matrix
+    >>> from scjax import Code, band_matrix
     >>> code = Code.at_rate(band_matrix(6, 32, 15.0), L=1024, M=512, rate=1.6)
     >>> found = predict(code, 1.0)
     >>> print("{:.2f}, from {:.2f} to {:.2f}".format(found.fer, *found.fer_interval))
     0.06, from 0.01 to 0.16
     """
-    found = prediction(*law_terms(code, noise_var, through, options))
+    found = prediction(*law_terms(**resolved(locals(), "code")))
     warn_of(found.doubts)
     return found
 
@@ -79,7 +92,7 @@ def predict(
 def prediction(recursion: Recursion, setup: law.Setup) -> Prediction:
     """`predict` from the law's own terms, with no warning."""
     found = _predict(recursion, setup, frame_thresholds(recursion, setup, law.FRAMES))
-    return knowing(Prediction, "_doubts", doubts(recursion, setup, found.fer), *found)
+    return found._replace(doubts=doubts(recursion, setup, found.fer))
 
 
 @partial(bounded_jit, static_argnames=("setup", "count"))
@@ -97,42 +110,47 @@ def log_hazard(recursion: Recursion, setup: law.Setup, found: Array | None = Non
     return _log_loss(recursion, setup, found)
 
 
-@flexible()
 def predicted_fer(
-    code: Code,
-    noise_var: ArrayLike | None = None,
+    code: AnyCode,
+    noise_var: ArrayLike | None = own(None),
     *,
-    through: Through = "awgn",
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    through: Through = own("awgn"),
     iterations: int | None = None,
-    frames: int = 8192,
+    max_iterations: int | None = None,
 ) -> Array:
-    """`predict`'s FER for the sweep with no cap, or for so many parallel ``iterations`` if given.
-
-    ``frames`` has no effect.
-    """
-    checks.integer("frames", frames)
-    if iterations is None:
-        return predict(code, noise_var, through=through, schedule="sweep", max_iterations=None).fer
-    checks.integer("iterations", iterations, most=10**4)
-    return predict(code, noise_var, through=through, max_iterations=iterations).fer
+    """`predict`'s FER for the sweep with no cap, or for so many parallel ``iterations``."""
+    given = resolved(locals(), "code")
+    if (cap := given.pop("iterations")) is None:
+        return predict(schedule="sweep", max_iterations=None, **given).fer
+    return predict(max_iterations=checks.integer("iterations", cap, most=10**4), **given).fer
 
 
-@flexible(predict)
 def highest_rate(
-    code: Code,
-    noise_var: ArrayLike | None,
-    fer: ArrayLike,
+    code: AnyCode,
+    noise_var: ArrayLike | None = own(None),
+    fer: ArrayLike = REQUIRED,
     *,
-    through: Through = "awgn",
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
     otherwise: float = math.nan,
-    **options: Any,
+    through: Through = own("awgn"),
+    schedule: Schedule = own("parallel"),
+    variance: Variance = own("predicted"),
+    max_iterations: int | None = own(MAX_ITERATIONS),
+    tolerance: float = own(TOLERANCE),
+    skip: bool = own(True),
+    retries: int = own(0),
+    polish: bool = own(True),
 ) -> Any:
     """The rate, in information bits, at which the law gives this FER; ``otherwise`` if none.
 
-    Only the code's n changes. The other arguments are those of `predict`. The result is a float;
-    or, under ``jit``, ``vmap`` and ``grad``, an array.
+    Only the code's n changes, and not its snr. The other arguments are those of `predict`. The
+    result is a float; or, under ``jit``, ``vmap`` and ``grad``, an array.
     """
-    recursion, setup = law_terms(code, noise_var, through, options)
+    recursion, setup = law_terms(**resolved(locals(), "code"))
+    code = code_of(code, "the scaling law")
     goal = _goal(fer, recursion)
     given = goal, recursion.faster(1 / code.rate), frame_thresholds(recursion, setup, law.FRAMES)
     rate = _plain(_highest_rate(given, otherwise, setup))
@@ -141,23 +159,28 @@ def highest_rate(
     return rate
 
 
-@flexible(predict)
 def lowest_snr(
-    code: Code,
+    code: AnyCode,
     fer: ArrayLike,
     *,
-    through: Through = "awgn",
     otherwise: float = math.nan,
-    **options: Any,
+    through: Through = own("awgn"),
+    schedule: Schedule = own("parallel"),
+    variance: Variance = own("predicted"),
+    max_iterations: int | None = own(MAX_ITERATIONS),
+    tolerance: float = own(TOLERANCE),
+    skip: bool = own(True),
+    retries: int = own(0),
+    polish: bool = own(True),
 ) -> Any:
     """The snr (not in dB) at which the law gives this FER; ``otherwise`` if none up to 60 dB.
 
     It does not depend on the scale of W. See `highest_rate`.
     """
-    recursion, setup = law_terms(code, 1.0, through, options)
+    recursion, setup = law_terms(noise_var=1.0, **resolved(locals(), "code"))
     snr = _plain(_lowest_snr(_goal(fer, recursion), recursion.with_an_snr(), otherwise, setup))
     if not isinstance(snr, float) or 0 < snr < math.inf:
-        warn_of(doubts(recursion.at_snr(jnp.asarray(snr, code.W.dtype)), setup, fer))
+        warn_of(doubts(recursion.at_snr(jnp.asarray(snr, recursion.W.dtype)), setup, fer))
     return snr
 
 
@@ -199,10 +222,17 @@ def _last_within(excess: Any, given: Any, ends: Any, halvings: int, otherwise: f
 
 
 def law_terms(
-    code: Code, noise_var: Any, through: Through, options: dict[str, Any]
+    code: AnyCode,
+    noise_var: Any,
+    through: Through = "awgn",
+    snr: Any = None,
+    ebn0_db: Any = None,
+    **others: Any,
 ) -> tuple[Recursion, law.Setup]:
     """From the arguments of `predict`."""
-    setup = law.Setup.of(code.L, code.alphabet("the scaling law"), code.outer, Options(**options))
+    code = code_of(code, "the scaling law")
+    noise_var, options = noise_of(code, noise_var, snr, ebn0_db), Options.among(others)
+    setup = law.Setup.of(code.L, code.alphabet("the scaling law"), code.outer, options)
     checks.memory("this prediction", 64 * law.FRAMES * (sum(code.W.shape) + setup.cap))
     family = {"K": code.K, "channel": code.channel, "through": through}
     inner = code.L * code.section.bits / code.n
@@ -216,4 +246,4 @@ def _predict(recursion: Recursion, setup: law.Setup, found: Array) -> Prediction
     floor = jnp.exp(law.log_floor(recursion, setup))
     chances = (-jnp.expm1(-hazard) for hazard in (waterfall + floor, waterfall, floor))
     along = law.margins(recursion, setup, frames, found)
-    return Prediction(*(nan_unless(recursion.valid, x) for x in (*chances, *along)))
+    return Prediction._make([*(nan_unless(recursion.valid, x) for x in (*chances, *along)), None])

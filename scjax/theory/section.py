@@ -1,5 +1,7 @@
 """The error of one section, as a function of its noise variance τ."""
 
+from __future__ import annotations
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike

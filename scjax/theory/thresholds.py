@@ -1,5 +1,7 @@
 """The highest rate and the lowest snr at which state evolution decodes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
@@ -11,11 +13,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.calling import flexible
+from scjax._support.arguments import own, resolved, snr_of
 from scjax._support.numerics import PRECISION, nan_unless
 from scjax._support.roots import bisect, implicit
 from scjax._support.transforms import varying_with
-from scjax.channels import capacity
+from scjax._support.units import Channel
+from scjax.channels import Through, capacity
+from scjax.codes import AnyMatrix, Outer
+from scjax.priors import Prior
 from scjax.theory.evolution import Recursion
 
 Move = Callable[[Recursion, Array], Recursion]
@@ -26,15 +31,22 @@ RATES = (1e-9, 1e3)  # bits, from easy to hard
 _SNRS = (1e9, 1e-9)
 
 
-@flexible(Recursion.checked)
 def threshold(
-    W: ArrayLike,
-    M: float | None,
-    noise_var: ArrayLike | None = None,
-    *,
+    W: AnyMatrix,
+    *numbers: Any,
+    M: float | None = own(),
+    noise_var: ArrayLike | None = own(None),
+    snr: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
+    rate: ArrayLike | None = own(None),
     iterations: int | None = None,
+    max_iterations: int | None = None,
     otherwise: float = 0.0,
-    **family: Any,
+    K: int = own(1),
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    prior: Prior | str | None = own(None),
+    outer: Outer | None = own(None),
 ) -> Array:
     """The highest rate, in bits, at which state evolution ends with every ψ_c ≤ 0.01.
 
@@ -43,32 +55,48 @@ def threshold(
     parameters of the channel and the prior. A prior must reach 1/sqrt(snr), if that is below 0.01.
     If no rate decodes, the result is ``otherwise``.
 
+    Args:
+        numbers: ``M``, unless a code brings it, and ``noise_var``.
+        rate: at which ``ebn0_db`` is meant.
+
     >>> import math
     >>> from scjax import band_matrix
     >>> W = band_matrix(6, 32, 15.0)
     >>> print(f"{threshold(W, 512, 1.0):.3f} {threshold(W, math.inf, 1.0):.3f}")
     1.801 1.274
     """
-    at_one_bit = Recursion.checked(W, 1.0, M, noise_var, **family)
-    return rate_threshold(at_one_bit, _budget(iterations), otherwise)
+    given = resolved(locals(), "W M noise_var")
+    level = given["noise_var"], snr, given.pop("ebn0_db"), given["rate"], given["channel"]
+    budget, otherwise = _budget(given.pop("iterations")), given.pop("otherwise")
+    given.update(rate=1.0, snr=snr_of(*level))
+    return rate_threshold(Recursion.checked(**given), budget, otherwise)
 
 
-@flexible(Recursion.checked, without="snr")
 def snr_threshold(
-    W: ArrayLike,
-    M: float | None,
-    rate: ArrayLike,
-    *,
+    W: AnyMatrix,
+    *numbers: Any,
+    M: float | None = own(),
+    rate: ArrayLike = own(),
     iterations: int | None = None,
+    max_iterations: int | None = None,
     otherwise: float = math.inf,
-    **family: Any,
+    K: int = own(1),
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    prior: Prior | str | None = own(None),
+    outer: Outer | None = own(None),
 ) -> Array:
     """The lowest snr (not in dB) at which this rate decodes; ``otherwise`` if none up to 90 dB.
 
     It does not depend on the scale of W. See `threshold`.
+
+    Args:
+        numbers: ``M`` and ``rate``, unless a code brings them.
     """
-    recursion = Recursion.checked(W, rate, M, 1.0, **family).with_an_snr()
-    return _edge(Recursion.at_snr, _SNRS, _budget(iterations), recursion, otherwise)
+    given = resolved(locals(), "W M rate")
+    budget, otherwise = _budget(given.pop("iterations")), given.pop("otherwise")
+    recursion = Recursion.checked(noise_var=1.0, **given).with_an_snr()
+    return _edge(Recursion.at_snr, _SNRS, budget, recursion, otherwise)
 
 
 def matched_threshold(

@@ -10,8 +10,6 @@ import pytest
 import scjax
 from scjax import access
 from scjax.access import frames
-from scjax.simulation import trial_keys
-from scjax.simulation.unsourced import RingTask
 
 UNMIXED = {
     **dict.fromkeys(("ring-50", "ring-100", "ring-150"), ("b5dcb8be", 0.4056)),
@@ -38,26 +36,26 @@ def small():
 
 def simulate(trials, seed=0, **options):
     found = scjax.simulate(small(), small().noise_var(1.5), trials, seed, progress=False, **options)
-    return replace(found, seconds=0, energy=round(found.energy, 3))
+    return replace(found, seconds=0)
 
 
 @pytest.mark.slow
 def test_a_campaign_counts_what_decoding_by_hand_does():
     code, missed, invented, energy = small(), [], 0, 0
-    task = RingTask.of(code, code.noise_var(1.5), 0, False)
+    noise_var = code.noise_var(1.5)
     draw = jax.jit(frames.draw, static_argnums=3)
     for i in range(12):
-        design_key, *others = trial_keys(task, np.uint32(i))
+        design_key, *others = frame_keys(trial_key(0, i), None)
         A = access.design(design_key, code)
-        messages, y, _ = draw(A, *others, 6, task.noise_var)
-        out = jax.device_get(access.decode(A, y, task.noise_var, 6))
+        messages, y, _ = draw(A, *others, 6, noise_var)
+        out = jax.device_get(access.decode(A, y, noise_var, 6))
         own, listed = messages.tolist(), out.messages[out.found].tolist()
         missed.append(sum(message not in listed for message in own))
         invented += sum(message not in own for message in listed)
         energy += np.mean(np.take((0.8, 1.2), A.mixed(messages)[:, 0]))
     r = simulate(12)
     assert sum(missed) > invented > 0
-    assert (r.section_errors, r.section_errors_squared) == (sum(missed), np.dot(missed, missed))
+    assert (r.user_errors, r.user_errors_squared) == (sum(missed), np.dot(missed, missed))
     assert (r.pupe, r.false_alarms) == (sum(missed) / 72, invented)
     assert r.mean_energy == pytest.approx(energy / 12, abs=1e-3)
     assert scjax.plots.position(r, "ebn0") == pytest.approx(1.5, abs=1e-4)
@@ -81,7 +79,7 @@ def test_the_command_resumes_merges_and_plots(run, tmp_path):
     run("plot all.csv --out all.png")
     assert (tmp_path / "all.png").stat().st_size
     run("plot all.csv --y fer --normal-approximation --out all.png", 2)
-    assert "ring code" in run.errors
+    assert "many users" in run.errors
 
 
 @pytest.mark.parametrize(
@@ -94,8 +92,10 @@ def test_the_command_resumes_merges_and_plots(run, tmp_path):
             "simulate --code ring-50 --ebn0-db 1 --design gaussian --trials 1",
             "design does not apply",
         ),
-        ("simulate --code snr15 --users 9 --trials 1", "a ring code must be one of"),
-        ("estimate --code ring-50", "is a ring code"),
+        ("simulate --code snr15 --users 9 --trials 1", "must be a ring code"),
+        ("estimate --code ring-50", "estimate needs a SPARC"),
+        ("predict --code ring-50", "predict needs a SPARC"),
+        ("encode a --code ring-50 --out b.npy", "sending bytes needs a SPARC"),
     ],
 )
 def test_what_does_not_apply_is_refused(run, options, words):
@@ -105,7 +105,11 @@ def test_what_does_not_apply_is_refused(run, options, words):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"format": "x"}, "no ring code"), ({"W": "a"}, "c.json"), ({"step": None}, "step must be")],
+    [
+        ({"format": "x"}, "not a code file"),
+        ({"W": "a"}, "c.json"),
+        ({"step": None}, "step must be"),
+    ],
 )
 def test_a_damaged_file_is_refused(tmp_path, change, words):
     access.save_code(path := tmp_path / "c.json", small())

@@ -91,7 +91,9 @@ def test_changing_what_was_loaded_changes_no_later_load():
 def test_the_index_is_that_of_the_shipped_files():
     """`build_catalogue.py` writes it."""
     stored = Path(scjax.catalogue.__file__).with_name("data") / "index.jsonl"
-    rows = (text.splitlines() for text in (stored.read_text("utf-8"), scjax.catalogue.index()))
+    names = scjax.code_names(None)
+    assert set(names) == {path.stem for path in stored.parent.glob("*.json")}
+    rows = (x.splitlines() for x in (stored.read_text("utf-8"), scjax.catalogue.index_text(names)))
     for ours, fresh in zip(*(map(json.loads, lines) for lines in rows), strict=True):
         assert ours.pop("fer_interval", 0) == pytest.approx(fresh.pop("fer_interval", 0))
         assert ours == fresh

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from models import SHIPPED, send
+from models import BAND, COMPLEX, SHIPPED, send
 from numpy.testing import assert_allclose
 from reference import small_code
 
@@ -14,8 +14,6 @@ import scjax
 from scjax import Status, channels
 
 pytestmark = pytest.mark.slow
-BAND = np.array(scjax.band_matrix(2, 4, 15.0), float)
-COMPLEX = {"K": 4, "channel": "complex"}
 
 
 def test_a_batch_with_checks_a_prior_and_retries_on_either_kind_of_device(as_accelerator):

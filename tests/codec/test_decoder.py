@@ -7,12 +7,10 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 from reference import IRREGULAR, small_code, transmit
-from running import ROOT
+from running import ROOT, drawn
 
 import scjax
 from scjax.codec import skipping
-from scjax.codes import Options
-from scjax.simulation.trials import Task, draw_trial
 
 
 def band(**options):
@@ -194,8 +192,7 @@ def test_skipping_keeps_the_frames_that_decode_without_it(n, index):
     W = scjax.scale_to_power(
         scjax.load_matrix(ROOT / f"figures/data/skipping_W_n{n}.txt"), power=15.0
     )
-    task = Task(scjax.Code(W, 1024, 512, n), 1.0, 1, Options(), "hadamard", False)
-    A, message, y = jax.jit(draw_trial)(task, index)
+    A, message, y = jax.jit(lambda code: drawn(code, 1.0, 1, index))(scjax.Code(W, 1024, 512, n))
     for skip in (False, True):
         assert np.array_equal(scjax.decode(A, y, 1.0, skip=skip).message, message)
 

@@ -7,16 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import reference
-from models import SHIPPED, Offset, posterior_scores, send
+from models import BAND, COMPLEX, SHIPPED, Offset, posterior_scores, send
 from numpy.testing import assert_allclose
 from reference import small_code, transmit
 
 import scjax
 from scjax import Status, channels
 from scjax.native import library
-
-BAND = np.array(scjax.band_matrix(2, 4, 15.0), float)
-COMPLEX = {"K": 4, "channel": "complex"}
 
 
 def gamp(code, A, y, through, iterations):

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import scjax
-from scjax.matrix_io.text import parse_matrix
+from scjax.matrix_io.text import read_text
 
 B = np.array([[37.5, 0, 0], [12.0, 37.5, 0], [0, 12.0, 37.5], [0, 0, 12.0]])
 ROWS = "37.5 0 0\n12 37.5 0\n0 12 37.5\n0 0 12\n"
@@ -178,7 +178,7 @@ PIECES = [
 @given(st.lists(st.sampled_from(PIECES), max_size=14))
 def test_any_text_gives_a_matrix_or_a_value_error(pieces):
     try:
-        matrix = parse_matrix("".join(pieces).split("\n"))
+        matrix = read_text("".join(pieces).split("\n"))[0]
     except ValueError as error:
         assert str(error).startswith(("line", "it holds"))
     else:
@@ -186,4 +186,4 @@ def test_any_text_gives_a_matrix_or_a_value_error(pieces):
 
 
 def test_bracketed_text_of_many_lines():
-    assert parse_matrix(["[[1 2]", *[" [3 4]"] * 99_998, " [5 6]]"]).shape == (100_000, 2)
+    assert read_text(["[[1 2]", *[" [3 4]"] * 99_998, " [5 6]]"])[0].shape == (100_000, 2)

@@ -3,7 +3,6 @@
 import json
 import pickle
 import shutil
-from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -48,14 +47,14 @@ def test_an_outer_code_has_the_same_graph_words_and_name(sizes):
 
 
 def test_a_result_file_opens_whole():
-    results = {r.label: asdict(r) for r in scjax.read_results(DATA / "results.csv")}
+    results = {r.label: r.as_dict() for r in scjax.read_results(DATA / "results.csv")}
     assert results.keys() == THEN["results"].keys()
     assert all(old.items() <= results[name].items() for name, old in THEN["results"].items())
 
 
 @pytest.mark.parametrize("name", ["default", "subsampled", "parity"])
 def test_a_simulation_has_the_same_counts_and_resumes(name, tmp_path):
-    old, today = THEN["results"][name], asdict(then.run(name))
+    old, today = THEN["results"][name], then.run(name).as_dict()
     for field in ("task", "frame_errors", "section_errors", "bit_errors", "undetected_errors"):
         assert today[field] == old[field]
     path = shutil.copy(DATA / "results.csv", tmp_path)

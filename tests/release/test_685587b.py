@@ -5,7 +5,6 @@ import pickle
 import re
 import runpy
 import shutil
-from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -48,7 +47,7 @@ def test_a_code_file_opens_whole_and_is_written_alike(tmp_path):
 
 
 def test_a_result_file_opens_whole():
-    results = {r.label: asdict(r) for r in scjax.read_results(DATA / "results.csv")}
+    results = {r.label: r.as_dict() for r in scjax.read_results(DATA / "results.csv")}
     estimates = {r.label: r.as_dict() for r in scjax.read_estimates(DATA / "results.csv")}
     for today, old in ((results, THEN["results"]), (estimates, THEN["estimates"])):
         assert today.keys() == old.keys()
@@ -57,7 +56,7 @@ def test_a_result_file_opens_whole():
 
 @pytest.mark.parametrize("name", slow_but(then.RUNS, "own channel"))
 def test_a_simulation_has_the_same_counts_and_resumes(name, tmp_path):
-    old, today = THEN["results"][name], asdict(then.run(name))
+    old, today = THEN["results"][name], then.run(name).as_dict()
     for field in ("frame_errors", "section_errors", "bit_errors", "undetected_errors"):
         assert today[field] == old[field]
     assert old["frame_errors"] > 0

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from dataclasses import asdict
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +10,9 @@ import pytest
 import record
 from numpy.testing import assert_allclose
 from record import DATA
+from running import drawn
 
 import scjax
-from scjax.codes import Options
-from scjax.simulation.trials import Task, draw_trial
 
 THEN = json.loads((DATA / "interface.json").read_text())
 DRAWS = dict(np.load(DATA / "draws.npz"))
@@ -29,8 +27,7 @@ def test_a_key_is_the_same_codebook(family, design):
 @pytest.mark.parametrize("design", record.DESIGNS)
 @pytest.mark.parametrize("fixed", [False, True])
 def test_a_seed_draws_the_same_trial(design, fixed):
-    task = Task(record.FAMILIES["band"](), 0.5, 5, Options(), design, fixed)
-    A, message, y = draw_trial(task, 3)
+    A, message, y = drawn(record.FAMILIES["band"](), 0.5, 5, 3, design=design, fixed_design=fixed)
     for name, value in {
         "A": A.forward(np.cos(np.arange(512.0))),
         "message": message,
@@ -40,7 +37,7 @@ def test_a_seed_draws_the_same_trial(design, fixed):
 
 
 def test_a_result_file_opens_whole():
-    results = {r.label: asdict(r) for r in scjax.read_results(DATA / "results.csv")}
+    results = {r.label: r.as_dict() for r in scjax.read_results(DATA / "results.csv")}
     assert results.keys() == THEN["results"].keys()
     assert all(then.items() <= results[name].items() for name, then in THEN["results"].items())
 
@@ -96,6 +93,6 @@ def test_no_setting_of_jax_changes_a_codebook(design, other_setting):
 
 def test_no_setting_of_jax_changes_a_trial(other_setting):
     code = scjax.Code(np.float32(record.band()), 32, 16, 100)
-    _, message, y = jax.jit(draw_trial)(Task(code, 0.5, 5, Options(), "hadamard", False), 3)
+    _, message, y = jax.jit(lambda code: drawn(code, 0.5, 5, 3))(code)
     assert np.array_equal(message, DRAWS["hadamard; False; message"])
     assert_allclose(y, DRAWS["hadamard; False; y"], atol=1e-3)

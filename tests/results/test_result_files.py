@@ -178,7 +178,9 @@ def test_runs_fit_together_however_they_were_cut(cuts):
 
     def record(start, stop):
         return replace(
-            template, first_trial=start, counts=Counts(stop - start, iterations=2**stop - 2**start)
+            template,
+            first_trial=start,
+            counts=Counts(stop - start, counts={"iterations": 2**stop - 2**start}),
         )
 
     records = [record(*ends) for run in cuts for ends in pairwise([0, *sorted(run)])]
@@ -187,7 +189,7 @@ def test_runs_fit_together_however_they_were_cut(cuts):
 
 def test_huge_counts_are_exact(path):
     (record, *_) = csv_format.parse(VERSION_1.read_bytes(), "").records
-    counts = Counts(2**32, 2**31 + 1, 2**35 + 1, 2**63 + 1, 2**53 + 1, 2**70 + 1)
+    counts = Counts(2**32, 2**31 + 1, 0, {"bit_errors": 2**53 + 1, "bit_errors_squared": 2**70 + 1})
     ResultFile(path).append(lambda: [replace(record, seed=s, counts=counts) for s in (0, 1)])
     (result,) = scjax.read_results(path)
     assert (result.trials, result.bit_errors, result.bit_errors_squared) == (
@@ -221,13 +223,20 @@ def test_saved_again_by_a_spreadsheet(path, delimiter, encoding):
             simulate(out=path)
 
 
+def test_a_title_and_capitals_change_nothing(path):
+    simulate(4, out=path)
+    expected, (header, rest) = stored(path), path.read_text().split("\n", 1)
+    path.write_text(f"Runs of May\n\n{header.upper()}\n{rest}")
+    assert stored(path) == expected
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
         (",1.28,", ",1.3,", "line 2: the record does not match its check"),
         (",100,", ",lots,", "line 2: n must be a whole number"),
         ("scjax-1", "scjax-9", "its format is 'scjax-9'"),
-        (",seed,", ",Seed,", "'seed' is missing"),
+        (",seed,", ",sead,", "'seed' is missing"),
     ],
 )
 def test_a_changed_file_is_refused_with_the_cause(path, old, new, cause):
@@ -251,7 +260,7 @@ def record():
     template = csv_format.parse(VERSION_1.read_bytes(), "").records[0]
 
     def record(start, stop, errors=0, **changes):
-        counts = Counts(stop - start, *[errors] * 5, undetected_errors=errors)
+        counts = Counts(stop - start, errors, 0, {"section_errors": errors})
         return replace(template, first_trial=start, counts=counts, **changes)
 
     return record
@@ -303,7 +312,7 @@ def test_a_label_that_a_spreadsheet_made_a_date_loses_nothing(record, path):
     line = VERSION_1.read_text().splitlines()[1].replace("'=1+1", "Dec 5").rsplit(",", 1)[0]
     check = f"c{zlib.crc32(line.replace(',', '|').encode()):08x}"
     path.write_bytes(
-        csv_format.OLD_HEADERS[0] + f"{line},{check}\n".replace("Dec 5", "12/05/26").encode()
+        csv_format.HEADERS[0] + f"{line},{check}\n".replace("Dec 5", "12/05/26").encode()
     )
     assert stored(path)[0].label == "Dec 5"
     path.write_bytes(
@@ -346,14 +355,14 @@ def test_version_1_takes_new_runs_and_keeps_older_counts_apart(path):
     assert scjax.read_results(path)[0] == scjax.read_results(VERSION_1)[0]
     assert stored(path)[1] == new
     last = pd.read_csv(path).iloc[-1]
-    assert (last.format, last.jax_version, last.kernel) == ("scjax-3", jax.__version__, kernel())
+    assert (last.format, last.jax_version, last.kernel) == ("scjax-5", jax.__version__, kernel())
 
 
-@pytest.mark.parametrize("moment", ["os.fsync", "shutil.copymode"])
+@pytest.mark.parametrize("moment", ["os.chmod", "os.fsync"])
 def test_a_kill_during_the_migration_leaves_the_old_file(moment, record, path, tmp_path):
     path.write_bytes(VERSION_1.read_bytes())
     other = write(tmp_path / "other.csv", [record(40, 50)])
-    script = f"import os, shutil, scjax; {moment} = lambda *_: os._exit(9)\n"
+    script = f"import os, scjax; {moment} = lambda *_: os._exit(9)\n"
     script += f"scjax.merge_results({str(other)!r}, out={str(path)!r})"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     assert path.read_bytes() == VERSION_1.read_bytes()

@@ -13,13 +13,13 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
+import running
 from reference import small_code
 from running import CHILD, simulate
 
 import scjax
 from scjax._support import progress
-from scjax.codes import Options
-from scjax.simulation import hosts, programs, trials
+from scjax.simulation import hosts, programs
 
 
 def test_counts_do_not_depend_on_the_batch():
@@ -69,8 +69,8 @@ def test_a_curve_ends_at_its_first_error_free_point():
 
 @pytest.mark.parametrize(("fixed", "designs"), [(False, 20), (True, 2)])
 def test_seeds_share_no_trial_and_a_fixed_design_is_fixed(fixed, designs):
-    tasks = [trials.Task(small_code(), 1.0, seed, Options(), "hadamard", fixed) for seed in (0, 1)]
-    drawn = [trials.draw_trial(task, index) for task in tasks for index in range(10)]
+    places = itertools.product((0, 1), range(10))
+    drawn = [running.drawn(small_code(), 1.0, *place, fixed_design=fixed) for place in places]
     assert len({np.asarray(A.places).tobytes() for A, _, _ in drawn}) == designs
     assert len({np.asarray(y).tobytes() for _, _, y in drawn}) == 20
 
@@ -87,9 +87,9 @@ def test_a_sweep_over_snr_seed_cap_and_batch_compiles_once():
 def test_a_few_trials_do_not_pay_for_a_whole_batch(monkeypatch):
     ran, run_trial = [], programs.Task.run
 
-    def spy(task, index, engine):
+    def spy(task, index):
         jax.debug.callback(lambda i: ran.append(int(i)), index)
-        return run_trial(task, index, engine)
+        return run_trial(task, index)
 
     monkeypatch.setattr(programs.Task, "run", spy)
     monkeypatch.setattr(programs, "_compile", programs._compile.__wrapped__)
@@ -134,20 +134,20 @@ def test_a_broken_standard_error_stops_nothing(stream, monkeypatch, tmp_path):
 
     closed = io.StringIO()
     closed.close()
-    monkeypatch.setattr(progress, "_FIRST_LINE", 0)
+    monkeypatch.setattr("tqdm.std.time", itertools.count(0, 20).__next__)
     monkeypatch.setattr(sys, "stderr", {"closed": closed, "full": Terminal(), None: None}[stream])
     scjax.simulate(small_code(100), 1.0, 60, 0, out=tmp_path / "r.csv")
     assert scjax.read_results(tmp_path / "r.csv")[0].trials == 60
 
 
 def test_a_log_gets_a_few_plain_lines_a_day(monkeypatch, capsys):
-    clock = itertools.count()
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    now = 0
+    monkeypatch.setattr("tqdm.std.time", lambda: now)
     with progress.Progress("band", 86_400, "trials", shown=True) as bar:
-        for _ in range(86_400):
+        for now in range(1, 86_401):  # noqa: B007
             bar.advance(1, "3 frame errors")
     log = capsys.readouterr().err
-    assert log.startswith("band: 10/86400, 1.0 trials/s, 3 frame errors\n")
+    assert log.startswith("band: 10/86400,  1.00 trials/s, 3 frame errors\n")
     assert "\r" not in log
     assert 100 < log.count("\n") < 200
 

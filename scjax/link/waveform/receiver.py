@@ -210,7 +210,7 @@ class _Sending:
             margin, usual = np.median(margins[left]), np.nanmedian(self._margins)
             if margin < _NEAR_THE_LIMIT:
                 fade = f"at {times[left][0]:.1f} s the signal fades or the noise rises"
-                fading = margin < usual - 2
+                fading = bool(margin < usual - 2)
                 what = self._distortion(fading) or (fade if fading else "too much noise")
                 causes.append(f"{what}: a margin of {max(margin, -99):.1f} dB")
             else:
