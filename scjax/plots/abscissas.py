@@ -25,14 +25,19 @@ ABSCISSAS = {
 
 
 def natural_axis(results: list[Finding]) -> Abscissa:
-    """What varies most, with the snr in the unit that it was given in."""
+    """What varies most along a curve, with the snr in the unit that it was given in."""
     x: Abscissa = "ebn0" if all(r.unit == "ebn0_db" for r in results) else "snr"
-    levels = {round(position(r, x), 3) for r in results if np.isfinite(r.snr)}
-    counts: dict[Abscissa, int] = {"rate": len({r.rate for r in results}), x: len(levels)}
     if any(r.users for r in results):  # each load is a code, and so a curve, of its own
         return x
-    counts["through"] = max(_variety(results), default=0)
-    return max(counts, key=counts.__getitem__)
+
+    def variety(some: list[Finding]) -> tuple[int, ...]:
+        levels = {round(position(r, x), 3) for r in some if np.isfinite(r.snr)}
+        return len({r.rate for r in some}), len(levels), max(_variety(some), default=0)
+
+    labels = {r.label for r in results}
+    within = np.max([variety([r for r in results if r.label == label]) for label in labels], axis=0)
+    axes: list[Abscissa] = ["rate", x, "through"]
+    return axes[np.argmax(within if within.max() > 1 else variety(results))]
 
 
 def axis_of(results: list[Finding], x: str | None) -> str:

@@ -10,6 +10,7 @@ import pytest
 import scjax
 from scjax import access
 from scjax.access import frames
+from scjax.schemes import frame_keys, trial_key
 
 UNMIXED = {
     **dict.fromkeys(("ring-50", "ring-100", "ring-150"), ("b5dcb8be", 0.4056)),

@@ -25,7 +25,8 @@ def entries(folder):
 def test_programs_are_kept_and_a_damaged_or_unusable_cache_changes_nothing(tmp_path):
     first, beside = (child.communicate() for child in [start(tmp_path) for _ in range(2)])
     assert first == beside == (first[0], b"")
-    assert (kept := entries(tmp_path))
+    kept = entries(tmp_path)
+    assert kept
     assert start(tmp_path).communicate() == first
     assert entries(tmp_path) == kept
     for path, data in kept.items():

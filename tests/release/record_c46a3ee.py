@@ -103,5 +103,15 @@ def _record(checkout):
     (DATA / "objects.pickle").write_bytes(pickle.dumps({"ring": ring, "A": A}, protocol=4))
 
 
+def _record_apart():
+    """Two results with an attribute that was no field."""
+    code = scjax.Code([[15.0]], 4, 4, 12, K=4, channel="complex")
+    A = scjax.hadamard_design(jax.random.key(0), code)
+    out, found = scjax.decode(A, scjax.encode(A, [0, 5, 10, 15]), 1.0), scjax.predict(code, 1.0)
+    objects = jax.device_get(out), np.asarray(out.beta), jax.device_get(found), found.doubts
+    (DATA / "apart.pickle").write_bytes(pickle.dumps(objects))
+
+
 if __name__ == "__main__":
     _record(Path(sys.argv[1]))
+    _record_apart()

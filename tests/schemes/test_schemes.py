@@ -118,7 +118,7 @@ def test_a_random_number_of_users_counts_by_its_mean():
     r = simulate(returning(counts, users=2.5, most_users=12), 400)
     assert (r.pupe, r.rate) == (r.user_errors / 1000, 1.25)
     assert r.pupe_interval[0] < r.pupe < r.pupe_interval[1]
-    with pytest.raises(ValueError, match="from 0 to 3, got .; see its most_users"):
+    with pytest.raises(ValueError, match=r"from 0 to 3, got \d; see its most_users"):
         simulate(returning(counts, users=2.5), 4000)
 
 
