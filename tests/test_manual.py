@@ -59,7 +59,9 @@ def agrees(line, promise):
 
 @pytest.mark.parametrize(
     "page",
-    pages(partial(blocks, language="python"), "priors search tutorial unsourced", ["README"]),
+    pages(
+        partial(blocks, language="python"), "priors schemes search tutorial unsourced", ["README"]
+    ),
 )
 def test_a_program_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

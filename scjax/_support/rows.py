@@ -8,6 +8,11 @@ from argparse import ArgumentParser
 from typing import Any
 
 
+def is_first() -> bool:
+    """Whether this is the process of a distributed run that prints and stores results."""
+    return "jax" not in sys.modules or sys.modules["jax"].process_index() == 0
+
+
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="print one JSON object a line, not a table"
@@ -37,7 +42,7 @@ class Rows:
 
     def add(self, values: dict[str, Any], columns: dict[str, tuple[str, str]]) -> None:
         """JSON has all the values; a table those with a title and a format, below a header."""
-        if "jax" in sys.modules and sys.modules["jax"].process_index():
+        if not is_first():
             return
         if self._as_json:
             print_json(**values)

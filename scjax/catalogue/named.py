@@ -9,11 +9,11 @@ import numpy as np
 
 from scjax._support import checks, keys
 from scjax.designs import DESIGNS, Design
-from scjax.results import binomial_interval
+from scjax.results import LostFrames
 
 
 @dataclass(frozen=True, eq=False)
-class NamedCode:
+class NamedCode(LostFrames):
     """A code of the catalogue or of a file, with its settings and what was measured at them.
 
     Attributes:
@@ -43,16 +43,6 @@ class NamedCode:
     design_name: str = field(default="hadamard", kw_only=True)
     estimated: dict[str, Any] | None = field(default=None, kw_only=True)
     from_file: bool = field(default=False, kw_only=True, repr=False)
-
-    @property
-    def fer(self) -> float:
-        """The measured frame error rate; NaN if it was not measured."""
-        return self.frame_errors / self.trials if self.trials else math.nan
-
-    @property
-    def fer_interval(self) -> tuple[float, float]:
-        """Its 95% interval."""
-        return binomial_interval(self.frame_errors, self.trials)
 
     def design(self, seed: int = 0) -> Design:
         """The codebook of this seed."""

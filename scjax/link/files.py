@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -59,25 +58,22 @@ class Sending(NamedTuple):
         )
         return Signal(waveforms.CHANNELS[self.waveform], waveforms.SHORTEST, None, largest)
 
-    def samples(
-        self, modem: Modem, source: BinaryIO, size: int
-    ) -> tuple[Iterator[np.ndarray], int, int]:
+    def samples(self, modem: Modem, file: BinaryIO) -> tuple[Iterator[np.ndarray], int, int]:
         """In pieces; then how many frames, and samples, there will be."""
         bits, _ = modem.code.bits, self.signal(modem)
-        count, contents = (
-            framing.frames(size, bits, self.layout),
-            framing.cut(source, size, bits, self.layout),
-        )
+        source = framing.Outgoing(file)
+        count = framing.frames(source.size, bits, self.layout)
+        contents = framing.cut(source, bits, self.layout)
         if self.repair is not None and self.repair != 0:
             if self.layout != framing.LAYOUT:
                 raise ValueError(
                     f"repair has frames of its own, so it cannot go with layout {self.layout}"
                 )
-            plan = repairing.Plan.of(size, self.repair, bits)
+            plan = repairing.Plan.of(source.size, self.repair, bits)
             count, contents = plan.frames, repairing.cut(source, plan, bits)
         frames = modem.send(contents, count)
         if self.waveform is not None:
-            pieces, length = waveforms.modulated(self.waveform, modem, source, size, frames, count)
+            pieces, length = waveforms.modulated(self.waveform, modem, source, frames, count)
             return pieces, count, length
         known = [modem.preamble] * bool(self.preamble)
         return chain(known, frames), count, count * modem.code.n + sum(map(len, known))
@@ -117,7 +113,7 @@ def encode_bytes(
     checks.unmasked(data)
     data, modem = memoryview(data).tobytes(), Modem(code, seed, progress, threads)
     sending = Sending(preamble, layout, waveform, repair)
-    return np.concatenate(list(sending.samples(modem, io.BytesIO(data), len(data))[0]))
+    return np.concatenate(list(sending.samples(modem, io.BytesIO(data))[0]))
 
 
 def decode_bytes(
@@ -205,7 +201,7 @@ def send_file(
         warnings.warn(message, stacklevel=3)
     sending = sending._replace(preamble=sending.preamble or formats.has_preamble(format))
     with open(path, "rb") as source:
-        pieces, frames, count = sending.samples(modem, source, os.path.getsize(path))
+        pieces, frames, count = sending.samples(modem, source)
         return Sent(frames, count, formats.write(out, format, pieces, count, signal))
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from scjax._support import checks
 LAYOUT, REPAIRED = 2, 3  # the usual one; and that of `repair`
 _HEADER, _CHECK, _DIGEST = 2, 4, 8  # bytes
 _LAST = 0x8000
-_CHUNK = 2**20
 
 
 class Contents(NamedTuple):
@@ -43,22 +42,30 @@ def frames(size: int, bits: int, layout: int) -> int:
     return max(1, -(-(size + _digest_size(capacity(bits), layout)) // capacity(bits)))
 
 
-def cut(source: BinaryIO, size: int, bits: int, layout: int) -> Iterator[Contents]:
-    """The frames of a file. Layout 2 reads it twice, since every frame has a mark of the whole."""
-    room, count = capacity(bits), frames(size, bits, layout)
-    whole, sent = hashlib.sha256(), hashlib.sha256()
-    if layout > 1:
-        for first in range(0, size, _CHUNK):
-            whole.update(source.read(min(_CHUNK, size - first)))
-        source.seek(0)
-    digest = whole.digest()[: _digest_size(room, layout)]
-    for index in range(count):
-        left = size - index * room
-        sent.update(data := source.read(wanted := min(room, max(left, 0))))
-        last = index == count - 1
-        if len(data) != wanted or (last and not sent.digest().startswith(digest)):
+class Outgoing:
+    """A file is read twice: for its digest, of which every frame has a mark, and to be sent."""
+
+    def __init__(self, file: Any) -> None:
+        self.digest, self.size = hashlib.file_digest(file, "sha256").digest(), file.seek(0, 2)
+        self._file, self._sent, self._left = file, hashlib.sha256(), self.size
+        file.seek(0)
+
+    def read(self, most: int) -> bytes:
+        """Its next bytes."""
+        self._sent.update(data := self._file.read(wanted := min(most, self._left)))
+        self._left -= wanted
+        if len(data) != wanted or (not self._left and self._sent.digest() != self.digest):
             raise ValueError("the file changed while it was read")
-        if last:
+        return data
+
+
+def cut(source: Outgoing, bits: int, layout: int) -> Iterator[Contents]:
+    """The frames of a file."""
+    room, count = capacity(bits), frames(source.size, bits, layout)
+    digest = source.digest[: _digest_size(room, layout)]
+    for index in range(count):
+        left, data = source.size - index * room, source.read(room)
+        if index == count - 1:
             yield Contents(
                 data.ljust(room - len(digest), b"\0") + digest, True, left + len(digest), layout
             )

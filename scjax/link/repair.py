@@ -1,6 +1,5 @@
 """Layout 3: a Reed-Solomon code across frames, so that any of them up to a share may be lost."""
 
-import hashlib
 import math
 from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple, Self
@@ -58,28 +57,20 @@ def _shard(room: int) -> int:
     return (room - _SIZE - _SHARE) // 2 * 2
 
 
-def cut(source: BinaryIO, plan: Plan, bits: int) -> Iterator[Contents]:
+def cut(source: framing.Outgoing, plan: Plan, bits: int) -> Iterator[Contents]:
     """The frames of a file, which is followed by its digest."""
-    digest = hashlib.file_digest(source, "sha256").digest()[:_DIGEST]  # type: ignore[call-overload]
-    source.seek(0)
     fields = plan.size.to_bytes(_SIZE, "big") + plan.share.to_bytes(_SHARE, "big")
-    sent, left, tail, frames = hashlib.sha256(), plan.size, digest, plan.frames
+    tail, frames = source.digest[:_DIGEST], plan.frames
     for count, parity in plan.blocks():
-        sent.update(data := source.read(wanted := min(room := count * plan.shard, left)))
-        if len(data) != wanted or (wanted == left and not sent.digest().startswith(digest)):
-            raise ValueError("the file changed while it was read")
-        data, tail, left = (
-            (data + tail)[:room].ljust(room, b"\0"),
-            tail[room - wanted :],
-            left - wanted,
-        )
+        data = source.read(room := count * plan.shard) + tail
+        data, tail = data[:room].ljust(room, b"\0"), data[room:]
         shards = [data[i : i + plan.shard] for i in range(0, room, plan.shard)]
         places = range(count, count + parity)
         for shard in shards + reed_solomon.completed(
             dict(enumerate(shards)), places, count, parity
         ):
             body, frames = (fields + shard).ljust(framing.capacity(bits), b"\0"), frames - 1
-            yield Contents(body, not frames, framing.mark(digest), REPAIRED)
+            yield Contents(body, not frames, framing.mark(source.digest), REPAIRED)
 
 
 class Mending:

@@ -21,6 +21,14 @@ namespace scjax::SCJAX_NAMESPACE {
 
 using One = std::integral_constant<int, 1>;
 
+// Calls action(x, count) for runs of `count` vectors, which go side by side to hide their latency.
+template <int V, class Action>
+SCJAX_INLINE void side_by_side(Index size, Action action) {
+  Index x = 0;
+  for (; x + Index{4} * V <= size; x += Index{4} * V) action(x, std::integral_constant<int, 4>{});
+  for (; x < size; x += V) action(x, One{});
+}
+
 constexpr float kLog2e = 1.44269504F;
 
 template <class T, int V>

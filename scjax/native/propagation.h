@@ -20,14 +20,6 @@ inline void transpose(float* x, Index rows, Index columns, float* spare) {
   }
 }
 
-// Calls action(x, count) for runs of `count` vectors, which go side by side to hide their latency.
-template <int V, class Action>
-SCJAX_INLINE void side_by_side(Index size, Action action) {
-  Index x = 0;
-  for (; x + Index{4} * V <= size; x += Index{4} * V) action(x, std::integral_constant<int, 4>{});
-  for (; x < size; x += V) action(x, One{});
-}
-
 // Each section's posterior, from the form in which `State` keeps it.
 template <int V>
 void chances(const Graph& graph, const Kept& state, float* p, float* spare) {

@@ -138,36 +138,33 @@ struct Sections {
     }
 
     typename L::Wide::Floats total{}, norm{};
-    const auto weights = [&, halvings = scales.halvings](auto side_by_side) {
-      constexpr int kCount = side_by_side;
-      for (Index start = 0; start < M; start += Index{kCount} * V) {
-        Values beta[kCount][2] = {};
-        typename L::Wide::Floats sum[kCount] = {}, squares[kCount] = {};
-        for (Index k = 0; k < K; ++k) {
-          const Index at = k * M + start;
-          Values weight[kCount];
-          SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) weight[i] = L::load(kept + at + i * V);
-          L::weights(weight, most, halvings);
-          SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
-            L::store(p + at + i * V, weight[i]);
-            sum[i] = k == 0 ? L::terms(weight[i]) : sum[i] + L::terms(weight[i]);
-            for (Index part = 0; part < kParts; ++part) {
-              const Values term = along(weight[i], k, part);
-              beta[i][part] = k == 0 ? term : beta[i][part] + term;
-            }
-          }
-        }
+    side_by_side<V>(M, [&, halvings = scales.halvings](Index start, auto count) {
+      constexpr int kCount = count;
+      Values beta[kCount][2] = {};
+      typename L::Wide::Floats sum[kCount] = {}, squares[kCount] = {};
+      for (Index k = 0; k < K; ++k) {
+        const Index at = k * M + start;
+        Values weight[kCount];
+        SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) weight[i] = L::load(kept + at + i * V);
+        L::weights(weight, most, halvings);
         SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
-          for (Index part = 0, j = start + i * V; part < kParts; ++part) {
-            const auto square = L::products(beta[i][part], beta[i][part]);
-            squares[i] = part == 0 ? square : squares[i] + square;
-            L::store((part == 0 ? s.re : s.im) + j, with_signs(beta[i][part], j));
+          L::store(p + at + i * V, weight[i]);
+          sum[i] = k == 0 ? L::terms(weight[i]) : sum[i] + L::terms(weight[i]);
+          for (Index part = 0; part < kParts; ++part) {
+            const Values term = along(weight[i], k, part);
+            beta[i][part] = k == 0 ? term : beta[i][part] + term;
           }
         }
-        total += added(sum), norm += added(squares);
       }
-    };
-    M < 4 * V ? weights(One{}) : weights(std::integral_constant<int, 4>{});
+      SCJAX_UNROLL for (Index i = 0; i < kCount; ++i) {
+        for (Index part = 0, j = start + i * V; part < kParts; ++part) {
+          const auto square = L::products(beta[i][part], beta[i][part]);
+          squares[i] = part == 0 ? square : squares[i] + square;
+          L::store((part == 0 ? s.re : s.im) + j, with_signs(beta[i][part], j));
+        }
+      }
+      total += added(sum), norm += added(squares);
+    });
     const float inverse = state.scale[s.index] = 1 / L::Wide::sum(total);
     state.psi[s.index] = at_least(1 - inverse * inverse * L::Wide::sum(norm), 0);
     if (!decided && kept != p && state.psi[s.index] < kSure)

@@ -12,7 +12,7 @@ from scipy.special import bdtr
 from scjax._support import interrupts
 from scjax._support.progress import Progress
 from scjax.codes import Code
-from scjax.results import binomial_interval
+from scjax.results import LostFrames
 from scjax.simulation import Runner, Task, join
 
 SECONDS = 60.0
@@ -23,7 +23,7 @@ _ENTRY, _ITERATION = 1.5e-9, 1e-5  # nominal seconds. A clock would make the win
 
 
 @dataclass(eq=False)
-class Entrant:
+class Entrant(LostFrames):
     """A code, and what became of it in each trial."""
 
     name: str
@@ -33,25 +33,13 @@ class Entrant:
     wrong: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # sections
     iterations: int = 0
 
-    @property
-    def trials(self) -> int:
-        """That it took part in."""
-        return len(self.wrong)
+    def __post_init__(self) -> None:
+        self.trials, self.frame_errors = len(self.wrong), int(np.count_nonzero(self.wrong))
 
-    @property
-    def frame_errors(self) -> int:
-        """Among them."""
-        return int(np.count_nonzero(self.wrong))
-
-    @property
-    def fer(self) -> float:
-        """Their share."""
-        return self.frame_errors / self.trials
-
-    @property
-    def fer_interval(self) -> tuple[float, float]:
-        """At 95%, as if it had not been chosen for these counts."""
-        return binomial_interval(self.frame_errors, self.trials)
+    def add(self, wrong: np.ndarray, iterations: int) -> None:
+        """Some more trials."""
+        self.wrong, self.iterations = np.append(self.wrong, wrong), self.iterations + iterations
+        self.__post_init__()
 
     @property
     def seconds(self) -> float:
@@ -116,8 +104,7 @@ def _decode(entrant: Entrant, runner: Runner, trials: range) -> None:
     with interrupts.deferred() as request, closing(runner.run(trials, math.inf, request)) as run:
         batches = list(run)
     outcomes = join(batches)
-    entrant.wrong = np.append(entrant.wrong, outcomes["section_errors"])
-    entrant.iterations += int(outcomes["iterations"].sum())
+    entrant.add(outcomes["section_errors"], int(outcomes["iterations"].sum()))
 
 
 def verdict(ranked: Sequence[Entrant]) -> str:

@@ -26,7 +26,7 @@ from scjax.results.files import (
     read_points,
     read_results,
 )
-from scjax.results.intervals import binomial_interval
+from scjax.results.intervals import LostFrames, binomial_interval
 from scjax.results.ledger import KINDS, PLAIN, Record, Run
 from scjax.results.live import Table
 from scjax.results.tables import TABLE_FORMATS, results_table

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scjax._support.units import Channel, dimensions
-from scjax.results.intervals import binomial_interval, burst_interval
+from scjax.results.intervals import LostFrames, burst_interval
 from scjax.results.older import migrated
 
 UNITS = ("snr", "snr_db", "ebn0_db")
@@ -145,7 +145,7 @@ class Origin:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result(Counts, Setting):
+class Result(Counts, Setting, LostFrames):
     """One simulated point: a label, its settings and its counts, named as in a result file.
 
     Each of the scheme's own ``settings`` and ``counts`` is an attribute too. A rate that it does
@@ -201,16 +201,6 @@ class Result(Counts, Setting):
     def ber_interval(self) -> tuple[float, float]:
         """See `burst_interval`."""
         return self._interval("bit_errors", self.bits)
-
-    @property
-    def fer(self) -> float:
-        """The frame error rate."""
-        return self.frame_errors / self.trials
-
-    @property
-    def fer_interval(self) -> tuple[float, float]:
-        """The Clopper-Pearson interval."""
-        return binomial_interval(self.frame_errors, self.trials)
 
     @property
     def ser_upper_bound(self) -> float:

@@ -25,6 +25,23 @@ def binomial_interval(errors: float, trials: float) -> tuple[float, float]:
     return low, high
 
 
+class LostFrames:
+    """The frame error rate of anything that has ``frame_errors`` and ``trials``."""
+
+    frame_errors: int
+    trials: int
+
+    @property
+    def fer(self) -> float:
+        """The frame error rate; NaN if nothing was measured."""
+        return self.frame_errors / self.trials if self.trials else math.nan
+
+    @property
+    def fer_interval(self) -> tuple[float, float]:
+        """Its 95% Clopper-Pearson interval."""
+        return binomial_interval(self.frame_errors, self.trials)
+
+
 def _first(holds: Callable[[float], bool]) -> float:
     """The least p in (0, 1] from which on something holds.
 

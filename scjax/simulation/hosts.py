@@ -8,16 +8,13 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from scjax._support.rows import is_first
+
 _MESSAGE_BYTES = 4096
 
 
 class HostLost(RuntimeError):
     """Another process of a distributed run has died or cannot be reached."""
-
-
-def is_first() -> bool:
-    """Whether this is the process that prints and stores results."""
-    return jax.process_index() == 0
 
 
 def gather(tree: Any) -> Any:

@@ -26,7 +26,7 @@ def test_frames_are_laid_out_as_the_manual_says(layout):
         1: [b"\x00\x0chello, chann", b"\x80\x02el" + bytes(10)],
         2: [mark + b"hello, chann", b"\x80\x0ael\0\0" + digest],
     }[layout]
-    frames = framing.cut(io.BytesIO(data), len(data), 147, layout)
+    frames = framing.cut(framing.Outgoing(io.BytesIO(data)), 147, layout)
     for index, (body, frame) in enumerate(zip(bodies, frames, strict=True)):
         tag = f"scjax-frame-{layout}".encode() + index.to_bytes(8, "big")
         plain = body + zlib.crc32(tag + body).to_bytes(4, "big") + b"\0"
@@ -38,7 +38,7 @@ def test_frames_are_laid_out_as_the_manual_says(layout):
 @given(st.binary(max_size=40), st.sampled_from([1, 2]), st.sampled_from([56, 99, 131]), st.data())
 def test_frames_give_their_data_back_unless_changed_or_moved(data, layout, bits, more):
     assembly = framing.Assembly(sink := io.BytesIO(), bits)
-    for index, frame in enumerate(framing.cut(io.BytesIO(data), len(data), bits, layout)):
+    for index, frame in enumerate(framing.cut(framing.Outgoing(io.BytesIO(data)), bits, layout)):
         sent = framing.pack(frame, index, bits)
         assembly.add(index, framing.unpack(sent, index))
         assert framing.unpack(sent, index + 1) is None
@@ -59,7 +59,7 @@ def test_frames_of_two_files_make_no_third():
 
 
 def test_the_digest_catches_a_foreign_frame_with_the_same_mark():
-    frames = list(framing.cut(io.BytesIO(DATA), len(DATA), 128, 2))
+    frames = list(framing.cut(framing.Outgoing(io.BytesIO(DATA)), 128, 2))
     frames[3], assembly = frames[3]._replace(data=bytes(10)), Assembly(io.BytesIO(), 128)
     for index, frame in enumerate(frames):
         assembly.add(index, frame)
@@ -77,7 +77,7 @@ def test_any_length_comes_back(code, size):
 
 def test_zeros_look_like_any_other_data():
     """Five standard errors, twice: false alarms 1e-6."""
-    frames = framing.cut(io.BytesIO(bytes(1990)), 1990, 128, 2)
+    frames = framing.cut(framing.Outgoing(io.BytesIO(bytes(1990))), 128, 2)
     bits = np.array([framing.pack(frame, i, 128) for i, frame in enumerate(frames)])
     assert abs(bits.mean() - 0.5) < 5 * 0.5 / np.sqrt(bits.size)
     frames = scjax.encode_bytes(bytes(1990), SMALL).reshape(200, -1)
@@ -176,3 +176,11 @@ def test_one_good_frame_among_the_probed_shows_that_the_code_is_right(good):
     y[np.arange(11) != good] *= -1
     found = scjax.decode_bytes(y.ravel(), SMALL, partial=True)
     assert found.lost == [index for index in range(11) if index != good]
+
+
+@pytest.mark.parametrize("now", [b"same sizE", b"short"])
+def test_a_file_that_changes_while_it_is_sent_is_refused(now):
+    source = framing.Outgoing(file := io.BytesIO(b"same size"))
+    file.__init__(now)
+    with pytest.raises(ValueError, match="changed while it was read"):
+        list(framing.cut(source, 128, 2))

@@ -27,7 +27,9 @@ def assembled(frames, lost):
 
 @given(st.binary(max_size=300), st.sampled_from([1, 10, 50]), st.randoms(use_true_random=False))
 def test_any_frames_up_to_the_share_may_be_lost_and_no_more(data, percent, random):
-    frames = list(repair.cut(io.BytesIO(data), repair.Plan.of(len(data), percent, 200), 200))
+    frames = list(
+        repair.cut(framing.Outgoing(io.BytesIO(data)), repair.Plan.of(len(data), percent, 200), 200)
+    )
     spare = len(frames) - -(-(len(data) + 8) // 12)
     assert (spare - 1) / (len(frames) - 1) < percent / 100 <= spare / len(frames)
     lost = random.sample(range(len(frames)), spare + 1)
@@ -39,7 +41,7 @@ def test_any_frames_up_to_the_share_may_be_lost_and_no_more(data, percent, rando
 @mock.patch.object(repair, "_BLOCK", 4)
 def test_a_large_file_is_mended_block_by_block_and_two_files_make_no_third():
     ours, theirs = (
-        list(repair.cut(io.BytesIO(x), repair.Plan.of(90, 20, 200), 200))
+        list(repair.cut(framing.Outgoing(io.BytesIO(x)), repair.Plan.of(90, 20, 200), 200))
         for x in (DATA[:90], DATA[5:])
     )
     found, written = assembled(ours, {0, 4, 5, 11})

@@ -1,13 +1,12 @@
 """From frames to the samples of a waveform."""
 
-import hashlib
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
+from scjax.link.framing import Outgoing
 from scjax.link.modem import Modem
 from scjax.link.waveform.grid import PERIOD, PREFIX, SUFFIX, Grid, N, to_points
 from scjax.link.waveform.header import Header
@@ -18,7 +17,7 @@ _LEAST_SNR = 1.0
 
 
 def modulated(
-    waveform: str, modem: Modem, source: Any, size: int, frames: Iterable[np.ndarray], count: int
+    waveform: str, modem: Modem, source: Outgoing, frames: Iterable[np.ndarray], count: int
 ) -> tuple[Iterator[np.ndarray], int]:
     """The samples, in pieces, for ``count`` frames of a file; and how many there will be."""
     grid, code, snr = Grid(waveform), modem.code, modem.named.snr
@@ -27,8 +26,7 @@ def modulated(
             f"a waveform's pilots need an snr of {_LEAST_SNR:g}, but this code is for {snr:.3g}"
         )
         warnings.warn(message, stacklevel=2)
-    digest = hashlib.file_digest(source, "sha256").digest()[:4]
-    source.seek(0)
+    size, digest = source.size, source.digest[:4]
     header = Header(count, size, digest, code.n, code.bits, modem.fingerprint).points(grid)
     data = _filled(grid, (to_points(x, code, snr) for x in frames))
     symbols = (grid.symbol(*numbered) for numbered in enumerate(chain([header], data, [header])))
