@@ -26,3 +26,10 @@ def stored(path):
 def drawn(code, noise_var, seed, index, **options):
     """The design, the message and the received word of one trial of `simulate`."""
     return scheme_of(code, seed, **options).draw(trial_key(seed, index), noise_var)
+
+
+def changed(result, **values):
+    """`replace`, also of the settings and counts of a result's scheme."""
+    own = {name: getattr(result, name) for name in ("settings", "counts")}
+    own = {name: {k: values.pop(k, x) for k, x in held.items()} for name, held in own.items()}
+    return replace(result, **own | values)

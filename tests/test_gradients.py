@@ -175,10 +175,3 @@ def test_a_dead_channel_carries_exactly_nothing(through):
         scjax.potential_threshold(64, 15.0, through=through),
     ]
     assert [repr(float(x)) for x in found] == ["0.0"] * 3
-
-
-def test_no_signature_shows_a_default_that_means_something_else():
-    for name in scjax.__all__:
-        if inspect.isfunction(function := getattr(scjax, name)):
-            for p in inspect.signature(function).parameters.values():
-                assert p.default is p.empty or type(p.default).__module__ == "builtins", (name, p)

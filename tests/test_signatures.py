@@ -20,6 +20,11 @@ def test_every_keyword_is_written_out_and_briefly():
         kinds = {p.kind for p in inspect.signature(function).parameters.values()}
         assert inspect.Parameter.VAR_KEYWORD not in kinds or function is access.save_code, function
         assert not hasattr(function, "__signature__")
+        for p in inspect.signature(function).parameters.values():  # no number that means another
+            assert (
+                p.default is p.empty
+                or type(getattr(p.default, "value", p.default)).__module__ == "builtins"
+            )
     for public in PUBLIC:
         assert "numpy.bool" not in pydoc.render_doc(public), public
 

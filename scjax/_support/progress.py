@@ -7,14 +7,15 @@ from typing import Any
 
 from tqdm import tqdm
 
-_LINE = "{desc}: {n}/{total_fmt}, {rate_noinv_fmt}{postfix}"
+_LINES: dict[str, Any] = {"delay": 10, "mininterval": 10, "position": 0}
+_LINES["bar_format"] = "{desc}: {n}/{total_fmt}, {rate_noinv_fmt}{postfix}"
 _UNWRITABLE = OSError, ValueError, AttributeError
 
 
-def say(message: str) -> None:
+def say(message: str, end: str = "\n") -> None:
     """One line on standard error, if it can be written."""
     with suppress(*_UNWRITABLE):
-        sys.stderr.write(message + "\n")
+        sys.stderr.write(message + end)
         sys.stderr.flush()
 
 
@@ -23,12 +24,23 @@ def warn(message: str) -> None:
     say(f"scjax: warning: {message}")
 
 
-class _Log:
-    """Takes each drawing of a bar as a line."""
+class _Stderr:
+    """Standard error, except that failing to write is no reason to stop."""
+
+    def __init__(self, watched: bool) -> None:
+        self._watched = watched
 
     def write(self, text: str) -> None:
-        if text.strip():
+        if self._watched:
+            say(text, end="")
+        elif text.strip():  # in a log, each drawing of the bar is a line
             say(text.strip())
+
+    def flush(self) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:  # tqdm asks for the width and the encoding
+        return getattr(sys.stderr, name)
 
 
 class Progress(tqdm):
@@ -39,17 +51,12 @@ class Progress(tqdm):
     def __init__(
         self, name: str, total: int | None, unit: str, *, done: int = 0, shown: bool
     ) -> None:
-        style: dict[str, Any] = {
-            "file": _Log(),
-            "delay": 10,
-            "mininterval": 10,
-            "bar_format": _LINE,
-        }
+        watched = False
         with suppress(*_UNWRITABLE):
-            if sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__:
-                style = {"dynamic_ncols": True}
-        style |= {"unit": f" {unit}", "leave": False, "disable": not shown, "miniters": 1}
-        super().__init__(desc=name, total=total, initial=done, **style)
+            watched = sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__
+        style = {"dynamic_ncols": True} if watched else _LINES
+        shared = {"file": _Stderr(watched), "leave": False, "disable": not shown, "miniters": 1}
+        super().__init__(desc=name, total=total, initial=done, unit=f" {unit}", **shared, **style)
 
     def advance(self, count: int, note: str = "") -> None:
         """Count some more as done."""

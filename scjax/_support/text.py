@@ -49,6 +49,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     partial = f"{target.name}.{os.getpid()}.partial"
     try:
         with atomic_save(str(target), part_file=partial, overwrite_part=True) as file:
+            file.raw.name = str(target.with_name(partial))  # which sigmf reads
             yield file
     except OSError as error:
         target.with_name(partial).unlink(missing_ok=True)  # it stays if the last write failed

@@ -102,14 +102,13 @@ def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
         extra += varying(lambda r: {"W_digest": r.matrix[-1]})
     rows = []
     for r in (r for own in labels.values() for r in sorted(own, key=lambda r: (r.rate, r.snr))):
-        known = r.as_dict()
-        row = {name: known.get(name) for name in ("label", *extra, *_COLUMNS)}
+        row = {name: getattr(r, name, None) for name in ("label", *extra, *_COLUMNS)}
         row["method"] = (
             "estimated" if isinstance(r, Estimate) and r.method != "counted" else "counted"
         )
         row["fer_low"], row["fer_high"] = r.fer_interval
         if isinstance(r, Result) and r.lead in ("pupe", "ber"):
-            row[f"{r.lead}_low"], row[f"{r.lead}_high"] = known[f"{r.lead}_interval"]
+            row[f"{r.lead}_low"], row[f"{r.lead}_high"] = getattr(r, f"{r.lead}_interval")
         row["ser" if r.users else "pupe"] = None
         rows.append(
             {k: None if isinstance(x, float) and math.isnan(x) else x for k, x in row.items()}

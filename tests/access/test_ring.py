@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.linalg import hadamard
 
 from scjax import Status, access
-from scjax.access import decoder, flows, walks
+from scjax.access import compiled, decoder, flows
 from scjax.native import library
 
 KEY = jax.random.key(0)
@@ -179,7 +179,7 @@ def test_the_kernel_gives_what_jax_does(shape, ebn0_db):
     out, means, precision = after(A, y, noise_var, shape[0], 4, "jax")
     assert len(set(listed(out)) & set(map(tuple, messages))) > shape[0] // 2
     for engine in library().instruction_sets:
-        assert walks.kernel_applies(A.ring)
+        assert compiled.kernel_applies(A.ring)
         theirs = after(A, y, noise_var, shape[0], 4, engine)
         np.testing.assert_allclose(theirs[1], means, atol=3e-3)
         np.testing.assert_allclose(theirs[2], precision, rtol=3e-3)
@@ -249,7 +249,7 @@ def test_a_batch_under_jit_is_its_words_and_bad_input_gets_a_status(as_accelerat
         (lambda A: access.ring_code(10**4, 256, 10**7, step=5), "would cross too often"),
         (lambda A: access.ring_code(9, 40, 999, W=[[1, 1, 1]]), "one for each group"),
         (lambda A: access.ring_code(9, 40, 999, window=41), "window must be"),
-        (lambda A: access.design(KEY, A.code), "must come from ring_code"),
+        (lambda A: access.design(KEY, A.code), "must be a ring code"),
         (lambda A: access.encode(A, np.ones(23)), r"shape \(24,\)"),
         (lambda A: access.encode(A, np.full(24, 2)), "0 or 1"),
         (lambda A: access.decode(A, np.ones(699), 1.0), r"shape \(700,\)"),
@@ -257,7 +257,7 @@ def test_a_batch_under_jit_is_its_words_and_bad_input_gets_a_status(as_accelerat
         (lambda A: access.decode(A, np.full(700, np.inf), 1.0), "finite"),
         (lambda A: access.decode(A, np.ones(700), -1.0), "noise_var"),
         (lambda A: access.decode(A, np.ones(700), 1.0, -1), "users"),
-        (lambda A: access.load_code("ring-7"), "one of ring-50, ring-100"),
+        (lambda A: access.load_code("ring-7"), "'ring-50' or 'ring-100'"),
     ],
 )
 def test_bad_input_is_refused_by_name(call, words):

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from reference import IRREGULAR, small_code
+from running import changed
 
 import scjax
 from scjax.catalogue import code_file
@@ -71,7 +72,7 @@ def test_counts_bring_their_settings_and_stay_only_with_them(content, tmp_path):
         with pytest.raises(ValueError, match=f"of another code: its {field}"):
             scjax.save_code(path, code, measured=result, **settings_)
     with pytest.raises(ValueError, match="new in each trial, not hadamard:0"):
-        scjax.save_code(path, named, measured=replace(result, design="hadamard:0"))
+        scjax.save_code(path, named, measured=changed(result, design="hadamard:0"))
     assert scjax.load_code(path).snr == 6
 
 

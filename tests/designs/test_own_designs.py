@@ -1,5 +1,5 @@
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import jax
 import numpy as np
@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from own_design import Signs, signs
 from reference import IRREGULAR, small_code
-from running import ROOT, simulate, stored
+from running import ROOT, changed, simulate, stored
 
 import scjax
 from scjax.cli import main
@@ -46,7 +46,7 @@ def test_own_designs_are_simulated_resumed_and_kept_apart(tmp_path):
 def test_a_function_gets_the_key_of_each_trial():
     own = simulate(40, design=lambda key, code: scjax.hadamard_design(key, code), max_iterations=9)
     shipped = simulate(40, max_iterations=9)
-    assert replace(own, task=shipped.task, design="hadamard") == shipped
+    assert changed(own, task=shipped.task, design="hadamard") == shipped
 
 
 def test_the_command_line_takes_a_function_or_a_matrix(tmp_path, capsys):

@@ -201,7 +201,7 @@ def test_runs_resume_extend_and_merge_and_are_never_counts(tmp_path):
     ax = scjax.plot_error_rates([counted, pooled], x="snr", y="fer")
     stars = [line.get_ydata() for line in ax.lines if line.get_marker() == "*"]
     assert [list(star) for star in stars if len(star)] == [[pooled.fer]]
-    b.write_text(b.read_text().replace(",slips,", ",stalls,", 1))
+    b.write_text(b.read_text().replace('""slips"",', '""stalls"",', 1))
     with pytest.raises(ValueError, match="does not match its check"):
         scjax.read_estimates(b)
 

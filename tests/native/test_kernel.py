@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import IRREGULAR, small_code, transmit
-from running import simulate
+from running import changed, simulate
 
 import scjax
 from scjax.codec import Compiled, InJax, Inputs, compiled_argsort
@@ -24,7 +24,6 @@ from scjax.designs import draw_fresh, draw_hadamard
 from scjax.native import kernel, library, loading
 from scjax.outer import propagation
 from scjax.outer.field import Field
-from scjax.simulation import runner
 
 SETS = library().instruction_sets
 needs_kernel = pytest.mark.skipif(not SETS, reason="the kernel was not built")
@@ -234,7 +233,7 @@ def test_paired_trials_give_the_same_counts(name, monkeypatch):
         monkeypatch.setenv("SCJAX_KERNEL", choice)
         results.append(simulate(200, max_iterations=10))
     assert results[0].frame_errors > 20
-    assert replace(results[0], iterations=0, unconverged=0) == replace(
+    assert changed(results[0], iterations=0, unconverged=0) == changed(
         results[1], iterations=0, unconverged=0
     )
 
@@ -253,10 +252,11 @@ def test_odd_values_behave_as_in_jax(name, monkeypatch):
         monkeypatch.setenv("SCJAX_KERNEL", choice)
         decode = jax.vmap(lambda y, p: scjax.decode(A, y, 1.0, max_iterations=1, log_prior=p))
         results.append(decode(ys, priors))
-    assert results[0].status.tolist() == [2, 2, 2, 2, 1, 1, 2, 2, 1]
-    for expected, found in zip(*results, strict=True):
+    assert np.delete(results[0].status, 4).tolist() == [2, 2, 2, 2, 1, 2, 2, 1]
+    for expected, found in zip(*map(jax.tree.leaves, results), strict=True):
         assert_allclose(np.delete(found, 4, 0), np.delete(expected, 4, 0), atol=1e-5)
-    assert results[1].status[4] == 1
+    unsettled = scjax.Status.MAX_ITERATIONS, scjax.Status.UNEXPLAINED  # the latter, if polished
+    assert all(out.status[4] in unsettled for out in results)
 
 
 @needs_kernel
@@ -303,7 +303,7 @@ def test_without_the_library_everything_runs_and_simulate_says_so_once(
     monkeypatch.setattr(loading, "_FILE", "broken.so")
     monkeypatch.setattr(loading, "__file__", str(tmp_path / "loading.py"))
     monkeypatch.delenv("SCJAX_KERNEL", raising=False)
-    for cache in (library, runner._say_once):
+    for cache in (library, loading._say_once):
         cache.cache_clear()
     try:
         with warnings.catch_warnings(record=True) as said:

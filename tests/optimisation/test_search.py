@@ -142,7 +142,7 @@ def test_a_signal_stops_a_search_with_the_best_so_far(monkeypatch, capsys):
             signal.raise_signal(signal.SIGTERM)
         return judged[-1]
 
-    monkeypatch.setattr(progress, "_FIRST_LINE", 0)
+    monkeypatch.setattr(progress, "_LINES", progress._LINES | {"delay": 0, "mininterval": 0})
     with pytest.raises(scjax.Interrupted) as stop:
         scjax.search(KEY, np.ones((1, 2)), objective, steps=200, judge=judge)
     found = stop.value.result

@@ -1,6 +1,5 @@
 """What a figure needs before it goes into a paper."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
@@ -8,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from running import ROOT, VERSION_1
+from running import ROOT, VERSION_1, changed
 
 import scjax
 from scjax.results import W_profile
@@ -19,7 +18,7 @@ POINT = scjax.read_results(VERSION_1)[0]
 def point(label, db, errors, trials=300, **others):
     counts = {"trials": trials, "frame_errors": errors, "section_errors": errors}
     counts["section_errors_squared"] = errors
-    return replace(POINT, label=label, snr=10 ** (db / 10), **counts | others)
+    return changed(POINT, label=label, snr=10 ** (db / 10), **counts | others)
 
 
 def draw(results, ax=None, **options):

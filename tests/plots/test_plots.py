@@ -1,10 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from running import VERSION_1
+from running import VERSION_1, changed
 
 import scjax
 
@@ -22,7 +20,7 @@ def draw(results, **options):
 
 
 def test_a_point_without_errors_does_not_look_like_a_rise(point):
-    clean = replace(point, task="other", n=200, rate=0.64, frame_errors=0, section_errors=0)
+    clean = changed(point, task="other", n=200, rate=0.64, frame_errors=0, section_errors=0)
     ax, legend = draw([point, clean])
     (tick,) = (line for line in ax.lines if line.get_marker() == "v" and len(line.get_xdata()))
     place = (tick.get_transform() - ax.transData).transform(tick.get_xydata())
@@ -35,7 +33,7 @@ def test_a_point_without_errors_does_not_look_like_a_rise(point):
 @pytest.mark.parametrize("profiles", ["ab", ["", ""]], ids=["version 2", "version 1"])
 def test_two_matrices_under_one_name_make_two_curves(point, profiles):
     results = [
-        replace(
+        changed(
             point,
             task=f"{i}{snr}",
             W_digest=f"{i}{snr}",
@@ -55,9 +53,9 @@ def test_two_matrices_under_one_name_make_two_curves(point, profiles):
 
 
 def test_the_guard_splits_a_curve_only_where_a_point_was_also_counted_without_it(point):
-    low, high = replace(point, stream=2), replace(point, task="b", snr=999.0, stream=4)
+    low, high = changed(point, stream=2), changed(point, task="b", snr=999.0, stream=4)
     assert len(draw([low, high])[0].containers) == 1
-    assert len(draw([low, high, replace(high, task="c", stream=2)])[0].containers) == 2
+    assert len(draw([low, high, changed(high, task="c", stream=2)])[0].containers) == 2
 
 
 @pytest.mark.parametrize("x", ["rate", "snr", "ebn0"])
@@ -103,8 +101,8 @@ def test_the_capacity_line(point, x, limit):
 
 def test_labels_stay_text_and_settings_stay_apart(point):
     labels = ["$x_", "$a$", "_low", "=1+1"]
-    results = [replace(point, label=label) for label in labels]
-    _, legend = draw([*results, replace(point, task="other", schedule="sweep")])
+    results = [changed(point, label=label) for label in labels]
+    _, legend = draw([*results, changed(point, task="other", schedule="sweep")])
     assert {r"\$x_", r"\$a\$", "\u200b_low", "=1+1, schedule=sweep"} <= set(legend)
 
 

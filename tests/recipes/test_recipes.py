@@ -25,7 +25,7 @@ def test_a_code_stands_for_its_fields_with_rates_in_information_bits():
     for found in (
         scjax.state_evolution(NAMED),
         scjax.state_evolution(CODE, 2.0, **LINK),
-        scjax.state_evolution(code=CODE, snr=15.0, max_iterations=200, **LINK),
+        scjax.state_evolution(CODE, snr=15.0, max_iterations=200, **LINK),
     ):
         assert_allclose(found.psi, expected, rtol=1e-3, atol=1e-6)
     assert_allclose(
@@ -51,22 +51,19 @@ def test_a_named_code_brings_its_noise_its_channel_and_its_decoder():
 
 
 def test_one_keyword_for_each_idea():
-    elsewhere = "awgn transmit decode_bytes decode_file exponential_allocation iterative_allocation"
+    elsewhere = "awgn transmit exponential_allocation iterative_allocation"
     for name in set(scjax.__all__) - {*elsewhere.split(), "plot_wave"}:
         if inspect.isfunction(function := getattr(scjax, name)):
             taken = inspect.signature(function).parameters
             assert "noise_var" not in taken or "snr" in taken, name
-            capped = (
-                "iterations" in taken and name != "decode_trajectory"
-            )  # which never stops early
-            assert not capped or "max_iterations" in taken, name
+            assert "iterations" not in taken or "max_iterations" in taken, name
     A, _, y = transmit(CODE)
     assert np.array_equal(scjax.decode(A, y, snr=15.0).posterior, scjax.decode(A, y, 2.0).posterior)
     assert math.isnan(scjax.snr_threshold(CODE.W, 16, 9.0, otherwise=math.nan))
     assert scjax.snr_threshold(CODE.W, 16, 9.0) == math.inf
     assert scjax.threshold(CODE, 1.0, through="erasure:1", otherwise=-1.0) == -1
     for wrong in ({"noise_var": 1.0, "snr": 3.0}, {"noise": 1.0}):
-        with pytest.raises(TypeError, match="unexpected or second"):
+        with pytest.raises(TypeError, match=r"only one of|unexpected keyword"):
             scjax.threshold(CODE, **wrong)
 
 

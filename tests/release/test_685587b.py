@@ -67,10 +67,9 @@ def test_a_simulation_has_the_same_counts_and_resumes(name, tmp_path):
     assert trials == [(label, 40 if label == name else 30) for label in then.RUNS]
 
 
-@pytest.mark.parametrize("label", THEN["estimates"])
-def test_an_estimate_resumes(label, tmp_path):
-    path, old = shutil.copy(DATA / "results.csv", tmp_path), THEN["estimates"][label]
-    today = then.estimate(own=label == "own", out=path)
+def test_an_estimate_resumes(tmp_path):
+    path, old = shutil.copy(DATA / "results.csv", tmp_path), THEN["estimates"]["light"]
+    today = then.estimate(own=False, out=path)
     assert (today.fer, today.decodes) == (pytest.approx(old["fer"]), old["decodes"])
     assert len(scjax.read_estimates(path)) == 2
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from running import ROOT, VERSION_1
+from running import ROOT, VERSION_1, changed
 
 import scjax
 
@@ -21,15 +21,15 @@ def read(results):
 
 @pytest.mark.parametrize(("channel", "bits"), [("real", 2.56), ("complex", 1.28)])
 def test_a_row_has_the_snr_in_every_unit_and_the_interval(channel, bits):
-    (row,) = read([replace(POINT, channel=channel)]).to_dict("records")
+    (row,) = read([changed(POINT, channel=channel)]).to_dict("records")
     expected = {"snr": 15, "snr_db": 10 * math.log10(15), "ebn0_db": 10 * math.log10(15 / bits)}
     expected |= {"fer": 0, "fer_low": 0, "fer_high": 1 - 0.025 ** (1 / 40), "trials": 40}
     assert {name: row[name] for name in expected} == pytest.approx(expected)
 
 
 def test_rows_are_in_order_and_told_apart():
-    others = [replace(POINT, snr=9.0), replace(POINT, schedule="sweep", through="adc:3")]
-    table = read([POINT, replace(POINT, label="=1+1"), *others])
+    others = [changed(POINT, snr=9.0), changed(POINT, schedule="sweep", through="adc:3")]
+    table = read([POINT, changed(POINT, label="=1+1"), *others])
     assert table[["label", "snr", "schedule", "through"]].values.tolist() == [
         ["a", 9, "parallel", "awgn"],
         ["a", 15, "parallel", "awgn"],
@@ -54,7 +54,7 @@ def test_an_estimate_is_never_a_count():
     ],
 )
 def test_labels_and_numbers_in_print(form, maths, label, bound):
-    lines = scjax.results_table([replace(POINT, label="$L_1$ | 5%")], form, math=maths).splitlines()
+    lines = scjax.results_table([changed(POINT, label="$L_1$ | 5%")], form, math=maths).splitlines()
     row = lines[2 if form == "markdown" else 4]
     assert row.startswith(label) and bound in row
 

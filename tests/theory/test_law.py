@@ -32,7 +32,7 @@ DENSE = scjax.Code(BASES["dense"], 256, 64, 1000)
 
 def hazard(W, snr, rate):
     code = DENSE.with_values(scjax.scale_to_power(W, power=snr))
-    recursion, setup = law_terms(code, 1.0, "awgn", {})
+    recursion, setup = law_terms(code, 1.0)
     return float(log_hazard(recursion.faster(rate / code.rate), setup))
 
 
@@ -65,7 +65,7 @@ def test_a_band_far_from_the_papers_snr_is_within_the_interval_of_a_count(
 
 def test_a_frame_is_lost_if_the_rate_is_above_its_threshold():
     """With normal thresholds of the law's own spread, the chance is the normal tail."""
-    recursion, setup = law_terms(DENSE, 1.0, "awgn", {})
+    recursion, setup = law_terms(DENSE, 1.0)
     scores, spread = stats.norm.ppf((np.arange(512) + 0.5) / 512), law.spread(DENSE.W, setup)
     for margin in (-1.0, 0.5, 2.0, 4.5):
         found = jnp.log(recursion.nats) - law.shift(DENSE.W, setup) + spread * (margin + scores)
