@@ -84,6 +84,7 @@ def test_every_spelling_of_a_point_is_the_same_point(named):
     for found in (
         scjax.state_evolution(code, 1.5, 9),
         scjax.state_evolution(named, max_iterations=9),
+        scjax.state_evolution(named, None, 9),
         scjax.state_evolution(code, ebn0_db=ebn0_db, iterations=9),
         scjax.state_evolution(W=code.W, M=16, rate=1.28, snr=10.0, iterations=9),
     ):

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 from scjax._support import checks
 from scjax._support.units import Channel, ebn0_db_to_snr
 
-_NOISE = ("noise_var", "snr", "ebn0_db")
 _NEEDED = object()
 
 
@@ -50,8 +49,9 @@ def resolved(arguments: dict[str, Any], order: str, fill: bool = True) -> dict[s
     if len(numbers) > len(places) or twice:
         raise TypeError(f"by their place, give {', '.join([first, *places])}, each only once")
     values |= zip(places, numbers, strict=False)
-    if any(given(values).get(name) is not None for name in _NOISE):
-        usual = {name: x for name, x in usual.items() if name not in _NOISE}
+    if "noise_var" in values and given(values).get("noise_var") is None:
+        spelt = any(values.get(name) is not None for name in ("snr", "ebn0_db"))
+        values["noise_var"] = None if spelt else own(None)
     for name in values.keys() - given(values).keys():
         if (value := (fields | usual).get(name, values.pop(name).value)) is _NEEDED:
             raise TypeError(f"the argument {name} is required")

@@ -18,7 +18,7 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks, keys, tracing
 from scjax._support.arguments import noise_of
-from scjax._support.parametric import Parametric, spelt
+from scjax._support.parametric import Parametric
 from scjax._support.units import Channel, dimensions
 from scjax.codes import AnyCode
 from scjax.native import without_kernel
@@ -183,9 +183,11 @@ def _readable(value: Any) -> Any:
         return value.spelling
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
-    if isinstance(value, int | float | np.number | Array) and not np.ndim(value):
-        return np.asarray(value).item()
-    return spelt(value)
+    if isinstance(value, str | int | float | None):
+        return value
+    if getattr(value, "shape", None) == () and jnp.issubdtype(value.dtype, jnp.number):
+        return str(value) if jnp.iscomplexobj(value) else value.item()
+    return "a" + tracing.digest(*jax.tree.flatten(value))[:8]
 
 
 @singledispatch

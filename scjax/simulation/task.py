@@ -109,7 +109,7 @@ class Task:
                 continue
             if name.endswith("errors"):
                 most = self.setting.most(name) if name in PARTS else 2**53
-                fits = (x >= 0) & (x <= np.float64(most)) & (x % 1 == 0)
+                fits = (x >= 0) & (x <= np.float64(most)) & (x % 1 == 0) & (most > 0)
                 if not fits.all():
                     raise ValueError(
                         f"a trial's {name} must be a whole number from 0 to {most:g}, got "

@@ -232,7 +232,7 @@ def test_counts_of_another_jax_are_taken_over_if_they_come_again(tmp_path):
         file = ResultFile(path)
         (r,) = file.records
         setting, origin = replace(r.setting, task="t0"), replace(r.origin, jax_version="0.1")
-        counts = replace(r.counts, **changes)
+        counts = replace(r.counts, counts=r.counts.counts | changes)
         file.update(lambda: [replace(r, setting=setting, origin=origin, counts=counts)])
 
     age()

@@ -229,7 +229,7 @@ def test_a_frames_channel_is_the_models(through, channel):
     own = task(scjax.Code(scjax.flat_matrix(4.0), 8, 4, 8000, channel=channel), through)
     rng = np.random.default_rng(0)
     frame = frames.Frames(*(x[0] for x in frames.Frames.draw(rng, own, 1).moved(rng, own, 0.5)))
-    realise = jax.jit(frames.realise, static_argnums=(2, 3))
+    realise = jax.jit(frames.realise, static_argnums=2)
     _, _, x, ours = realise(own, frame, frames.block_of(own))
     theirs = scjax.transmit(jax.random.key(0), x, 1.0, through=through, power=4.0)
     for a, b in zip(*map(jax.tree.leaves, (ours, theirs)), strict=True):

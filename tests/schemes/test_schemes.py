@@ -131,7 +131,7 @@ def test_a_random_number_of_users_counts_by_its_mean():
         ({"bit_errors": 5}, {}, "whole number from 0 to 4, got 5"),
         ({"bit_errors": 0.5}, {}, "whole number"),
         ({"errors": np.nan}, {}, "whole number"),
-        ({"section_errors": 1}, {}, "see its L"),
+        ({"section_errors": 0}, {}, "see its L"),
         ({"errors": 0, "trials": 1}, {}, "cannot be named 'trials'"),
         (lambda _: {"errors": np.random.randint(10**6)}, {}, "from outside JAX"),
         ({"errors": 0}, {"n": None}, "a scheme's n must be an integer"),
@@ -170,6 +170,14 @@ def test_fields_are_settings_and_stay_text(tmp_path):
     rows = list(csv.DictReader(io.StringIO(scjax.results_table(results, "csv"))))
     assert [row["tag"] for row in rows] == ["'=1+1", 'b;"c']
     assert float(rows[0]["ber_low"]) == results[0].ber_interval[0]
+    odd = (
+        jax.random.key(0),
+        jax.random.key(1),
+        np.array([1, 1j]),
+        np.array([1, -1j]),
+        np.complex64(1j),
+    )
+    assert len({simulate(Tagged(gain=x), 1, out=tmp_path / "b.csv").gain for x in odd}) == 5
     with pytest.raises(ValueError, match="holds a NamedCode, which JAX cannot trace"):
         simulate(Tagged(gain=scjax.load_code("short-128")))
 
