@@ -39,6 +39,9 @@ def main():
         for mesh, manual in ways:
             check(lambda y, A=A: scjax.decode(A, y, 1.0).message, ys, messages, mesh, manual)
 
+    sweeping = partial(scjax.decode, A, noise_var=1.0, schedule="sweep", retries=1)
+    check(lambda y: sweeping(y).message, ys, messages, explicit, manual=False)
+
     cells = scjax.transmit(jax.random.key(0), ys, 0.1, through="adc:4", power=code.power)
     for manual in (False, True):
         decode = partial(scjax.decode, A, noise_var=0.1, through="adc:4")

@@ -131,4 +131,4 @@ print(hashlib.sha256(b"".join(np.asarray(x).tobytes() for x in (W, V, U))).hexdi
 @pytest.mark.slow
 def test_each_device_decodes_only_its_own_words(python):
     output = python(ROOT / "tests/sharded.py", env=os.environ | {"JAX_NUM_CPU_DEVICES": "4"})
-    assert output.count("split and right") == 11
+    assert output.count("split and right") == 12

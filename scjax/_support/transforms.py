@@ -55,6 +55,13 @@ def varying_with(carry: T, *inputs: Any) -> T:
     def varying(x: Any) -> frozenset[Any]:
         return jax.typeof(x).manual_axis_type.varying
 
+    # Explicit sharding also wants both on one mesh.
+    meshes = [jax.typeof(x).sharding.mesh for x in jax.tree.leaves(inputs)]
+    if mesh := next((mesh for mesh in meshes if mesh.explicit_axes), None):
+        whole = NamedSharding(mesh, PartitionSpec())
+        carry = jax.tree.map(
+            lambda x: jax.reshard(x, whole) if jax.typeof(x).sharding.mesh.empty else x, carry
+        )
     axes = frozenset().union(*map(varying, jax.tree.leaves((carry, inputs))))
     if not axes:
         return carry

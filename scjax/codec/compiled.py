@@ -80,7 +80,7 @@ class _State(AMPState):
 class Compiled:
     """The `Engine` that calls the kernel. It lays a Hadamard design out once, for many calls."""
 
-    traces_schedule = True
+    lockstep, traces_schedule = False, True
 
     def __init__(self, A: Any, instruction_set: str) -> None:
         code = self._code = A.code

@@ -4,6 +4,7 @@ AMP treats columns as nearly orthogonal. Where two are not, a section can swing 
 end on a symbol that leaves more of y than its rival would.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -61,7 +62,6 @@ def polished(problem: Problem, engine: Engine, ending: Ending) -> Ending:
 
 def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> Array:
     """Changes are ranked as if the columns were orthogonal, and each is then judged exactly."""
-    problem = varying_with(problem, problem)  # which a batched branch needs of all that it reads
     A, code, coupling = problem.A, problem.A.code, problem.coupling
     nothing = prior = varying_with(jnp.zeros((code.L, code.section.symbols), code.W.dtype), problem)
     if problem.log_prior is not None:
@@ -73,9 +73,7 @@ def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> A
         gain = total(fit - old.fit) + jnp.sum(_at(prior, old.proposal) - _at(prior, old.word))
         better = (gain > 0) | (old.changes < 0)  # the first proposal is the start
         word, odds = jnp.where(better, old.proposal, old.word), prior - _at(prior, old.proposal)
-        gains = lax.cond(
-            better, lambda: _gains(problem, engine, word, odds, g, d), lambda: old.gains
-        )
+        gains = _if(engine, better, lambda: _gains(problem, engine, word, odds, g, d), old.gains)
         section = jnp.argmax(unfused(gains).max(axis=1))
         symbol = jnp.argmax(gains[section]).astype(word.dtype)
         changes, tries = old.changes + better.astype(jnp.int32), jnp.where(better, 0, old.tries + 1)
@@ -93,7 +91,14 @@ def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> A
         end = lax.while_loop(lambda search: search.goes_on, judge, varying_with(first, problem))
         return jnp.where(end.changes <= MOST_CHANGES, end.word, start)
 
-    return lax.cond(wanted, search, lambda: start)
+    return _if(engine, wanted, search, start)
+
+
+def _if(engine: Engine, holds: Array, value: Callable[[], Array], otherwise: Array) -> Array:
+    """A batch in lockstep computes both anyway, and JAX cannot batch a branch under shard_map."""
+    if engine.lockstep:
+        return jnp.where(holds, value(), otherwise)
+    return lax.cond(holds, value, lambda: otherwise)
 
 
 def _at(values: Array, word: Array) -> Array:

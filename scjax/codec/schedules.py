@@ -23,6 +23,10 @@ class Engine(Protocol):
     """A way to compute AMP's iteration. All give the same result, up to rounding."""
 
     @property
+    def lockstep(self) -> bool:
+        """Whether it takes the words of a batch at once."""
+
+    @property
     def traces_schedule(self) -> bool:
         """Whether a schedule may also be a traced flag, true for the sweep."""
 

@@ -135,16 +135,16 @@ _CLEARANCE = 10  # temperatures by which the weakest column clears ν = 2 in the
 
 
 def threshold_objective(
-    noise_var: float | None = None,
-    *,
+    noise_var: float | AnyCode | None = None,
+    *numbers: Any,
     snr: float | None = None,
     iterations: int | None = None,
     max_iterations: int | None = None,
-    M: float | None = None,
-    K: int = 1,
-    channel: Channel = "real",
-    through: Through = "awgn",
-    prior: Prior | str | None = None,
+    M: float | None = own(None),
+    K: int = own(1),
+    channel: Channel = own("real"),
+    through: Through = own("awgn"),
+    prior: Prior | str | None = own(None),
 ) -> Objective:
     """Raise the `threshold`, within ``iterations`` if given. The score is minus it.
 
@@ -152,12 +152,18 @@ def threshold_objective(
     little below the threshold, updating each column when the hard recursion would decode it. There
     temperature·ln Σ_c ψ_c is a smooth maximum of the columns' shortfalls 2 − ν_c, and it sharpens
     as the temperature falls.
+
+    Args:
+        noise_var: or a code, which brings its sections and its channel.
+        numbers: after a code, the noise variance.
     """
-    conditions = Conditions.checked(noise_var, snr, channel, through)
-    budget = _budget(either(iterations=iterations, max_iterations=max_iterations))
-    if (section := optional_prior(M, K, conditions.channel, prior)) is None:
+    code, noise_var = (noise_var, None) if hasattr(noise_var, "arguments") else (None, noise_var)
+    given = SimpleNamespace(**resolved(locals(), "code noise_var"))
+    conditions = Conditions.checked(given.noise_var, snr, given.channel, given.through)
+    budget, sizes = _budget(given.iterations), (given.M, given.K)
+    if (section := optional_prior(*sizes, conditions.channel, given.prior)) is None:
         return _reused(_threshold_objective, conditions, budget)
-    return _reused(_threshold_objective, conditions, budget, M, K, section.prior)
+    return _reused(_threshold_objective, conditions, budget, *sizes, section.prior)
 
 
 def _threshold_objective(
