@@ -92,6 +92,7 @@ def simulate(
     if trials is None and frame_errors is None and seconds is None:
         raise ValueError("say when to stop, with trials, frame_errors or seconds")
     task = Task.among(arguments)
+    total = trials
     trials = checks.integer("trials", MAX_TRIALS if trials is None else trials, most=MAX_TRIALS)
     plan(task, batch, trials, threads)  # refuses a bad batch before a file is made
     most_errors = 2**62 if frame_errors is None else frame_errors
@@ -105,7 +106,7 @@ def simulate(
         while gap and counts.frame_errors < most_errors and counts.seconds < most_seconds:
             runner = Runner(task, batch, len(gap), threads)
             with (
-                Progress(point.name, trials, "trials", done=counts.trials, shown=shown) as bar,
+                Progress(point.name, total, "trials", done=counts.trials, shown=shown) as bar,
                 closing(runner.run(gap, most_seconds - counts.seconds, request)) as batches,
             ):
                 wanted = _until_errors(batches, counts.frame_errors, most_errors, bar)

@@ -215,8 +215,8 @@ def test_two_processes_share_the_frames_of_a_ring_code(two_processes):
         output, errors = child.communicate(timeout=200)
         assert child.returncode == 0, errors
         found = json.loads(output.splitlines()[-1])
-        assert found["section_errors"] == alone.section_errors > 0
-        assert found["false_alarms"] == alone.false_alarms
+        assert found["counts"]["user_errors"] == alone.user_errors > 0
+        assert found["counts"]["false_alarms"] == alone.false_alarms
 
 
 @pytest.mark.slow
