@@ -39,8 +39,9 @@ def resolved(arguments: dict[str, Any], order: str, fill: bool = True) -> dict[s
     out.
     """
     values, (first, *places) = dict(arguments), order.split()
-    code: Any = values[first]
-    fields, usual = code.arguments() if hasattr(code, "arguments") else ({}, {})
+    code, fields, usual = values[first], dict[str, Any](), dict[str, Any]()
+    if hasattr(code, "arguments"):
+        fields, usual = code.arguments()
     if fields.get("prior") is not None and not {"code", "prior"} & values.keys():
         fields["code"].alphabet("this function")  # which refuses it
     values[first] = fields.get(first, code)
