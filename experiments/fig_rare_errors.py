@@ -5,6 +5,7 @@ interval is wider than the default.
 """
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import common
@@ -42,7 +43,10 @@ def main() -> None:
             common.TABLE.show(scjax.estimate(at(named, snr, run), 1.0, SEED, **kept, **options))
         bases[name] = codes[0].W
     stored = scjax.read_results(common.DATA / "catalogue.csv") * (run.scale != "tiny")
-    points += [r for r in stored if r.label in POINTS]
+    streams = {r.label: r.settings["stream"] for r in points}
+    for r in (r for r in stored if r.label in POINTS):
+        earlier = r.settings["stream"] < streams[r.label]
+        points.append(replace(r, label=r.label + ", by an earlier decoder" * earlier))
     points += scjax.read_estimates(path)
 
     figure, ax = plt.subplots(figsize=(6.5, 4.6))
