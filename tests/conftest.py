@@ -17,6 +17,7 @@ import scjax
 from scjax import native
 from scjax.cli import main
 from scjax.codec import compiled
+from scjax.estimation import campaign, scores
 from scjax.native import loading
 from scjax.simulation import Task, programs, runner
 
@@ -126,6 +127,8 @@ def as_accelerator():
             mock.patch.object(Task, "on", lambda task, _: on(task, mock.Mock(platform="gpu"))),
             mock.patch.object(programs, "in_turn", lambda _: False),
             mock.patch.object(runner, "in_turn", lambda _: False),
+            mock.patch.object(scores, "in_turn", lambda _: False),
+            mock.patch.object(campaign, "in_turn", lambda _: False),
         ):
             jax.clear_caches()
             yield

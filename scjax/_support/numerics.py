@@ -23,6 +23,11 @@ def unfused(x: Array) -> Array:
     return lax.clamp(-largest, x, largest)
 
 
+def apart(x: Array) -> Array:
+    """x, computed once. On a GPU, XLA would else compute it anew in each kernel that uses it."""
+    return lax.optimization_barrier(x)
+
+
 def squared(x: Array) -> Array:
     """|x|², with no square root."""
     return x.real**2 + x.imag**2 if jnp.iscomplexobj(x) else x**2

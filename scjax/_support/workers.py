@@ -1,13 +1,14 @@
 """Work spread over this process's cores and devices, with its results in order."""
 
-import math
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from scjax._support import checks
 from scjax._support.resources import cores
@@ -30,13 +31,13 @@ def worker_devices(size: float, threads: int | None) -> list[Any]:
 
 
 def in_order(
-    jobs: Iterable[Callable[[], T]], threads: int, stop: Callable[[], Any]
+    jobs: Iterable[Callable[[], T]], threads: int, stop: Callable[[], Any], ahead: int = 4
 ) -> Generator[T, None, None]:
     """The results of the jobs. Once ``stop()`` holds, only of those that have been started."""
     pool = ThreadPoolExecutor(threads)
     submitted = map(pool.submit, jobs)
     # Looking well ahead keeps the other threads busy while one has a slow job.
-    pending = deque(islice(submitted, 4 * threads))
+    pending = deque(islice(submitted, ahead * threads))
     try:
         while pending and not pending[0].cancelled():
             yield pending.popleft().result()
@@ -50,20 +51,29 @@ def in_order(
 
 
 def fitting(size: float, device: Any) -> float:
-    """How many items of ``size`` bytes suit an accelerator: half its memory, within the limit."""
-    return min(_device_bytes(device) / 2, checks.memory_limit()) / size
+    """How many items of ``size`` bytes fit half a device's memory, or else the host's limit."""
+    told = (device.memory_stats() or {}).get("bytes_limit")
+    return (told / 2 if told else checks.memory_limit()) / size
 
 
-def check_room(what: str, size: float, device: Any) -> None:
-    """`checks.memory`; but an accelerator that tells its memory is held to that."""
-    if (room := _device_bytes(device)) == math.inf:
-        checks.memory(what, size)
-    elif size > room:
-        raise ValueError(
-            f"{what} needs about {size / 2**30:.3g} GiB, but the {device.device_kind} has "
-            f"{room / 2**30:.3g} GiB"
-        )
+def pooled(function: Callable[[T], np.ndarray]) -> Callable[[T], np.ndarray]:
+    """A function of a batch, for several threads. The calls that wait for it are made as one."""
+    waiting: deque[tuple[Any, Future[np.ndarray]]] = deque()
+    turn = threading.Lock()
 
+    def call(batch: T) -> np.ndarray:
+        waiting.append(own := (batch, Future[np.ndarray]()))
+        with turn:
+            if calls := [waiting.popleft() for _ in range(len(waiting))]:
+                batches, answers = zip(*calls, strict=True)
+                ends = np.cumsum([len(jax.tree.leaves(x)[0]) for x in batches])
+                try:
+                    found = function(jax.tree.map(lambda *x: np.concatenate(x), *batches))
+                    for answer, part in zip(answers, np.split(found, ends[:-1]), strict=True):
+                        answer.set_result(part)
+                except BaseException as error:
+                    for answer in answers:
+                        answer.set_exception(error)
+        return own[1].result()
 
-def _device_bytes(device: Any) -> float:
-    return (device.memory_stats() or {}).get("bytes_limit", math.inf)
+    return call

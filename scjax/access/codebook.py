@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +11,13 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from scjax._support import checks, keys
+from scjax._support import checks, keys, walsh
 from scjax._support.numerics import nan_unless
 from scjax._support.transforms import bounded_jit
 from scjax.access import mixing
 from scjax.access.ring import RingCode, ring_of
 from scjax.codes import Whole, layout
-from scjax.designs import Design, products, random_signs, transform
+from scjax.designs import Design, products, random_signs
 
 
 @jax.tree_util.register_dataclass
@@ -34,19 +35,11 @@ class RingDesign(Design):
         return jax.vmap(lambda row: mixing.mixed(self.words, row, back=back))(messages)
 
     def multiply(self, panel: Array, x: Array) -> Array:
-        return _transform(x[:, 0])[self.picks[panel]] * self.signs[panel].astype(x.dtype)
+        return walsh.sampled(x[:, 0], self.picks[panel]) * self.signs[panel].astype(x.dtype)
 
     def multiply_transposed(self, panel: Array, v: Array) -> Array:
-        signed = v * self.signs[panel].astype(v.dtype)
-        return _transform(jnp.zeros(self.code.M, v.dtype).at[self.picks[panel]].add(signed))[
-            :, None
-        ]
-
-
-def _transform(x: Array) -> Array:
-    """H·x, as H·X·H for X a square, so that each product has a long side."""
-    square = x.reshape(2 ** (len(x).bit_length() // 2), -1)
-    return transform(transform(square).T).T.reshape(-1)
+        x = jnp.zeros_like(v, shape=(self.code.M, 1))
+        return jax.linear_transpose(partial(self.multiply, panel), x)(v)[0]
 
 
 def design(key: Array, code: RingCode | Whole) -> RingDesign:

@@ -10,8 +10,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.forms import batched_by_device
 from scjax._support.numerics import energy, nan_unless
-from scjax._support.transforms import batched_by_device, bounded_jit, varying_with
+from scjax._support.transforms import bounded_jit, varying_with
 from scjax._support.units import LN2
 from scjax.access import alone, paths
 from scjax.access.codebook import RingDesign, checked, codeword

@@ -4,16 +4,19 @@ A message is a pair of ratios (u, v), for one user and for two, against none. It
 first axis. A walk goes forward or backward, and hands on what enters each state.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from scjax._support.numerics import apart
 from scjax._support.units import LN2
 from scjax.access.ring import RingCode
 from scjax.priors import Occupancy
 
+Pair = Any  # of u and v
 LARGEST = 1e8  # of u; its square is that of v. The products of four then fit in float32
 SLACK = 5.0  # ln(fugacity) falls by 1/SLACK times ln(a section's total over the expected one)
 
@@ -47,7 +50,7 @@ def through(
     forward: bool,
     users: Array,
     section: Array,
-    log_ratios: Array,
+    log_ratios: Pair,
     entering: Array,
     opposed: Array,
     fugacity: Array,
@@ -57,57 +60,75 @@ def through(
     Returns the edges' extrinsic log-odds ``(2, M)``, what this walk sends them, what enters the
     next states, and the new fugacity.
     """
-    ways, dtype = 2**ring.step, log_ratios.dtype
+    ways, dtype = 2**ring.step, fugacity.dtype
     allowed = jnp.arange(ring.sparc.M, dtype=jnp.int32) & jnp.asarray(ring.padding)[section] == 0
     counts, orders = np.array([[1], [2]], dtype), np.array([[0], [LN2]], dtype)
     own = jnp.where(allowed[None], counts * fugacity - orders, -jnp.inf)
-    weights = jnp.exp(log_ratios + own)
 
-    def by_state(x: Array, tail: bool) -> Array:
-        """``(ways, 2, states)``: an index is its tail state and new bits, or old bits and head."""
-        return (
-            jnp.moveaxis(x.reshape(2, -1, ways), 2, 0)
-            if tail
-            else x.reshape(2, ways, -1).swapaxes(0, 1)
+    def by_state(messages: Pair, tail: bool) -> Pair:
+        """An index is its tail state and new bits, or old bits and its head state."""
+        pair = _clipped(*(jnp.exp(log_ratios[i] + own[i]) * messages[i] for i in (0, 1)))
+        return tuple(x.reshape((-1, ways) if tail else (ways, -1)) for x in pair)
+
+    answers = _answers(entering, by_state(opposed, forward), int(forward))
+    sent = apart(tuple(x.reshape(-1) for x in answers))
+    leaving = jnp.stack(_all_joined(by_state(sent, not forward), int(not forward)))
+    log_prior = apart(tuple(own[i] + jnp.log(sent[i] * opposed[i]) for i in (0, 1)))
+
+    def newton(change: Array) -> Array:
+        # As one complex sum, a GPU finds both in one pass.
+        moments = Occupancy.moments(
+            [log_ratios[i] + log_prior[i] + (i + 1) * change for i in (0, 1)]
         )
-
-    answers = _answers(entering, by_state(_clipped(weights * opposed), forward))
-    sent = (jnp.moveaxis(answers, 0, 2) if forward else answers.swapaxes(0, 1)).reshape(2, -1)
-    leaving = _running(by_state(_clipped(weights * sent), not forward))[0]
-    log_prior = own + jnp.log(sent * opposed)
-
-    def newton(_: int, change: Array) -> Array:
-        mean, variance = (
-            x.sum() for x in Occupancy.moments(log_ratios + log_prior + counts * change)
-        )
-        mean, lead = jnp.maximum(mean, 1e-20), fugacity + change - plain
+        sums = lax.complex(*moments).sum()
+        mean, variance, lead = jnp.maximum(sums.real, 1e-20), sums.imag, fugacity + change - plain
         step = (jnp.log(mean / users) + SLACK * lead) / (variance / mean + SLACK)
         return change - jnp.clip(step, -1, 1)
 
     plain = jnp.asarray(plain_fugacity(ring), dtype)[section]
-    change = lax.fori_loop(0, 2, newton, jnp.zeros_like(fugacity + log_prior[0, 0]))
-    return log_prior + counts * change, sent, leaving * jnp.exp(counts * change), fugacity + change
+    change = newton(newton(jnp.zeros_like(fugacity)))
+    return (
+        jnp.concatenate([log_prior[0] + change, log_prior[1] + 2 * change]),
+        jnp.stack(sent),
+        leaving * jnp.exp(counts * change),
+        fugacity + change,
+    )
 
 
-def _clipped(x: Array) -> Array:
-    return jnp.minimum(x, np.array([[LARGEST], [LARGEST**2]], x.dtype))
+def _clipped(u: Array, v: Array) -> Pair:
+    return jnp.minimum(u, LARGEST), jnp.minimum(v, LARGEST**2)
 
 
-def _joined(a: Array, b: Array) -> Array:
+def _joined(a: Pair, b: Pair) -> Pair:
     """The ratios for one user and for two on two sets of edges together."""
-    return jnp.stack([a[0] + b[0], a[1] + b[1] + a[0] * b[0]])
+    return a[0] + b[0], a[1] + b[1] + a[0] * b[0]
 
 
-def _running(edges: Array, reverse: bool = False) -> tuple[Array, Array]:
-    """All of a state's edges joined, and for each those before it. Subtraction would cancel."""
-    return lax.scan(lambda sums, x: (_joined(sums, x), sums), 0 * edges[0], edges, reverse=reverse)
+def _all_joined(edges: Pair, axis: int) -> Pair:
+    none = np.zeros((), edges[0].dtype)
+    return lax.reduce(edges, (none, none), _joined, [axis])
 
 
-def _answers(entering: Array, edges: Array) -> Array:
+def _answers(entering: Array, edges: Pair, axis: int) -> Pair:
     """From states to each of their far edges. Two users can pass a state in two ways."""
+    forms = {"cpu": partial(_others_in_turn, axis), "default": partial(_others_at_once, axis)}
+    (I1, I2), (O1, O2) = jnp.expand_dims(entering, axis + 1), lax.platform_dependent(edges, **forms)
+    D = 1 + I1 * O1 + 2 * I2 * O2
+    return _clipped((I1 + 2 * I2 * O1) / D, 2 * I2 / D)
 
-    def answer(sides: tuple[Array, Array]) -> Array:
-        (I1, I2), (O1, O2) = entering, _joined(*sides)
-        return _clipped(jnp.stack([I1 + 2 * I2 * O1, 2 * I2]) / (1 + I1 * O1 + 2 * I2 * O2)[None])
 
-    return lax.map(answer, (_running(edges)[1], _running(edges, reverse=True)[1]))
+def _others_at_once(axis: int, edges: Pair) -> Pair:
+    """For each edge, its state's others joined. To subtract it from them all would cancel."""
+    others = ~np.eye(edges[0].shape[axis], dtype=bool)
+    others = others[None] if axis else others[:, :, None]
+    rivals = tuple(jnp.where(others, jnp.expand_dims(x, axis), 0) for x in apart(edges))
+    return _all_joined(rivals, axis + 1)
+
+
+def _others_in_turn(axis: int, edges: Pair) -> Pair:
+    """The same, from those before it and those after."""
+    u, v = (jnp.moveaxis(x, axis, 0) for x in edges)
+    running = partial(
+        lax.scan, lambda sums, x: (_joined(sums, x), sums), (0 * u[0], 0 * v[0]), (u, v)
+    )
+    return tuple(jnp.moveaxis(x, 0, axis) for x in _joined(running()[1], running(reverse=True)[1]))

@@ -6,6 +6,7 @@ sections. `schedules` orders its updates, and `attempt` makes them an `Iteration
 """
 
 from scjax.codec import amp, stopping
+from scjax.codec.batches import map_words
 from scjax.codec.compiled import (
     LOCKSTEP,
     Compiled,

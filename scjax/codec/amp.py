@@ -34,7 +34,7 @@ def start(A: Design, y: Array) -> AMPState:
 
 def response(problem: Problem, state: AMPState, panel: Array) -> tuple[Array, Array]:
     """g_r = z_r/φ_r in a panel's rows, and 1/ς for its sections."""
-    A, rows = problem.A, jnp.asarray(problem.A.code.panels.rows)[panel]
+    A, rows = problem.A, layout.rows_of(problem.A.code, panel)
     g, information = problem.output.response(A, state, rows, A.row_power[panel])
     return g, A.section_power[panel] * jnp.sum(information)
 
@@ -44,7 +44,7 @@ def evidence(
 ) -> tuple[Array, ...]:
     """s/ς and 1/ς for a panel, given its old posterior and the residual; and its g."""
     A, code, (g, precision) = problem.A, problem.A.code, response(problem, state, panel)
-    beta = code.section.mean(posterior)
+    beta = problem.section.mean(posterior)
     s = beta * precision[None].astype(beta.dtype)
     return s + products.adjoint(A, panel, g, real=code.K <= 2), precision, g
 
@@ -59,10 +59,10 @@ def believed(
     problem: Problem, panel: Array, log_prior: Array | None, s: Array, precision: Array, g: Array
 ) -> Belief:
     """A panel's new belief, given its prior and its `evidence`."""
-    A, section = problem.A, problem.A.code.section
+    A, section = problem.A, problem.section
     row_power, section_power = A.row_power[panel], A.section_power[panel]  # their product is W/L
     spread = section_power * jnp.sum(row_power * energy(g))  # the variance that s/ς is seen to have
-    posterior, psi = problem.section.denoised(s, log_prior, precision, spread)
+    posterior, psi = section.denoised(s, log_prior, precision, spread)
     gamma = row_power * jnp.sum(section_power * psi) * section.energy
     u = products.forward(A, panel, section.mean(posterior)) - gamma[:, None].astype(g.dtype) * g
     return Belief(posterior, psi, gamma, u, g)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax.codec import skipping, stopping
@@ -22,9 +23,16 @@ class AMP:
     options: Options
     engine: Engine = field(metadata={"static": True})
     joined: bool = field(default=False, metadata={"static": True})  # the coupling takes part
+    finishes: bool = field(default=False, metadata={"static": True})  # it follows a rough stage
 
     def init(self) -> AMPState:
-        return stopping.started(self.problem, self.engine.start(self.problem))
+        return self.take_over(stopping.started(self.problem, self.engine.start(self.problem)))
+
+    def take_over(self, state: AMPState) -> AMPState:
+        """From the stage before. What has settled in 16 bits must settle again."""
+        if self.finishes:
+            state = replace(state, progress=state.progress._replace(settled=jnp.asarray(False)))
+        return self.engine.take_over(state)
 
     def step(self, state: AMPState) -> AMPState:
         options, engine = self.options, self.engine
@@ -34,7 +42,7 @@ class AMP:
             messages, prior = engine.extrinsic(problem, state)
             prior = prior if problem.log_prior is None else prior + problem.log_prior
             problem = replace(problem, log_prior=prior)
-        elif options.skip:
+        elif options.skip and not engine.lockstep:
             active = skipping.active(problem, options, engine, state)
         new = engine.iterate(problem, _bare(state), active, options.schedule, rough)
         complete = active is None or active.all()
@@ -42,7 +50,8 @@ class AMP:
         return replace(new, messages=messages, progress=progress)
 
     def done(self, state: AMPState) -> Array:
-        return state.done | (state.progress.joined != self.joined)
+        near = self.engine.rough and ~skipping.far(self.options, state, checked=False)
+        return state.done | (state.progress.joined != self.joined) | near
 
     def any_step(self, state: AMPState) -> AMPState:
         """`step`, for a state in which the coupling may or may not have joined."""
@@ -68,8 +77,13 @@ def attempt(
     prepared = engine.prepare(problem)
     # A coupling joins once, and XLA would copy the state through a branch on that in every step.
     phases = (False,) if problem.coupling is None else (False, True)
-    stages = (AMP(prepared, options, engine, joined) for joined in phases)
-    state, steps, observed = loop(*stages, cap=options.max_iterations, observer=observer)
+    stages = [AMP(prepared, options, engine, joined) for joined in phases]
+    if skipping.may_round(problem, options) and (rough := engine.roughly()):
+        first = replace(stages[0], finishes=True)
+        stages = [*(replace(stage, engine=rough) for stage in stages), first, *stages[1:]]
+    state, steps, observed = loop(
+        stages[0], *stages[1:], cap=options.max_iterations, observer=observer
+    )
     return Ending(_bare(state), steps, stopping.status(problem, state), observed)
 
 

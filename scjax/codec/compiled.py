@@ -14,12 +14,14 @@ from scjax.codec import amp
 from scjax.codec.outputs import least_variance
 from scjax.codec.schedules import Engine, InJax, both_ends_inward
 from scjax.codec.state import AMPState, Belief, Problem
+from scjax.codec.tensors import InTensors
 from scjax.codes import Code, Schedule, layout
-from scjax.designs import Design, FreshDesign, HadamardDesign, products
+from scjax.designs import FreshDesign, HadamardDesign, TensorDesign, as_bits, products
 from scjax.native import kernel
 from scjax.outer import OuterCode, propagation
 
 LOCKSTEP = "lockstep"  # for an accelerator, in the place of what `kernel_for` gives for a CPU
+SMOOTH = "smooth"  # likewise, but with no rounding to spoil a derivative
 _PADDING = 32  # `kPadding`
 _ABSENT = np.zeros(0, np.float32)
 
@@ -35,9 +37,11 @@ def kernel_for(design: type, code: Code) -> str:
     return kernel() if kernel_applies(design, code) else "jax"
 
 
-def engine_for(A: Design, kernel: str) -> Engine:
-    """For `LOCKSTEP`, or a name from `kernel_for`."""
-    return InJax(kernel == LOCKSTEP) if kernel in ("jax", LOCKSTEP) else Compiled(A, kernel)
+def engine_for(A: Any, kernel: str) -> Engine:
+    """For `LOCKSTEP`, `SMOOTH`, or a name from `kernel_for`."""
+    if kernel == LOCKSTEP and kernel_applies(type(A), A.code):
+        return InTensors(lockstep=True, A=TensorDesign.of(A))
+    return InJax(kernel != "jax") if kernel in ("jax", LOCKSTEP, SMOOTH) else Compiled(A, kernel)
 
 
 @jax.tree_util.register_dataclass
@@ -80,13 +84,13 @@ class _State(AMPState):
 class Compiled:
     """The `Engine` that calls the kernel. It lays a Hadamard design out once, for many calls."""
 
-    lockstep, traces_schedule = False, True
+    lockstep, traces_schedule, rough = False, True, False
 
     def __init__(self, A: Any, instruction_set: str) -> None:
         code = self._code = A.code
         signs, places, shifts, copies = A.by_strips()
         strip = signs.shape[2]
-        words = A.packed_strips() if isinstance(A, FreshDesign) else _as_bits(signs)
+        words = A.packed_strips() if isinstance(A, FreshDesign) else as_bits(signs)
         halves = jnp.stack([words, words >> 16], axis=1).astype(jnp.uint16)
         words = halves.reshape(-1, *words.shape[1:])[: -(-len(signs) // 16)]
         places ^= (places >> (strip.bit_length() - 1)) * _PADDING & (strip - 1)  # `staggered`
@@ -109,6 +113,12 @@ class Compiled:
         sizes = {"M": code.M, "strips": len(signs), "copies": copies}
         self._attributes: dict[str, Any] = {name: np.int64(size) for name, size in sizes.items()}
         self._attributes["instruction_set"] = instruction_set
+
+    def roughly(self) -> None:
+        return None
+
+    def take_over(self, state: AMPState) -> AMPState:
+        return state
 
     def prepare(self, problem: Problem) -> Problem:
         if problem.log_prior is None:
@@ -216,12 +226,3 @@ class Compiled:
 def compiled_argsort(keys: Array) -> Array:
     """The stable order of some uint32 keys, for `draw_fresh`."""
     return jax.ffi.ffi_call("scjax_argsort", jax.ShapeDtypeStruct(keys.shape, jnp.int32))(keys)
-
-
-def _as_bits(signs: Array) -> Array:
-    """32 of the first axis in each word, from the lowest bit up; a set bit is −1."""
-    negative = jnp.pad(signs < 0, ((0, -len(signs) % 32), (0, 0), (0, 0)))
-    bits = negative.reshape(-1, 32, *signs.shape[1:]).astype(jnp.uint32)
-    while (half := bits.shape[1] // 2) > 0:  # several times faster in XLA than a sum
-        bits = bits[:, :half] | bits[:, half:] << half
-    return bits[:, 0]

@@ -14,13 +14,14 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.arguments import either
+from scjax._support.forms import batched_by_device
 from scjax._support.numerics import PRECISION, nan_unless
-from scjax._support.transforms import batched_by_device, bounded_jit, forward_only, varying_with
+from scjax._support.transforms import bounded_jit, forward_only, varying_with
 from scjax.channels import Through
 from scjax.codec import amp, stopping
 from scjax.codec.attempt import AMP, Ending
 from scjax.codec.calibration import calibrated
-from scjax.codec.compiled import LOCKSTEP, engine_for, kernel_for
+from scjax.codec.compiled import LOCKSTEP, SMOOTH, engine_for, kernel_for
 from scjax.codec.coupling import Coupling
 from scjax.codec.inputs import Inputs, checked
 from scjax.codec.retries import run
@@ -174,7 +175,7 @@ def decode_by(kernel: str, problem: Problem, options: Options) -> Decoded:
 
 
 def _derivative(primals: Any, tangents: Any) -> tuple[Decoded, Decoded]:
-    out, change = jax.jvp(partial(decode_by, LOCKSTEP), primals, tangents)
+    out, change = jax.jvp(partial(decode_by, SMOOTH), primals, tangents)
     reason = (
         "decode has no gradient, since its input decides how long it runs; "
         "use decode_trajectory, which runs a fixed number of iterations"

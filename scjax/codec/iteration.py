@@ -25,6 +25,13 @@ class Iteration(Protocol[State]):
         """Whether it has no more to do."""
 
 
+class Stage(Iteration[State], Protocol[State]):
+    """One that can follow another."""
+
+    def take_over(self, state: State) -> State:
+        """From where that one was done."""
+
+
 class Observer(NamedTuple):
     """A score of each iterate. Decoding is given up once their sum passes the ceiling."""
 
@@ -36,15 +43,17 @@ NOBODY = Observer()
 
 
 def loop(
-    *stages: Iteration[State], cap: Array, observer: Observer = NOBODY
+    first: Iteration[State], *later: Stage[State], cap: Array, observer: Observer = NOBODY
 ) -> tuple[State, Array, Array]:
     """From the first stage's ``init``, step each until it is done, or up to the cap of all.
 
     Returns the last state, the steps taken, and the observer's sum up to the cap: a decoder that
     has stopped stays as it is.
     """
-    carry = stages[0].init(), jnp.int32(0), jnp.float32(0)
-    for stage in stages:
+    carry = first.init(), jnp.int32(0), jnp.float32(0)
+    for number, stage in enumerate((first, *later)):
+        if number:
+            carry = later[number - 1].take_over(carry[0]), *carry[1:]
 
         def running(carry: tuple[State, Array, Array], stage: Iteration[State] = stage) -> Array:
             return ~stage.done(carry[0]) & (carry[1] < cap) & ~(carry[2] > observer.ceiling)

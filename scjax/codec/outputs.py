@@ -14,7 +14,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scjax._support import numerics
 from scjax._support.numerics import energy, unfused
 from scjax._support.units import dimensions
 from scjax.channels import ChannelModel, from_parts
@@ -29,11 +28,7 @@ GUARD = 0.65  # the share of the measured φ that a predicted one must reach, if
 
 def least_variance(A: Design) -> Array:
     """ψ is known to one rounding error, so no smaller φ means anything; and without noise φ → 0."""
-    return (
-        jnp.finfo(A.code.W.dtype).eps
-        * (numerics.total(A.section_power) / A.code.Lr)
-        * A.code.section.energy
-    )
+    return jnp.finfo(A.code.W.dtype).eps * A.mean_power() * A.code.section.energy
 
 
 def weighted(z: Array, phi: Array) -> Array:

@@ -1,7 +1,8 @@
 """One iteration of AMP: the order in which panels are updated, in the forms that suit XLA."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -24,11 +25,21 @@ class Engine(Protocol):
 
     @property
     def lockstep(self) -> bool:
-        """Whether it takes the words of a batch at once."""
+        """Whether it takes the words of a batch at once. It then skips no panel."""
 
     @property
     def traces_schedule(self) -> bool:
         """Whether a schedule may also be a traced flag, true for the sweep."""
+
+    @property
+    def rough(self) -> bool:
+        """Whether all its iterations are in 16 bits."""
+
+    def roughly(self) -> "Engine | None":
+        """Such a form of it, for the iterations that `skipping.rough` allows; if it has one."""
+
+    def take_over(self, state: AMPState) -> AMPState:
+        """A state in its own precision."""
 
     def prepare(self, problem: Problem) -> Problem:
         """The problem with its prior in the engine's own layout."""
@@ -59,11 +70,22 @@ class Engine(Protocol):
         """‖g_r − the g_r that a panel last saw‖², ``(panels, depth)``."""
 
 
-class InJax(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class InJax:
     """The `Engine` that defines the result."""
 
     lockstep: bool
-    traces_schedule: bool = False
+    traces_schedule = False
+
+    @property
+    def rough(self) -> bool:
+        return False
+
+    def roughly(self) -> Engine | None:
+        return None
+
+    def take_over(self, state: AMPState) -> AMPState:
+        return state
 
     def prepare(self, problem: Problem) -> Problem:
         return problem
@@ -79,49 +101,46 @@ class InJax(NamedTuple):
         schedule: Schedule,
         rough: Any = np.False_,
     ) -> AMPState:
-        """Update the ``active`` panels (None: all) once.
+        """With ``lockstep``, which suits an accelerator and ``vmap``, all panels are active."""
+        state, code = varying_with(state, problem), problem.A.code
+        order = jnp.asarray(both_ends_inward(count := code.panels.count))
 
-        With ``lockstep`` the work does not depend on ``active``, which suits an accelerator and
-        ``vmap``: every panel is computed and the others are discarded. Without it they are left
-        out, which suits a CPU. The result is the same.
-        """
-        state, panels, lockstep = varying_with(state, problem), problem.A.code.panels, self.lockstep
-
-        def updated(source: AMPState, panel: Array, old: Belief) -> Belief:
-            new = amp.update(problem, source, panel, old.posterior)
-            if lockstep and active is not None:
-                return jax.tree.map(lambda a, b: jnp.where(active[panel], a, b), new, old)
-            return new
-
-        def visit(turn: Array, current: AMPState) -> AMPState:
-            panel = order[turn]
-            # Reading an array that the loop also writes can make XLA copy it on every turn.
-            old = jax.tree.map(lambda x: x[panel], state.beliefs)
-            old = old._replace(posterior=current.beliefs.posterior[panel])
-            new = updated(current if schedule == "sweep" else state, panel, old)
-            beliefs = jax.tree.map(
-                lambda x, value: lax.dynamic_update_index_in_dim(x, value, panel, 0),
-                current.beliefs,
-                new,
-            )
+        def updated(current: AMPState, panel: Array, old: Belief) -> tuple[AMPState, Belief]:
+            """A sweep also brings the residual up to date."""
             if schedule == "parallel":
-                return replace(current, beliefs=beliefs)
-            rows = jnp.asarray(panels.rows)[panel]
+                return current, self.updated(problem, state, panel, old.posterior)
+            new, rows = (
+                self.updated(problem, current, panel, old.posterior),
+                layout.rows_of(code, panel),
+            )
             z = current.z.at[rows].add(old.u - new.u)
             gamma = current.gamma.at[rows].add(new.gamma - old.gamma)
-            return replace(current, beliefs=beliefs, z=z, gamma=gamma)
+            return replace(current, z=z, gamma=gamma), new
 
-        order = jnp.asarray(both_ends_inward(panels.count))
-        if lockstep and schedule == "parallel":
-            beliefs = jax.vmap(updated, (None, 0, 0))(
-                state, jnp.arange(panels.count), state.beliefs
-            )
-        elif lockstep or active is None:
-            beliefs = lax.fori_loop(0, panels.count, visit, state).beliefs
-        else:
-            order = order[jnp.flatnonzero(active[order], size=panels.count)]
-            beliefs = lax.fori_loop(0, active.sum(), visit, state).beliefs
+        def in_place(turn: Array, current: AMPState) -> AMPState:
+            # Reading an array that the loop also writes can make XLA copy it on every turn.
+            old = _of(state.beliefs, panel := order[turn])
+            old = old._replace(posterior=current.beliefs.posterior[panel])
+            current, new = updated(current, panel, old)
+            put = partial(lax.dynamic_update_index_in_dim, index=panel, axis=0)
+            return replace(current, beliefs=jax.tree.map(put, current.beliefs, new))
+
+        if not self.lockstep:
+            if active is not None:
+                order = order[jnp.flatnonzero(active[order], size=count)]
+            turns = count if active is None else active.sum()
+            beliefs = lax.fori_loop(0, turns, in_place, state).beliefs
+        elif schedule == "parallel":
+            each = jax.vmap(updated, (None, 0, 0), (None, 0))
+            beliefs = each(state, jnp.arange(count), state.beliefs)[1]
+        else:  # a batch keeps the old beliefs anyway, for the words that have ended
+            turns = lax.scan(lambda now, p: updated(now, p, _of(state.beliefs, p)), state, order)[1]
+            beliefs = _of(turns, np.argsort(both_ends_inward(count)))
         return amp.residual(problem, beliefs)  # summing afresh also clears a sweep's rounding
+
+    def updated(self, problem: Problem, state: AMPState, panel: Array, posterior: Array) -> Belief:
+        """One panel, as this engine keeps it."""
+        return amp.update(problem, state, panel, posterior)
 
     def extrinsic(self, problem: Problem, state: AMPState) -> tuple[Any, Array]:
         messages, log_prior = problem.coupling.extrinsic(state.posterior, state.messages)
@@ -135,6 +154,10 @@ class InJax(NamedTuple):
 
     def distances(self, code: Code, state: AMPState, g: Array) -> Array:
         return energy(g[code.panels.rows] - state.beliefs.g)
+
+
+def _of(beliefs: Belief, panel: Any) -> Belief:
+    return jax.tree.map(lambda x: layout.pick(x, panel), beliefs)
 
 
 def both_ends_inward(count: int) -> np.ndarray:

@@ -32,15 +32,25 @@ def active(problem: Problem, options: Options, engine: Engine, state: AMPState) 
 
 
 def rough(problem: Problem, options: Options, state: AMPState) -> Array:
-    """Whether the end is so far that rounding is lost in the step."""
-    outer = problem.coupling  # any other prior than that of a few checks could be out of range
-    bounded = outer is None or (type(outer) is OuterCode and outer.edges.shape[1] <= _ROUGH_CHECKS)
-    if not (options.skip and bounded and problem.log_prior is None):
+    """Whether the kernel may round the next iteration to 16 bits."""
+    if not may_round(problem, options):
         return jnp.asarray(False)
+    return far(options, state, checked=problem.coupling is not None)
+
+
+def may_round(problem: Problem, options: Options) -> bool:
+    """Any other prior than that of a few checks could be out of range."""
+    outer = problem.coupling
+    bounded = outer is None or (type(outer) is OuterCode and outer.edges.shape[1] <= _ROUGH_CHECKS)
+    return options.skip and bounded and problem.log_prior is None
+
+
+def far(options: Options, state: AMPState, *, checked: bool) -> Array:
+    """Whether the end is so far that rounding is lost in the step."""
     t, change = state.progress[:2]
     moving = change > jnp.maximum(_ROUGH_CHANGE, options.tolerance)
     early = t + _ROUGH_MARGIN < options.max_iterations
-    return moving & early & ((outer is not None) | (state.progress.doubt > _ROUGH_DOUBT))
+    return moving & early & (checked | (state.progress.doubt > _ROUGH_DOUBT))
 
 
 def _worth_updating(problem: Problem, state: AMPState, engine: Engine) -> Array:

@@ -1,10 +1,11 @@
 """How the vectors of a code are laid out for computing: by row blocks, and by panels."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.typing import ArrayLike
 
 from scjax._support.numerics import nan_unless
 
@@ -55,9 +56,30 @@ def to_panels(code: "Code", sections: Array) -> Array:
     return sections.reshape(code.panels.count, code.panels.sections, -1).swapaxes(1, 2)
 
 
+def pick(x: ArrayLike, index: Any) -> Array:
+    """``x[index]``, for an index that is known to be in range."""
+    return jnp.asarray(x).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def rows_of(code: "Code", panel: Array) -> Array | slice:
+    """The row blocks of a panel."""
+    return slice(None) if code.panels.dense(code.Lr) else pick(code.panels.rows, panel)
+
+
 def sum_rows(code: "Code", parts: Array) -> Array:
     """Sum what the panels give each row block: ``(panels, depth, ...)`` to ``(Lr, ...)``."""
-    return jnp.zeros((code.Lr, *parts.shape[2:]), parts.dtype).at[code.panels.rows].add(parts)
+    panels = code.panels
+
+    def scattered(parts: Array) -> Array:
+        return jnp.zeros((code.Lr, *parts.shape[2:]), parts.dtype).at[panels.rows].add(parts)
+
+    def gathered(parts: Array) -> Array:  # a GPU would scatter in no fixed order
+        if panels.dense(code.Lr):
+            return parts.sum(axis=0)
+        flat = parts.reshape(-1, *parts.shape[2:])
+        return flat.at[panels.sources(code.Lr)].get(mode="fill", fill_value=0).sum(axis=1)
+
+    return lax.platform_dependent(parts, cpu=scattered, default=gathered)
 
 
 def powers(code: "Code") -> tuple[Array, Array]:

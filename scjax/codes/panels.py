@@ -48,6 +48,20 @@ class Panels:
         """Which entries of `rows` count."""
         return np.arange(self.depth) < np.array([len(rows) for rows in self.support])[:, None]
 
+    def dense(self, blocks: int) -> bool:
+        """Whether every panel touches all of so many row blocks."""
+        return all(len(rows) == blocks for rows in self.support)
+
+    def sources(self, blocks: int) -> np.ndarray:
+        """For each of so many row blocks, its places in the flattened `rows`; their number pads."""
+        places = np.flatnonzero(self.used)
+        places = places[np.argsort(self.rows.flat[places], stable=True)]
+        own = self.rows.flat[places]
+        turns = np.arange(len(own)) - np.searchsorted(own, own)
+        table = np.full((blocks, turns.max() + 1), self.rows.size, np.int32)
+        table[own, turns] = places
+        return table
+
 
 def find_panels(W: np.ndarray | None, shape: tuple[int, int], L: int, M: int, Mr: int) -> Panels:
     """Group L sections into panels. W is None where its values cannot be seen: then it is dense."""

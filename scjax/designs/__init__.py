@@ -9,6 +9,7 @@ from scjax.designs.gaussian import GaussianDesign, dense_design, gaussian_bytes,
 from scjax.designs.hadamard import (
     FreshDesign,
     HadamardDesign,
+    as_bits,
     draw_fresh,
     draw_hadamard,
     hadamard_bytes,
@@ -18,3 +19,4 @@ from scjax.designs.hadamard import (
 )
 from scjax.designs.kinds import DESIGNS, Kind
 from scjax.designs.subsampled import SubsampledDesign, subsampled_bytes, subsampled_design
+from scjax.designs.tensor import TensorDesign

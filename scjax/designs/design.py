@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from scjax._support import checks, tracing
-from scjax._support.numerics import map_panels
+from scjax._support.numerics import map_panels, total
 from scjax._support.transforms import bounded_jit
 from scjax.codes import Code, layout
 from scjax.designs import products
@@ -43,6 +43,10 @@ class Design(ABC):
     @abstractmethod
     def multiply_transposed(self, panel: Array, v: Array) -> Array:
         """The transpose of `multiply`."""
+
+    def mean_power(self) -> Array:
+        """The mean of W."""
+        return total(self.section_power) / self.code.Lr
 
     def forward(self, beta: ArrayLike) -> Array:
         """A·β, ``(n,)``, for β of shape ``(L, M)`` or ``(L·M,)``."""

@@ -34,7 +34,7 @@ from scjax.designs.design import Design
 _LEAST_GROUPS = 256
 # Two columns of a group differ in one of only N − 1 patterns of rows. With M = 2 that would split
 # the code in two halves, so a section this small has each of its columns in another group.
-_LARGEST_SPREAD = 16
+LARGEST_SPREAD = 16
 _TRUSTED: dict[str, Any] = {
     "mode": "promise_in_bounds",
     "unique_indices": True,
@@ -68,7 +68,7 @@ class HadamardDesign(Design):
     def multiply(self, panel: Array, x: Array) -> Array:
         N, groups = self.column_signs.shape
         x = jnp.pad(x, ((0, 0), (0, N * groups // len(x) - x.shape[1])))
-        x = (x.T if len(x) <= _LARGEST_SPREAD else x).reshape(N, groups)
+        x = (x.T if len(x) <= LARGEST_SPREAD else x).reshape(N, groups)
         spectrum = transform(x * self.column_signs)
         sums = jnp.einsum("hmg,hg->hm", self.group_signs, spectrum, precision=PRECISION)
         return sums.reshape(-1).at[self.places[panel]].get(**_TRUSTED) * self.row_signs[panel]
@@ -80,7 +80,7 @@ class HadamardDesign(Design):
         spectrum = jnp.einsum("hmg,hm->hg", self.group_signs, sums, precision=PRECISION)
         x = transform(spectrum) * self.column_signs
         M = self.code.M
-        x = x.reshape(-1, M).T if M <= _LARGEST_SPREAD else x.reshape(M, -1)
+        x = x.reshape(-1, M).T if M <= LARGEST_SPREAD else x.reshape(M, -1)
         return x[:, : self.code.panels.sections]
 
     def by_strips(self) -> tuple[Array, Array, Array, int]:
@@ -96,7 +96,7 @@ class HadamardDesign(Design):
         rows = self.places.shape[1]
         places = jnp.concatenate([self.places[0], self.places[:, 0]])
         h, m = lax.div(places, jnp.int32(k)), lax.rem(places, jnp.int32(k))
-        if M <= _LARGEST_SPREAD:
+        if M <= LARGEST_SPREAD:
             signs = signs.reshape(N, k + 1, -1, M).transpose(2, 1, 0, 3)
             signs, places, copies = signs.reshape(-1, k + 1, N * M), (m * N + h) * M, M
         else:
@@ -117,7 +117,7 @@ class FreshDesign(HadamardDesign):
     def packed_strips(self) -> Array:
         """The signs of `by_strips`, 32 strips in a word from the lowest bit up; a set bit is −1."""
         M, (N, k, groups) = self.code.M, self.group_signs.shape
-        spread = M if M <= _LARGEST_SPREAD else 1
+        spread = M if M <= LARGEST_SPREAD else 1
         first = self.row_signs.size + np.arange(N * (k + 1))[:, None] * groups
         word, bit = divmod(first + 32 * np.arange(spread * -(-groups // (32 * spread))), 32)
         low, high = (self.words.at[np.int32(word + i)].get(mode="clip") for i in (0, 1))
@@ -138,7 +138,7 @@ def _shape(code: Code) -> tuple[int, int, int]:
     """``(N, k, groups)``, with as many sections in a group as accuracy and speed allow."""
     panels = code.panels
     interferers = panels.sections * int(np.bincount(panels.rows[panels.used]).max())
-    width = 1 if code.M <= _LARGEST_SPREAD else code.M  # columns that a section has in a group
+    width = 1 if code.M <= LARGEST_SPREAD else code.M  # columns that a section has in a group
     spread = code.M // width
     most = min(
         interferers * spread // _LEAST_GROUPS,
@@ -221,3 +221,12 @@ def _random_words(key: Array, bits: int) -> Array:
 def _signs_of(words: Array, size: int) -> Array:
     bits = (words[:, None] >> jnp.arange(32, dtype=jnp.uint32)[None]) & 1
     return (1 - 2 * bits.astype(jnp.int8)).reshape(-1)[:size]
+
+
+def as_bits(signs: Array) -> Array:
+    """32 of the first axis in each word, from the lowest bit up; a set bit is −1."""
+    negative = jnp.pad(signs < 0, ((0, -len(signs) % 32), (0, 0), (0, 0)))
+    bits = negative.reshape(-1, 32, *signs.shape[1:]).astype(jnp.uint32)
+    while (half := bits.shape[1] // 2) > 0:  # several times faster in XLA than a sum
+        bits = bits[:, :half] | bits[:, half:] << half
+    return bits[:, 0]

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import scipy
 from jax import Array, lax
 
-from scjax._support import checks, keys
+from scjax._support import checks, keys, walsh
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import bounded_jit
 from scjax.codes import AnyCode, Code, code_of
@@ -86,6 +86,10 @@ class SubsampledDesign(Design):
 
 def _transform(x: Array) -> Array:
     """Of each row of a matrix."""
+    return lax.platform_dependent(x, cpu=_in_small_factors, default=walsh.by_products)
+
+
+def _in_small_factors(x: Array) -> Array:
     count, width = len(x), min(x.shape[1], 32)
     x = jnp.matmul(x.reshape(-1, width), scipy.linalg.hadamard(width, x.dtype), precision=PRECISION)
     return jax.vmap(transform)(x.reshape(count, -1, width)).reshape(count, -1)

@@ -28,8 +28,9 @@ from scjax.estimation.frames import check_movable
 from scjax.estimation.scores import Judge
 from scjax.results import KINDS, PLAIN, Counts, Estimate, Record, Run, estimates, ledger
 from scjax.schemes import AnyDesign
-from scjax.simulation import Point, Task, hosts, plan
+from scjax.simulation import Point, Task, hosts, in_turn, plan
 
+_RUNS_AT_ONCE = 8  # on an accelerator
 LOWEST = 1e-12  # no run descends further
 _FEWEST_RUNS = 6  # of a kind that matters; of one that does not, 2, or 1 if it found no failure
 _NEGLIGIBLE = 0.02  # of the other kind's chance: a run descends no further
@@ -89,8 +90,11 @@ def estimate(
     if not float(checks.scalar("precision", precision)) > 1:
         raise ValueError(f"precision is a factor, and must be above 1, got {precision}")
     most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
-    room = plan(task, None, levels.POPULATION // 5 * jax.process_count(), 1)[1]
     devices = plan(task, None, 1, threads)[0]
+    frames = levels.POPULATION // 5
+    if not in_turn(devices[0]):  # the frames of one run are too few for it
+        frames, devices = levels.POPULATION * _RUNS_AT_ONCE, devices * _RUNS_AT_ONCE
+    room = plan(task, None, frames * jax.process_count(), 1)[1]
     devices = devices[: int(hosts.gather(np.array([len(devices)])).min())]
     if failures is not None:
         Path(failures).mkdir(parents=True, exist_ok=True)

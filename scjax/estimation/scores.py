@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -11,12 +12,13 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 
 from scjax._support.units import dimensions
+from scjax._support.workers import pooled
 from scjax.channels import AWGN
 from scjax.codec import AMPState, Engine, Observer, Status, rival_odds, run_decoder
 from scjax.codes import Code
 from scjax.estimation.frames import Frames, block_of, realise
 from scjax.results import PLAIN
-from scjax.simulation import Task, compiled, program, rows_of
+from scjax.simulation import Task, compiled, in_turn, program, rows_of
 from scjax.theory import lock_allowance
 
 _NEARLY_DONE = 0.02  # the mean ψ at which an iteration counts as a half
@@ -32,6 +34,19 @@ class Verdicts(NamedTuple):
     floor: np.ndarray
     undetected: np.ndarray
     open: np.ndarray  # whether decoding was given up, with the ceiling as its score
+
+
+class _Asked(NamedTuple):
+    """Each frame has its own question, so that those of several runs can share a call."""
+
+    frames: Frames
+    floor: Any
+    ceiling: Any
+
+    @classmethod
+    def of(cls, frames: Frames, kind: str, ceiling: float) -> "_Asked":
+        count = len(frames.trial)
+        return cls(frames, np.full(count, kind == "slips"), np.full(count, ceiling, np.float32))
 
 
 def most_in_the_floor(code: Code) -> int:
@@ -52,15 +67,12 @@ class Judge:
 
     def prepare(self) -> None:
         """Compile what scores frames, which plain ones do not need."""
-        example = (
-            Frames.draw(np.random.default_rng(0), self.task, self._room),
-            np.uint32(0),
-            np.False_,
-            np.float32(0),
-        )
+        frames = Frames.draw(np.random.default_rng(0), self.task, self._room)
+        example = _Asked.of(frames, "", 0), np.uint32(0)
         self._batch = compiled(
             _batch_for(block_of(self.task)), self.task, self._device, self._room, *example
         )
+        self._scored = self._rows if in_turn(self._device) else pooled(self._rows)
 
     def plain(self, trials: range) -> Iterator[Verdicts]:
         """Of these trials of `simulate`, by its own program, a batch at a time, with no score."""
@@ -71,14 +83,16 @@ class Judge:
 
     def __call__(self, frames: Frames, kind: str, ceiling: float) -> Verdicts:
         """A decoder whose score for the waterfall passes the ceiling is given up."""
-        rows, how = [], (np.bool_(kind == "slips"), np.float32(ceiling))
-        for first in range(0, count := len(frames.trial), self._room):
-            places = np.minimum(np.arange(first, first + self._room), count - 1)
-            size = min(self._room, count - first)
-            part = Frames(*(x[places] for x in frames))
-            rows.append(np.array(self._batch(part, np.uint32(size), *how))[:size])
-        score, wrong, status = np.concatenate(rows).T
+        score, wrong, status = self._scored(_Asked.of(frames, kind, ceiling)).T
         return self._verdicts(score, wrong, status != Status.CHECKS_FAILED, kind)
+
+    def _rows(self, asked: _Asked) -> np.ndarray:
+        rows = []
+        for first in range(0, count := len(asked.ceiling), self._room):
+            places = np.minimum(np.arange(first, first + self._room), count - 1)
+            size, part = min(self._room, count - first), jax.tree.map(itemgetter(places), asked)
+            rows.append(np.array(self._batch(part, np.uint32(size)))[:size])
+        return np.concatenate(rows)
 
     def _verdicts(self, score: Any, wrong: Any, passed: Any, kind: str) -> Verdicts:
         waterfall, lost = wrong > most_in_the_floor(self.task.scheme.code), wrong > 0
@@ -93,20 +107,13 @@ def _batch_for(block: int) -> Any:
 
 
 def _batch(
-    task: Task,
-    frames: Frames,
-    count: Array,
-    floor: Array,
-    ceiling: Array,
-    *,
-    block: int,
-    room: int,
-    in_turn: bool,
+    task: Task, asked: _Asked, count: Array, *, block: int, room: int, in_turn: bool
 ) -> Array:
     """For each frame its score, its wrong sections or −1 if it is open, and its status."""
 
     def row(i: Array) -> Array:
-        A, message, x, y = realise(task, Frames(*(part[i] for part in frames)), block)
+        frame, floor, ceiling = jax.tree.map(itemgetter(i), asked)
+        A, message, x, y = realise(task, frame, block)
         problem, form = task.scheme.receive(A, y, task.noise_var)
         end = run_decoder(problem, task.scheme.options, form, Observer(_unfinished, ceiling))
 

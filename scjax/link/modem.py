@@ -14,16 +14,16 @@ from scjax._support import pickles
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax._support.transforms import bounded_jit
-from scjax._support.workers import fitting, in_order, worker_devices
+from scjax._support.workers import in_order, worker_devices
 from scjax.catalogue import NamedCode, code_names, load_code
 from scjax.channels import ChannelModel
-from scjax.codec import decode, encode
+from scjax.codec import decode, encode, map_words
 from scjax.codes import bits_to_message, code_of, layout, message_to_bits
 from scjax.designs import Design
 from scjax.link import framing
 from scjax.link.preamble import preamble
 
-_ACCELERATOR_BATCH = 64  # frames at most; a CPU takes one at a time on each core
+_ACCELERATOR_SAMPLES = 2**25  # in a batch, at most; a CPU takes one frame at a time on each core
 
 
 class Modem:
@@ -44,10 +44,8 @@ class Modem:
         design = self.named.design(seed)
         devices = worker_devices(layout.working_bytes(self.code), threads)
         self._designs = [jax.device_put(design, device) for device in devices]
-        room = fitting(layout.working_bytes(self.code), devices[0])
-        self._most = (
-            1 if devices[0].platform == "cpu" else int(min(max(room, 1), _ACCELERATOR_BATCH))
-        )
+        most = 2 ** (_ACCELERATOR_SAMPLES // self.code.n).bit_length() // 2
+        self._most = 1 if devices[0].platform == "cpu" else max(most, 1)
 
     @cached_property
     def fingerprint(self) -> bytes:
@@ -82,11 +80,11 @@ class Modem:
             padded = list(map(np.stack, zip(*some, *some[-1:] * (size - len(some)), strict=True)))
             return lambda: np.asarray(function(A, *padded))[: len(some)]
 
-        items = iter(items)
+        items, ahead = iter(items), 4 if self._most == 1 else 2
         jobs = map(job, cycle(self._designs), iter(lambda: list(islice(items, self._most)), []))
         with (
             Progress(name or "", count, "frames", shown=self._progress and bool(name)) as bar,
-            closing(in_order(jobs, len(self._designs), lambda: False)) as results,
+            closing(in_order(jobs, len(self._designs), lambda: False, ahead)) as results,
         ):
             for result in results:
                 bar.advance(len(result))
@@ -95,7 +93,7 @@ class Modem:
 
 @bounded_jit
 def _encode(A: Design, bits: Array) -> Array:
-    return jax.vmap(lambda word: encode(A, bits_to_message(A.code, word)))(bits)
+    return map_words(lambda word: encode(A, bits_to_message(A.code, word)), bits)
 
 
 @partial(bounded_jit, static_argnames="options")
@@ -104,7 +102,7 @@ def _decode(A: Design, ys: Array, variances: Array, through: ChannelModel, optio
         out = decode(A, y, noise_var, through=through, **dict(options))
         return message_to_bits(A.code, out.message)
 
-    return jax.vmap(one)(ys, variances)
+    return map_words(one, ys, variances)
 
 
 __getattr__ = partial(pickles.moved, __name__)

@@ -12,6 +12,7 @@ import scipy
 from jax import Array, lax
 from jax.typing import DTypeLike
 
+from scjax._support import walsh
 from scjax._support.numerics import PRECISION
 
 
@@ -22,7 +23,7 @@ def floor(dtype: DTypeLike) -> float:
 
 def log_prior(outer: Any, messages: Array) -> Array:
     """The logarithm of the product of each section's messages, ``(L, K·M)``."""
-    rows = messages.reshape(-1, outer.symbols)
+    rows = _wide(messages).reshape(-1, outer.symbols)
     heard = [rows.at[edges].get(mode="fill", fill_value=1) for edges in outer.edges.T]
     # Five floors multiply without underflow, and a logarithm is dear.
     products = [reduce(jnp.multiply, heard[i : i + 5]) for i in range(0, len(heard), 5)]
@@ -30,8 +31,11 @@ def log_prior(outer: Any, messages: Array) -> Array:
 
 
 def propagate(outer: Any, posterior: Array, messages: Array) -> Array:
-    """One round: new messages, from the ``(L, K·M)`` posterior that the old ones led to."""
-    gf, limits = outer.gf, jnp.finfo(messages.dtype)
+    """One round: new messages, from the ``(L, K·M)`` posterior that the old ones led to.
+
+    Messages in bfloat16 stay so, and then the transforms keep only the digits that matter.
+    """
+    gf, limits, rough = outer.gf, jnp.finfo(posterior.dtype), messages.dtype == jnp.bfloat16
     x = jnp.arange(gf.size, dtype=jnp.int32)[None, None]
     weights = outer.weights[..., None]
 
@@ -43,28 +47,32 @@ def propagate(outer: Any, posterior: Array, messages: Array) -> Array:
 
     # What a section knows apart from this check, as the distribution of its term h_e·x_e.
     terms = at_multiples(
-        posterior[outer.members] / messages + limits.tiny, outer.inverses[..., None]
+        posterior[outer.members] / _wide(messages) + limits.tiny, outer.inverses[..., None]
     )
-    spectra = _transform(terms)
+    spectra = walsh.by_products(terms.astype(jnp.bfloat16)) if rough else _transform(terms)
     spectra = jnp.where(weights == 0, 1, spectra / spectra[..., :1])
     # A term equals the sum of the others, whose distribution is a convolution.
-    sums = _transform(_products_of_the_others(spectra)) / gf.size
-    return at_multiples(jnp.maximum(sums, floor(sums.dtype)), weights)
+    sums = (walsh.in_two_parts if rough else _transform)(_products_of_the_others(spectra)) / gf.size
+    return at_multiples(jnp.maximum(sums, floor(sums.dtype)).astype(messages.dtype), weights)
+
+
+def _wide(messages: Array) -> Array:
+    return messages.astype(jnp.promote_types(messages.dtype, jnp.float32))
 
 
 def _products_of_the_others(x: Array) -> Array:
-    """Along the second axis. Dividing the whole product would fail at a zero."""
-
-    def before(product: Array, factor: Array) -> tuple[Array, Array]:
-        return product * factor, product
-
-    x, one = x.swapaxes(0, 1), x[:, 0] * 0 + 1
-    left, right = (lax.scan(before, one, x, reverse=reverse)[1] for reverse in (False, True))
-    return (left * right).swapaxes(0, 1)
+    """Along the second axis. A factor within one rounding error of zero is moved off it."""
+    eps = jnp.finfo(x.dtype).eps
+    x += lax.stop_gradient(jnp.where(abs(x) < eps, eps - x, 0))
+    return jnp.prod(x, axis=1, keepdims=True) / x
 
 
 def _transform(x: Array) -> Array:
-    """The Walsh-Hadamard transform along the last axis, as two Kronecker factors."""
+    """The Walsh-Hadamard transform along the last axis."""
+    return lax.platform_dependent(x, cpu=_in_two_factors, default=walsh.by_products)
+
+
+def _in_two_factors(x: Array) -> Array:
     low = min(x.shape[-1], 2 ** (x.shape[-1].bit_length() // 2))
     high = x.shape[-1] // low
     y = jnp.matmul(x.reshape(-1, low), scipy.linalg.hadamard(low, x.dtype), precision=PRECISION)

@@ -80,10 +80,17 @@ class SectionPrior:
         return real if self.K == 2 else lax.complex(real, (points.imag * by_value).sum(axis=1))
 
     def denoised(self, evidence: Array, log_prior: Array | None, *_: Array) -> tuple[Array, Array]:
-        """The posterior, from s/ς; and ψ = 1 − ‖β‖², both its error and ς times its divergence."""
+        """The `posterior`, and its `doubt`."""
+        return (posterior := self.posterior(evidence, log_prior)), self.doubt(posterior)
+
+    def posterior(self, evidence: Array, log_prior: Array | None) -> Array:
+        """``(K·M, ...)``, from s/ς."""
         logits = self.log_likelihood(evidence)
-        posterior = softmax(logits if log_prior is None else logits + log_prior)
-        return posterior, jnp.maximum(1 - squared(self.mean(posterior)).sum(axis=0), 0)
+        return softmax(logits if log_prior is None else logits + log_prior)
+
+    def doubt(self, posterior: Array) -> Array:
+        """ψ = 1 − ‖β‖², which is both the error and ς times the divergence."""
+        return jnp.maximum(1 - squared(self.mean(posterior)).sum(axis=0), 0)
 
     def decide(self, posterior: Array) -> Array:
         """The likeliest symbols, from ``(K·M, sections)``."""

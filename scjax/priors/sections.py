@@ -118,6 +118,9 @@ class Softened(_ByDivergence):
     def channel(self) -> Channel:
         return self.alphabet.channel
 
+    def mean(self, posterior: Array) -> Array:
+        return self.alphabet.mean(posterior)
+
     def _section(self, s: Array, tau: Array, *log_prior: Array) -> tuple[Array, Array]:
         def posterior(s: Array) -> Array:
             varsigma = (tau * dimensions(self.channel)).astype(s.dtype)

@@ -1,6 +1,7 @@
 """The package's own priors. A ``log_prior`` adds to each entry's log-odds of being used."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -180,11 +181,11 @@ class Occupancy(Prior):
         odds = jnp.append(0, self._log_odds(M))
         return jax.random.categorical(key, odds, shape=(M,)).astype(odds.dtype)
 
-    def log_ratios(self, s: Array, tau: Array) -> Array:
-        """The logarithms of the likelihoods of one user and of two, against none, ``(2, M)``."""
+    def log_ratios(self, s: Array, tau: Array) -> tuple[Array, Array]:
+        """The logarithms of the likelihoods of one user and of two, against none."""
         precision = jnp.minimum(1 / tau, self.SHARPEST)
         one = jnp.minimum((s - 0.5) * precision, 40)
-        return jnp.stack([one, 2 * one - precision])
+        return one, 2 * one - precision
 
     def denoise(self, s: Array, tau: Array, log_prior: Array | None = None) -> Array:
         return self.moments(self._logits(s, tau, log_prior))[0]
@@ -194,7 +195,7 @@ class Occupancy(Prior):
         return jnp.sum(variance) * jnp.minimum(1 / tau, self.SHARPEST)
 
     @staticmethod
-    def moments(logits: Array) -> tuple[Array, Array]:
+    def moments(logits: Sequence[Array]) -> tuple[Array, Array]:
         """The mean and the variance of counts, from the log-odds of 1 and of 2."""
         top = lax.stop_gradient(jnp.maximum(jnp.maximum(logits[0], logits[1]), 0))
         none, one, two = jnp.exp(-top), jnp.exp(logits[0] - top), jnp.exp(logits[1] - top)
@@ -214,4 +215,4 @@ class Occupancy(Prior):
 
     def _logits(self, s: Array, tau: Array, log_prior: Array | None = None) -> Array:
         odds = self._log_odds(len(s))[:, None] if log_prior is None else log_prior.reshape(2, -1)
-        return self.log_ratios(s, tau) + odds.astype(s.dtype)
+        return [x + odds[i].astype(s.dtype) for i, x in enumerate(self.log_ratios(s, tau))]

@@ -7,6 +7,6 @@ A `task` is one point's trials. `programs`, `runner` and `hosts` spread them ove
 from scjax.simulation import hosts
 from scjax.simulation.campaign import simulate, simulate_curve
 from scjax.simulation.point import DefaultLabel, Point
-from scjax.simulation.programs import compiled, join, program, rows_of
+from scjax.simulation.programs import compiled, in_turn, join, program, rows_of
 from scjax.simulation.runner import Runner, plan
 from scjax.simulation.task import Task

@@ -10,11 +10,12 @@ import numpy as np
 from jax import Array, lax
 
 from scjax._support import tracing
+from scjax._support.slots import in_slots
 from scjax._support.transforms import PROGRAMS
 from scjax.native import requested
 from scjax.simulation.task import Outcomes, Task
 
-LARGEST_BATCH = 256  # by default. A CPU's program has room for so many, and so serves any batch
+LARGEST_BATCH = 256  # of a CPU, by default. Its program has room for so many, and serves any batch
 # With these a band decodes about a quarter faster than with XLA's defaults, and compiles sooner.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
@@ -29,14 +30,14 @@ _KERNEL_OPTIONS: dict[str, Any] = _CPU_OPTIONS | {
 
 
 def in_turn(device: Any) -> bool:
-    """Whether it takes the trials of a batch one by one, as a CPU does, or all at once."""
+    """Whether it takes the trials of a batch one by one, as a CPU does, or in slots."""
     return bool(device.platform == "cpu")
 
 
 def rows_of(row: Callable[[Array], Any], count: Array, room: int, in_turn: bool) -> Any:
-    """``row(i)`` stacked, for i up to ``room``. In turn, only the first ``count`` are computed."""
+    """``row(i)`` stacked, for i up to ``room``. Only the first ``count`` are computed."""
     if not in_turn:
-        return jax.vmap(row)(jnp.arange(room, dtype=jnp.uint32))
+        return in_slots(row, count, room)[0]
     one = jax.jit(row)  # so that it is traced once
 
     def add(i: Array, rows: Any) -> Any:
