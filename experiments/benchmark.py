@@ -6,8 +6,11 @@ comparisons with an earlier release need git, and CMake for its kernel.
 """
 
 import argparse
+import os
 from pathlib import Path
 
+from benchmarks import accelerator as on_devices
+from benchmarks.accelerator import accelerator, families
 from benchmarks.against_peer import evolution, whole_trials
 from benchmarks.against_release import against_release, serve, waiting
 from benchmarks.decoder import batches, channels, iterations, parity
@@ -20,11 +23,13 @@ from peers import peer
 
 
 def main() -> None:
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # processes share a GPU
     groups = {
         f.__name__: f
         for f in (
             *(against_release, waiting, whole_trials, parity),
             *(iterations, channels, batches, evolution, cold_starts, two_cores),
+            *(accelerator, families),
         )
     }
     parser = argparse.ArgumentParser(description=__doc__)
@@ -32,17 +37,24 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=groups, default=groups, help="some groups")
     parser.add_argument("--tiny", action="store_true", help="a small code, to see that it works")
     parser.add_argument("--release", default="685587b", metavar="COMMIT", help="to compare with")
-    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--serve", nargs="?", const="release", help=argparse.SUPPRESS)
     args = parser.parse_args()
     rounds, trials, L, M = (1, 2, 32, 8) if args.tiny else (4, 24, 1024, 512)
     plan = Plan(args.peer, rounds, trials, L, M, args.release, args.tiny)
     if args.serve:
-        serve(plan)
+        {"release": serve, "accelerator": on_devices.serve}[args.serve](plan)
         return
     if plan.peer:
         peer.load(plan.peer, "sparc_sim")
     for name in args.only:
-        if groups[name] in (against_release, waiting, cold_starts, two_cores):
+        if groups[name] in (
+            against_release,
+            waiting,
+            cold_starts,
+            two_cores,
+            accelerator,
+            families,
+        ):
             groups[name](plan)
         else:
             with process(0) as pool:

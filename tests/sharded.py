@@ -1,6 +1,7 @@
 """Batches over four devices, in each of JAX's ways; run with ``JAX_NUM_CPU_DEVICES=4``."""
 
 import re
+import sys
 from functools import partial
 
 import jax
@@ -9,6 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from reference import small_code
 
 import scjax
+from scjax._support import forms, slots
 
 SPLIT = PartitionSpec("words")
 
@@ -26,7 +28,7 @@ def check(function, batch, expected, mesh, manual):
     print("split and right")
 
 
-def main():
+def main(every):
     explicit, plain = jax.make_mesh((4,), ("words",)), Mesh(jax.devices(), ("words",))
     for outer, ways in (
         (None, [(explicit, False), (plain, False), (explicit, True)]),
@@ -36,9 +38,11 @@ def main():
         A = scjax.hadamard_design(jax.random.key(0), code)
         messages = np.stack([scjax.random_message(jax.random.key(i), code) for i in range(8)])
         ys = np.stack([scjax.encode(A, message) for message in messages])
-        for mesh, manual in ways:
+        for mesh, manual in ways if every or outer is None else ():
             check(lambda y, A=A: scjax.decode(A, y, 1.0).message, ys, messages, mesh, manual)
 
+    if not every:
+        return
     sweeping = partial(scjax.decode, A, noise_var=1.0, schedule="sweep", retries=1)
     check(lambda y: sweeping(y).message, ys, messages, explicit, manual=False)
 
@@ -58,4 +62,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:]:  # the branches that a GPU or TPU would run, with one slot on each device
+        jax.lax.platform_dependent = lambda *x, cpu, default: default(*x)
+        forms.FEWEST_SLOTS, slots._suitable = 0, lambda *_: 1
+    main(every=not sys.argv[1:])

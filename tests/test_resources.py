@@ -3,18 +3,22 @@
 from unittest import mock
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 import pytest
 from links import SMALL
 from running import simulate
 
 import scjax
 from scjax._support import checks, resources, workers
+from scjax._support.slots import _suitable
+from scjax._support.stretches import Program
 from scjax.cli import main
-from scjax.codes import layout
 from scjax.link import modem
 from scjax.native import library
-from scjax.simulation import Task, plan
+from scjax.simulation import Task, plan, runner
 
+PAPER = scjax.Code.at_rate(scjax.band_matrix(6, 32, 15.0), 1024, 512, 1.5)
 GIB = 2**30
 VERSION_2, VERSION_1 = "0::/jobs/ours", "4:memory:/docker/a\n3:cpuset:/\n0::/"
 
@@ -53,21 +57,42 @@ def accelerator(size):
     return mock.patch.object(jax, "local_devices", lambda: [device])
 
 
-def test_a_batch_is_held_to_the_memory_of_its_device():
-    task = Task.checked(SMALL.code, 1.0, 0)
-    size = task.scheme._footprint()[1]
-    with accelerator(10 * size), pytest.raises(ValueError, match="but the mock GPU has"):
-        plan(task, 11, 1000)
+@pytest.mark.parametrize("gib", [1, 8, 80])
+def test_the_slots_follow_the_memory_of_the_device_and_not_the_hosts(gib):
+    def word(i):  # it holds 32 MiB
+        x = jnp.full(2**23, i, jnp.float32)
+        return jax.lax.while_loop(lambda x: x[0] < 9, lambda x: x + 1, x)[1]
+
+    with accelerator(gib * GIB):
+        slots = _suitable(Program(word), plan(Task.checked(PAPER, 1.0, 0), None, 2**32)[1])
+    assert 1 / 64 < slots * 2**25 / (gib * GIB) < 1 / 8
+
+
+def test_an_accelerators_calls_grow_to_half_a_minute(monkeypatch):
+    def program(task, device, most):
+        def run(trials):  # 100 a second
+            clock[0] += len(trials) / 100
+            return {"frame_errors": np.array(trials)}
+
+        return run
+
+    clock = [0.0]
+    monkeypatch.setattr(runner, "program", program)
+    monkeypatch.setattr(runner, "time", mock.Mock(monotonic=lambda: clock[0]))
     with accelerator(80 * GIB):
-        assert plan(task, batch := 40 * GIB // size, 2**32)[1] == batch
+        batches = runner.Runner(Task.checked(PAPER, 1.0, 0), None, 10**6)
+    seen = [out["frame_errors"] for out in batches.run(range(8000), 1e9, mock.Mock(signal=0))]
+    assert list(map(len, seen)) == pytest.approx([512, 3000, 3000, 1488], abs=2)
+    assert np.array_equal(np.concatenate(seen), np.arange(8000))
 
 
 @pytest.mark.parametrize(
-    ("room", "size", "batches"), [(999, 1, [1]), (999, 95, [16]), (8, 95, [4] * 3)]
+    ("frames", "size", "batches"), [(999, 1, [1]), (999, 95, [16]), (5, 95, [4] * 3)]
 )
-def test_a_link_takes_no_more_frames_than_there_are_or_than_fit(room, size, batches):
+def test_a_link_takes_no_more_frames_than_there_are_or_than_fit(frames, size, batches):
     with (
-        accelerator(room * layout.working_bytes(SMALL.code)),
+        accelerator(GIB),
+        mock.patch.object(modem, "_ACCELERATOR_SAMPLES", frames * SMALL.code.n),
         mock.patch.object(jax, "device_put", lambda x, _: x),
         mock.patch.object(modem, "_encode", lambda _, bits: seen.append(len(bits)) or bits),
     ):

@@ -129,6 +129,9 @@ print(hashlib.sha256(b"".join(np.asarray(x).tobytes() for x in (W, V, U))).hexdi
 
 
 @pytest.mark.slow
-def test_each_device_decodes_only_its_own_words(python):
-    output = python(ROOT / "tests/sharded.py", env=os.environ | {"JAX_NUM_CPU_DEVICES": "4"})
-    assert output.count("split and right") == 12
+@pytest.mark.parametrize(("form", "count"), [([], 12), (["in slots"], 3)])
+def test_each_device_decodes_only_its_own_words(form, count, python):
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
+    assert (
+        python(ROOT / "tests/sharded.py", *form, env=environment).count("split and right") == count
+    )

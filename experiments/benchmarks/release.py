@@ -15,14 +15,20 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def unpack(commit: str, folder: Path) -> Path:
+def is_known(commit: str) -> bool:
+    """Whether this is a clone that has it."""
+    command = ["git", "-C", str(ROOT), "cat-file", "-e", commit]
+    return (ROOT / ".git").exists() and not subprocess.run(command, capture_output=True).returncode
+
+
+def unpack(commit: str, folder: Path, *, build: bool = True) -> Path:
     """Write the files of a commit into a folder, and build its kernel there."""
     done = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if done.returncode:
         raise SystemExit(f"git cannot find {commit}: {done.stderr.decode().strip()}")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(folder, filter="data")
-    if (native := folder / "scjax/native").exists():
+    if build and (native := folder / "scjax/native").exists():
         settings = ["-DCMAKE_BUILD_TYPE=Release", f"-DPython_EXECUTABLE={sys.executable}"]
         for step in (
             ["-S", native, "-B", folder / "build", *settings],

@@ -12,7 +12,7 @@ from jax.extend.core import Primitive, jaxpr_as_fun, unmapped_aval
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
-from scjax._support.slots import in_slots
+from scjax._support.slots import FEWEST_SLOTS, in_slots
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,7 +35,8 @@ def batched_by_device(in_turn: F, lockstep: F) -> F:
             return form(*structure.unflatten([next(sources[flag]) for flag in flags]))
 
         shared, items = ([x for x, f in zip(leaves, flags, strict=True) if f == b] for b in (0, 1))
-        out = mapped(partial(one, single), partial(one, lockstep), shared, items)
+        slots = size if size <= FEWEST_SLOTS else None
+        out = mapped(partial(one, single), partial(one, lockstep), shared, items, slots)
         return out, jax.tree.map(lambda _: True, out)
 
     return cast(F, single)

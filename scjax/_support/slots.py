@@ -19,7 +19,7 @@ from scjax._support.stretches import Program
 from scjax._support.workers import fitting
 
 WORDS_FOR_A_SLOT = 128  # so that little is lost while the last words end
-_BUSY_ENTRIES, _FEWEST = 2**25, 64  # that an accelerator needs in a kernel to be kept busy; words
+_BUSY_ENTRIES, FEWEST_SLOTS = 2**25, 64  # that a kernel needs to keep an accelerator busy
 _IDLE, _NARROWER = 8, 4  # one slot in so many may idle; and a stretch that is no loop has fewer
 _TEMPORARIES = 3  # of a running word, in units of what a waiting one holds
 
@@ -70,7 +70,7 @@ def _suitable(program: Program, room: int) -> int:
     held = sum(math.prod(kind.shape) * kind.dtype.itemsize for kind in program.cells()[1])
     places = np.where(_loops(program), 1, 1 / _NARROWER).sum()
     size = places * held + _TEMPORARIES * max(held, 16 * entries)
-    wanted = max(_BUSY_ENTRIES // max(entries, 1), _FEWEST, room // WORDS_FOR_A_SLOT)
+    wanted = max(_BUSY_ENTRIES // max(entries, 1), FEWEST_SLOTS, room // WORDS_FOR_A_SLOT)
     return 2 ** (max(int(min(wanted, fitting(size, jax.local_devices()[0]))), 1).bit_length() - 1)
 
 

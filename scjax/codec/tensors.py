@@ -94,11 +94,12 @@ class _Kept:
         return self.section.mean(_wide(posterior))
 
     def denoised(self, evidence: Array, log_prior: Array | None, *_: Array) -> tuple[Array, Array]:
-        posterior = self.section.posterior(evidence, log_prior)
-        posterior = apart(
-            ((posterior * _CERTAIN).astype(jnp.float16) if self.rough else posterior).T
-        ).T
-        return posterior, self.section.doubt(_wide(posterior))
+        found = self.section.posterior(evidence, log_prior)
+        kept = apart(((found * _CERTAIN).astype(jnp.float16) if self.rough else found).T).T
+        # 1 − ‖β‖² would magnify the rounding of a probability near 1, but (Σ p)² − ‖β‖² does not.
+        return kept, self.section.doubt(
+            _wide(kept), _wide(kept).sum(axis=0) ** 2 if self.rough else 1
+        )
 
 
 def _short(messages: Array) -> Array:

@@ -88,9 +88,9 @@ class SectionPrior:
         logits = self.log_likelihood(evidence)
         return softmax(logits if log_prior is None else logits + log_prior)
 
-    def doubt(self, posterior: Array) -> Array:
+    def doubt(self, posterior: Array, one: Array | int = 1) -> Array:
         """ψ = 1 − ‖β‖², which is both the error and ς times the divergence."""
-        return jnp.maximum(1 - squared(self.mean(posterior)).sum(axis=0), 0)
+        return jnp.maximum(one - squared(self.mean(posterior)).sum(axis=0), 0)
 
     def decide(self, posterior: Array) -> Array:
         """The likeliest symbols, from ``(K·M, sections)``."""

@@ -15,6 +15,9 @@ class Halving(NamedTuple):
     def init(self):
         return jnp.float32(self.start)
 
+    def take_over(self, x):
+        return x
+
     def step(self, x):
         return x / 2
 
