@@ -68,7 +68,8 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Any:
     kinds = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=there), arguments
     )
-    return jax.jit(function).lower(*kinds).compile({"xla_gpu_autotune_level": 0})
+    untuned: Any = {"xla_gpu_autotune_level": 0}
+    return jax.jit(function).lower(*kinds).compile(untuned)
 
 
 def loops(program: Any) -> list[Cost]:

@@ -38,8 +38,8 @@ def near_thresholds() -> Iterator[Setting]:
     yield "band, snr 1", band(0.17, 1.0), 512, {}
     yield "band, snr 1e4", band(1.82, 1e4), 1024, {}
     yield "allocation, snr 1e4", scjax.Code.at_rate(allocation, 128, 32, 4.4), 1024, {}
-    yield "flat, M = 16", scjax.Code.at_rate([[15.0]], 512, 16, 1.5), 1024, {}
-    yield "flat, M = 65,536", scjax.Code.at_rate([[15.0]], 8, 2**16, 1.2), 96, {}
+    yield "flat, M = 16", scjax.Code.at_rate(scjax.flat_matrix(15.0), 512, 16, 1.5), 1024, {}
+    yield "flat, M = 65,536", scjax.Code.at_rate(scjax.flat_matrix(15.0), 8, 2**16, 1.2), 96, {}
     yield "band, BPSK", band(1.4, K=2), 512, {}
     yield "band, 8-PSK", band(2.5, M=8, K=8, channel="complex"), 512, {}
     yield "band, checks", band(1.38, outer=checks), 1024, sweep

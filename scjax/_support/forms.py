@@ -32,7 +32,7 @@ def batched_by_device(in_turn: F, lockstep: F) -> F:
 
         def one(form: Any, shared: list[Array], item: list[Array]) -> Any:
             sources = iter(shared), iter(item)
-            return form(*structure.unflatten([next(sources[flag]) for flag in flags]))
+            return form(*jax.tree.unflatten(structure, [next(sources[flag]) for flag in flags]))
 
         shared, items = ([x for x, f in zip(leaves, flags, strict=True) if f == b] for b in (0, 1))
         slots = size if size <= FEWEST_SLOTS else None
@@ -65,11 +65,11 @@ def _by_device(in_turn: Any, lockstep: Any, *arguments: Any) -> Any:
     traced, shapes = jax.make_jaxpr(in_turn, return_shape=True)(*arguments)
 
     def form(*leaves: Array) -> list[Array]:
-        return jax.tree.leaves(lockstep(*structure.unflatten(leaves)))
+        return jax.tree.leaves(lockstep(*jax.tree.unflatten(structure, leaves)))
 
     later = partial(_later.bind, form=form, kinds=tuple(traced.out_avals))
     found = lax.platform_dependent(*leaves, cpu=jaxpr_as_fun(traced), default=later)
-    return jax.tree.structure(shapes).unflatten(found)
+    return jax.tree.unflatten(jax.tree.structure(shapes), found)
 
 
 def _batched(given: Any, axes: Any, *, form: Any, kinds: Any) -> Any:

@@ -1,6 +1,7 @@
 """Small numerical helpers that several layers share."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ def unfused(x: Array) -> Array:
     return lax.clamp(-largest, x, largest)
 
 
-def apart(x: Array) -> Array:
+def apart(x: Any) -> Any:
     """x, computed once. On a GPU, XLA would else compute it anew in each kernel that uses it."""
     return lax.optimization_barrier(x)
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from scjax._support.stretches import Program
+from scjax._support.stretches import Program, Value
 from scjax._support.workers import fitting
 
 WORDS_FOR_A_SLOT = 128  # so that little is lost while the last words end
@@ -50,17 +50,11 @@ def in_slots(
     if room > (slots or 1):
         program = Program(function)
         if (slots := slots or _suitable(program, room)) < room and len(program.stretches) > 1:
-            return _run(program, jnp.uint32(count), room, slots)
+            return _Scheduler(program, jnp.uint32(count), room, slots).run()
     numbers = jnp.minimum(jnp.arange(room, dtype=jnp.uint32), jnp.uint32(count) - 1)
     if slots is None or room <= slots:
         return jax.vmap(function)(numbers), None
     return lax.map(function, numbers, batch_size=slots), None
-
-
-def _loops(program: Program) -> np.ndarray:
-    return np.array(
-        [place in x.following and place > 0 for place, x in enumerate(program.stretches)]
-    )
 
 
 def _suitable(program: Program, room: int) -> int:
@@ -68,96 +62,103 @@ def _suitable(program: Program, room: int) -> int:
     made = [x.kind for stretch in program.stretches for x in stretch.writes]
     entries = max((math.prod(kind.shape) for kind in made), default=1)
     held = sum(math.prod(kind.shape) * kind.dtype.itemsize for kind in program.cells()[1])
-    places = np.where(_loops(program), 1, 1 / _NARROWER).sum()
-    size = places * held + _TEMPORARIES * max(held, 16 * entries)
+    places = np.where(program.loops, 1, 1 / _NARROWER).sum()
+    size = places * held + max(_TEMPORARIES * max(held, 16 * entries), 16 * program.largest)
     wanted = max(_BUSY_ENTRIES // max(entries, 1), FEWEST_SLOTS, room // WORDS_FOR_A_SLOT)
     return 2 ** (max(int(min(wanted, fitting(size, jax.local_devices()[0]))), 1).bit_length() - 1)
 
 
-def _run(program: Program, count: Array, room: int, slots: int) -> tuple[Any, Turns]:
-    loops, (cell, kinds) = _loops(program), program.cells()
-    widths = np.where(loops, slots, -(-slots // _NARROWER)).astype(np.int32)
-    size = min(room, int(widths.sum()))  # then some stretch can always fill its slots
+class _Scheduler:
+    """Takes ``count`` words through a program."""
 
-    def choice(places: Array, started: Array) -> Array:
-        """The last that is full; or else the first, so that the last words catch up."""
-        order = jnp.arange(len(widths), dtype=jnp.int32)
+    def __init__(self, program: Program, count: Array, room: int, slots: int) -> None:
+        self.program, self.count, self.room = program, count, room
+        self.cell, self.kinds = program.cells()
+        self.widths = np.where(program.loops, slots, -(-slots // _NARROWER)).astype(np.uint32)
+        self.size = min(room, int(self.widths.sum()))  # then some stretch can always fill its slots
+
+    def run(self) -> tuple[Any, Turns]:
+        def each_once(pool: _Pool) -> _Pool:
+            # XLA would copy the pool through a branch, but not through a loop.
+            for place in range(len(self.widths)):
+                pool = lax.while_loop(
+                    partial(_is_chosen, place), partial(self._advance, place), pool
+                )
+            return pool
+
+        shapes, structure = jax.tree.flatten(self.program.shapes)
+        cells = [jnp.zeros((self.size, *x.shape), x.dtype) for x in self.kinds]
+        results = [jnp.zeros((self.room, *x.shape), x.dtype) for x in shapes]
+        free, none = jnp.zeros(self.size, jnp.int32), jnp.uint32(0)
+        pool = _Pool(cells, free, none, self._choice(free, none), results, Turns(none, none))
+        pool = lax.while_loop(lambda pool: pool.chosen >= 0, each_once, pool)
+        return jax.tree.unflatten(structure, pool.results), pool.turns
+
+    def _choice(self, places: Array, started: Array) -> Array:
+        """The last stretch that is full; or else the first, so that the last words catch up."""
+        order = jnp.arange(len(self.widths), dtype=jnp.int32)
         waiting = jnp.sum(places[None] == order[:, None], axis=1, dtype=jnp.uint32)
-        waiting = jnp.where(order == 0, jnp.minimum(waiting, count - started), waiting)
-        full = jnp.where(waiting >= widths.astype(np.uint32), order, -1).max()
+        waiting = jnp.where(order == 0, jnp.minimum(waiting, self.count - started), waiting)
+        full = jnp.where(waiting >= self.widths, order, -1).max()
         first = jnp.where(waiting.any(), lax.argmax(waiting > 0, 0, jnp.int32), -1)
         return jnp.where(full >= 0, full, first)
 
-    def advance(place: int, pool: _Pool) -> _Pool:
-        stretch, width, kept = program.stretches[place], int(widths[place]), program.kept(place)
-        own = jnp.flatnonzero(pool.places == place, size=width, fill_value=size)
-        numbers = pool.started + jnp.arange(width, dtype=jnp.uint32)
-        own = jnp.where(numbers < count, own, size) if place == 0 else own
-        busy = own < size
-        if place == 0:  # an idle slot repeats a word, so that it holds nothing wild
-            held = {program.number: jnp.minimum(numbers, count - 1)}
-            pool = pool._replace(started=pool.started + busy.sum(dtype=jnp.uint32))
+    def _advance(self, place: int, pool: _Pool) -> _Pool:
+        """Fill a stretch's slots, run it, and put the words back."""
+        program, width, nobody = self.program, int(self.widths[place]), self.size
+        stretch, kept = program.stretches[place], program.kept(place)
+        cells, places, started, _, results, turns = pool
+        own = jnp.flatnonzero(places == place, size=width, fill_value=nobody)
+        # An idle slot repeats a word, so that it holds nothing wild.
+        if place == 0:
+            numbers = started + jnp.arange(width, dtype=jnp.uint32)
+            own = jnp.where(numbers < self.count, own, nobody)
+            held = {program.number: jnp.minimum(numbers, self.count - 1)}
+            started += jnp.sum(own < nobody, dtype=jnp.uint32)
         else:
-            held = {x: pool.cells[cell[x]][jnp.where(busy, own, own[0])] for x in stretch.reads}
-        last = place == len(widths) - 1
-        each = partial(stretch, wanted=program.results if last else kept)
-        each = jax.vmap(each, axis_size=width)
-        if loops[place]:
-            start = [held.get(x, pool.cells[cell[x]][own]) for x in kept]
+            rows = jnp.where(own < nobody, own, own[0])
+            held = {x: cells[self.cell[x]][rows] for x in (*stretch.reads, *kept)}
 
-            def step(now: list[Array]) -> Any:
-                return each(
-                    list(
-                        (
-                            held | {x: v for x, v in zip(kept, now, strict=True) if x in held}
-                        ).values()
-                    )
-                )
+        def once(now: dict[Value, Array], wanted: list[Any]) -> tuple[list[Array], Array]:
+            each = jax.vmap(partial(stretch, wanted=wanted), axis_size=width)
+            return each([(held | now)[x] for x in stretch.reads])
 
-            found, following, turns = _repeat(
-                step, start, jnp.where(busy, place, 0), place, pool.turns
-            )
-            pool = pool._replace(turns=turns)
+        def turn(carry: list[Array]) -> tuple[list[Array], Array]:
+            return once(dict(zip(kept, carry, strict=True)), kept)
+
+        if program.loops[place]:
+            start = [held[x] for x in kept], jnp.where(own < nobody, jnp.int32(place), 0), turns
+            found, following, turns = _repeat(turn, place, start)
+        elif stretch is program.stretches[-1]:
+            answers, following = once({}, program.results)
+            found, rows = [], jnp.where(own < nobody, held[program.number], self.room)
+            results = [
+                x.at[rows].set(v, mode="drop") for x, v in zip(results, answers, strict=True)
+            ]
         else:
-            found, following = each(list(held.values()))
-        cells, results = list(pool.cells), pool.results
-        if last:
-            rows = jnp.where(busy, held[program.number], room)
-            results = [x.at[rows].set(v, mode="drop") for x, v in zip(results, found, strict=True)]
-        else:
-            for x, value in zip(kept, found, strict=True):
-                cells[cell[x]] = cells[cell[x]].at[own].set(value, mode="drop")
-        places = pool.places.at[own].set(following, mode="drop")
-        return _Pool(cells, places, pool.started, choice(places, pool.started), results, pool.turns)
-
-    def all_once(pool: _Pool) -> _Pool:
-        # XLA would copy the pool through a branch, but not through a loop.
-        for place in range(len(widths)):
-            pool = lax.while_loop(lambda x, p=place: x.chosen == p, partial(advance, place), pool)
-        return pool
-
-    shapes, structure = jax.tree.flatten(program.shapes)
-    cells, results = (
-        [jnp.zeros((n, *x.shape), x.dtype) for x in xs] for n, xs in ((size, kinds), (room, shapes))
-    )
-    free, none = jnp.zeros(size, jnp.int32), jnp.uint32(0)
-    pool = _Pool(cells, free, none, choice(free, none), results, Turns(none, none))
-    pool = lax.while_loop(lambda pool: pool.chosen >= 0, all_once, pool)
-    return structure.unflatten(pool.results), pool.turns
+            found, following = once({}, kept)
+        cells, places = list(cells), places.at[own].set(following, mode="drop")
+        for x, value in zip(kept, found, strict=True):
+            cells[self.cell[x]] = cells[self.cell[x]].at[own].set(value, mode="drop")
+        return _Pool(cells, places, started, self._choice(places, started), results, turns)
 
 
-def _repeat(step: Any, carry: list[Array], places: Array, loop: int, turns: Turns) -> Any:
-    """A loop's stretch, until too many of its slots idle. ``places`` tells where each word is."""
-    began = jnp.sum(places == loop)
+def _is_chosen(place: int, pool: _Pool) -> Array:
+    return pool.chosen == place
+
+
+def _repeat(turn: Any, loop: int, start: tuple[list[Array], Array, Turns]) -> Any:
+    """A loop's stretch, until too many slots idle. It carries the values, and each word's place."""
+    began = jnp.sum(start[1] == loop)
 
     def advance(state: Any) -> Any:
-        carry, places, turns = state
-        going, new = places == loop, step(carry)
+        values, places, turns = state
+        going = places == loop
         choose = jax.vmap(lambda going, *both: jax.tree.map(partial(jnp.where, going), *both))
         turns = Turns(turns.needed + going.sum(dtype=jnp.uint32), turns.paid + len(going))
-        return *choose(going, new, (carry, places)), turns
+        return *choose(going, turn(values), (values, places)), turns
 
     def busy(state: Any) -> Array:
         return _IDLE * jnp.sum(state[1] == loop) > (_IDLE - 1) * began
 
-    return lax.while_loop(busy, advance, (carry, places.astype(jnp.int32), turns))
+    return lax.while_loop(busy, advance, start)

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import Literal, jaxpr_as_fun
 
+from scjax._support import tracing
+
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vmap_call": "call"}
 
 
@@ -54,10 +56,11 @@ class Program:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.number = Value(jax.ShapeDtypeStruct((), jnp.uint32), born=1)
         traced, self.shapes = jax.make_jaxpr(function, return_shape=True)(self.number.kind)
-        self.stretches = [Stretch([])]
+        self.stretches, self.largest = [Stretch([])], 1  # the entries of any array, however deep
         self.stretches[0].reads[self.number] = None
         self.results = self._follow(traced, [self.number])
         self._read([*self.results, self.number])
+        self.loops = [place in x.following for place, x in enumerate(self.stretches)]
         self.stretches[-1].following = [0]
 
     def kept(self, place: int) -> list[Value]:
@@ -79,6 +82,8 @@ class Program:
 
     def _follow(self, traced: Any, given: Sequence[Any]) -> list[Any]:
         jaxpr = traced.jaxpr
+        made = (x.aval for equation in tracing.operations(jaxpr) for x in equation.outvars)
+        self.largest = max([self.largest, *(getattr(x, "size", 1) for x in made)])
         known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, *given], strict=True))
 
         def of(variables: Sequence[Any]) -> list[Any]:

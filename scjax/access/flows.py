@@ -57,8 +57,8 @@ def through(
 ) -> tuple[Array, Array, Array, Array]:
     """Pass one section of one ring, given its evidence and what the last walk sent its edges.
 
-    Returns the edges' extrinsic log-odds ``(2, M)``, what this walk sends them, what enters the
-    next states, and the new fugacity.
+    Returns the edges' extrinsic log-odds of one user and then of two, what this walk sends them,
+    what enters the next states, and the new fugacity.
     """
     ways, dtype = 2**ring.step, fugacity.dtype
     allowed = jnp.arange(ring.sparc.M, dtype=jnp.int32) & jnp.asarray(ring.padding)[section] == 0

@@ -81,9 +81,7 @@ def attempt(
     if skipping.may_round(problem, options) and (rough := engine.roughly()):
         first = replace(stages[0], finishes=True)
         stages = [*(replace(stage, engine=rough) for stage in stages), first, *stages[1:]]
-    state, steps, observed = loop(
-        stages[0], *stages[1:], cap=options.max_iterations, observer=observer
-    )
+    state, steps, observed = loop(*stages, cap=options.max_iterations, observer=observer)
     return Ending(_bare(state), steps, stopping.status(problem, state), observed)
 
 

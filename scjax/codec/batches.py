@@ -44,4 +44,4 @@ def map_words(function: Callable[..., Any], *arrays: Any, slots: int | None = No
 
     shared = list(map(jnp.asarray, traced.consts))
     found = mapped(one, one, shared, jax.tree.leaves(words), slots)
-    return jax.tree.structure(shapes).unflatten(found)
+    return jax.tree.unflatten(jax.tree.structure(shapes), found)

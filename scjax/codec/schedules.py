@@ -134,8 +134,9 @@ class InJax:
             each = jax.vmap(updated, (None, 0, 0), (None, 0))
             beliefs = each(state, jnp.arange(count), state.beliefs)[1]
         else:  # a batch keeps the old beliefs anyway, for the words that have ended
-            turns = lax.scan(lambda now, p: updated(now, p, _of(state.beliefs, p)), state, order)[1]
-            beliefs = _of(turns, np.argsort(both_ends_inward(count)))
+            old = state.beliefs
+            _, visited = lax.scan(lambda now, p: updated(now, p, _of(old, p)), state, order)
+            beliefs = _of(visited, np.argsort(both_ends_inward(count)))
         return amp.residual(problem, beliefs)  # summing afresh also clears a sweep's rounding
 
     def updated(self, problem: Problem, state: AMPState, panel: Array, posterior: Array) -> Belief:

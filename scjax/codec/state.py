@@ -21,7 +21,7 @@ class Belief(NamedTuple):
     psi: Array  # (sections,): ς times the divergence, over the energy; for Bayes, the NMSE
     gamma: Array  # (depth,): W_rc·ψ_c/Lc, the interference that it causes
     u: Array  # (depth, rows): its contribution to z
-    g: Array  # (depth, rows): the g that it last saw
+    g: Any  # (depth, rows): the g that it last saw, if panels may be skipped
 
 
 class Progress(NamedTuple):

@@ -46,22 +46,18 @@ class InTensors(InJax):
     def roughly(self) -> Self:
         return replace(self, A=replace(self.A, dtype=np.float16))
 
-    def prepare(self, problem: Problem) -> Problem:
-        return problem
-
     def start(self, problem: Problem) -> AMPState:
         state = amp.start(problem.A, problem.y)
         posterior = state.beliefs.posterior.swapaxes(1, 2).astype(self.A.dtype)
         return _own(replace(state, beliefs=state.beliefs._replace(posterior=posterior, g=None)))
 
     def take_over(self, state: AMPState) -> AMPState:
-        def wide(x: Array) -> Array:
-            return x.astype(jnp.float32) if x.dtype == jnp.bfloat16 else x
-
-        if self.rough:
-            return replace(state, messages=jax.tree.map(_short, state.messages))
-        beliefs = state.beliefs._replace(posterior=_wide(state.beliefs.posterior))
-        return replace(state, beliefs=beliefs, messages=jax.tree.map(wide, state.messages))
+        if not self.rough and state.beliefs.posterior.dtype == jnp.float32:
+            return state
+        kind = jnp.bfloat16 if self.rough else jnp.float32  # the checks' messages need its range
+        state = replace(state, messages=jax.tree.map(lambda x: x.astype(kind), state.messages))
+        posterior = state.beliefs.posterior if self.rough else _wide(state.beliefs.posterior)
+        return replace(state, beliefs=state.beliefs._replace(posterior=posterior))
 
     def iterate(
         self,
@@ -97,13 +93,8 @@ class _Kept:
         found = self.section.posterior(evidence, log_prior)
         kept = apart(((found * _CERTAIN).astype(jnp.float16) if self.rough else found).T).T
         # 1 − ‖β‖² would magnify the rounding of a probability near 1, but (Σ p)² − ‖β‖² does not.
-        return kept, self.section.doubt(
-            _wide(kept), _wide(kept).sum(axis=0) ** 2 if self.rough else 1
-        )
-
-
-def _short(messages: Array) -> Array:
-    return messages.astype(jnp.bfloat16)
+        one = _wide(kept).sum(axis=0) ** 2 if self.rough else 1
+        return kept, self.section.doubt(_wide(kept), one)
 
 
 def _wide(posterior: Array) -> Array:

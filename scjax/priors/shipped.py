@@ -213,6 +213,6 @@ class Occupancy(Prior):
         one = jnp.log(self.users / M)
         return jnp.stack([one, 2 * one - math.log(2)])
 
-    def _logits(self, s: Array, tau: Array, log_prior: Array | None = None) -> Array:
+    def _logits(self, s: Array, tau: Array, log_prior: Array | None = None) -> list[Array]:
         odds = self._log_odds(len(s))[:, None] if log_prior is None else log_prior.reshape(2, -1)
         return [x + odds[i].astype(s.dtype) for i, x in enumerate(self.log_ratios(s, tau))]
