@@ -128,9 +128,9 @@ def decode(
         max_iterations: the cap. Near the threshold the wave needs 100 to 200.
         tolerance: stop when an iteration over every block moves no block of the residual by more
             than this share of its variance.
-        skip: leave out the blocks that an iteration would hardly move, and let the kernel round to
-            16 bits while the end is far. With False, every iterate of the parallel schedule is the
-            paper's. With a `Prior` nothing is skipped.
+        skip: leave out the blocks that an iteration would hardly move, and round to 16 bits while
+            the end is far; an accelerator only rounds. With False, every iterate of the parallel
+            schedule is the paper's. With a `Prior` nothing is skipped.
         log_prior: ``(L, K·M)`` log-probabilities of the symbols, up to a constant in each section.
             −inf rules a symbol out, so a known section is pinned by ruling out all the others.
             With a `Prior`, each row goes to its `denoise`.
