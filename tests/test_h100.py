@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import jaxlib
 import pytest
-from reference import ROOT
+from running import ROOT
 
 pytestmark = pytest.mark.h100
 
