@@ -14,9 +14,9 @@ from scjax.access.bounds import (
 )
 from scjax.access.catalogue import code_names, load_code, save_code
 from scjax.access.codebook import RingDesign, design, encode
-from scjax.access.decoder import Listed, decode
+from scjax.access.decoder import decode
 from scjax.access.evolution import RingCurves, ebn0_objective, measure_curves, predicted_pupe
-from scjax.access.frames import count_errors
+from scjax.access.lists import Listed, count_errors
 from scjax.access.own_codebooks import least_ebn0_db, potential_ebn0_db
 from scjax.access.ring import RingCode, ring_of
 from scjax.access.sizing import ring_code

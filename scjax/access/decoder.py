@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -14,52 +15,27 @@ from scjax._support.forms import batched_by_device
 from scjax._support.numerics import energy, nan_unless
 from scjax._support.transforms import bounded_jit, varying_with
 from scjax._support.units import LN2
-from scjax.access import alone, paths
+from scjax.access import alone, fading, paths
 from scjax.access.codebook import RingDesign, checked, codeword
 from scjax.access.compiled import CompiledWalk, kernel_for
+from scjax.access.fading import FadingDesign
+from scjax.access.lists import MAX_ITERATIONS, UNEXPLAINED, Listed, limits
 from scjax.access.ring import MOST_USERS, RingCode
 from scjax.access.walks import Walk
 from scjax.codec import Problem, Residual, Status, loop, stopping
 from scjax.codes import Options
 from scjax.designs import products
+from scjax.native import kernel
 
-MAX_ITERATIONS, TOLERANCE = 100, 3e-4
+TOLERANCE = 3e-4
 _FEWEST = 0.01  # users that are expected, even in silence
-# Shares of the users' energy that is left, beyond its chance spread.
-_UNEXPLAINED, _LOST = 0.03, 0.2
+_LOST = 0.2  # the share of the users' energy that a stall leaves, beyond its chance spread
 _PASSES, _OFF = 3, 1.3  # another pass follows one that expected so many times too many or few users
 _CLEAR = 1.25  # times the least log-likelihood ratio for the list: a user with this is seldom lost
 
 
-class Listed(NamedTuple):
-    """What `decode` returns. The list is ``messages[found]``, the likeliest first.
-
-    A message that two users sent is listed twice.
-
-    Attributes:
-        messages: zeros and ones, ``(room, bits)``.
-        found: which of them are on the list, ``(room,)``.
-        log_odds: of each having been sent, given the others but not its own close rivals.
-        support: the least of its edges' means, which does reckon with those. Most false alarms have
-            less than 0.01.
-        users: how many sent, a float: the length of the list; or, if more are hidden in a stall or
-            found no room, as the energy of y tells it.
-        iterations: walks round the ring and back.
-        status: a `Status`. ``CHECKS_FAILED`` says that the list leaves some of y unexplained, as
-            after a stall, or with more users than the code can carry or the list can hold.
-    """
-
-    messages: Array
-    found: Array
-    log_odds: Array
-    support: Array
-    users: Array
-    iterations: Array
-    status: Array
-
-
 def decode(
-    A: RingDesign,
+    A: RingDesign | FadingDesign,
     y: ArrayLike,
     noise_var: ArrayLike | None = None,
     users: int | None = None,
@@ -67,50 +43,58 @@ def decode(
     snr: ArrayLike | None = None,
     ebn0_db: ArrayLike | None = None,
     max_iterations: ArrayLike = MAX_ITERATIONS,
-    tolerance: ArrayLike = TOLERANCE,
+    tolerance: ArrayLike | None = None,
 ) -> Listed:
     """List the messages in y = Σ x + noise. Under a transformation, bad input lists none.
 
     Args:
         A: the codebook, from `design`.
-        y: ``(n,)``, real.
+        y: ``(n,)``, real. Under fading, ``x.T @ H`` plus noise: ``(n, antennas)``, in any unit.
         noise_var: σ²; `RingCode.noise_var` gives it for an Eb/N0. With None it is measured from
-            what the users leave of y, as it is where that shows it to be lower.
+            what the users leave of y, as it is where that shows it to be lower. Under fading it is
+            always measured, and one that is given serves only the status.
         snr, ebn0_db: in its place. The snr is that of all the code's users together.
         users: how many sent, a static number and the list's room. With None they are estimated,
             and there is room for one and a half times the code's own, and 8 more. With 1,
-            Viterbi's rule takes the place of AMP, if the code has one group.
-        max_iterations, tolerance: as in `scjax.decode`.
+            Viterbi's rule takes the place of AMP, if the code has one group. Under fading the room
+            is a fifth more than the code's own, and 16.
+        max_iterations, tolerance: as in `scjax.decode`; the latter is by default 3e-4. Under fading
+            it is 2e-3, of the share of the users that an iteration gains.
     """
     A, y = checked(A), checks.array(y)
-    products.received(A.code, "y", y)  # which checks it
-    checks.every("y", y, lambda y: abs(y) < jnp.inf, "finite")
-    if (noise_var := A.ring.noise_of(noise_var, snr, ebn0_db)) is None:
-        noise_var = jnp.asarray(jnp.inf, A.code.W.dtype)
+    code: Any = A.ring
+    if isinstance(A, FadingDesign):
+        y = y[:, None] if y.ndim == code.antennas == 1 else y
+        checks.shape("y", y, (code.n, code.antennas), "n, antennas")
+        y = y.astype(np.promote_types(y.dtype if y.dtype.kind in "fc" else "f4", "c8"))
+        needs, usual = fading.working_bytes, fading.TOLERANCE
+        engine = kernel() if fading.kernel_applies(code) else "jax"
     else:
-        noise_var = checks.scalar("noise_var", noise_var, A.code.W.dtype, zero=True)
+        products.received(A.code, "y", y)  # which checks it
+        needs, usual, engine = working_bytes, TOLERANCE, kernel_for(code)
+    checks.every("y", y, lambda y: abs(y) < jnp.inf, "finite")
+    if (noise_var := code.noise_of(noise_var, snr, ebn0_db)) is None:
+        noise_var = jnp.asarray(jnp.inf, code.W.dtype)
+    else:
+        noise_var = checks.scalar("noise_var", noise_var, code.W.dtype, zero=True)
     users = None if users is None else checks.integer("users", users, 0, MOST_USERS)
-    options = options_for(A.ring, max_iterations, tolerance)
-    checks.memory(
-        f"decoding {users or A.ring.users} users of this code", working_bytes(A.ring, users)
-    )
-    return _decode(A, y, noise_var, options, users, kernel_for(A.ring))
+    options = limits(code, usual, max_iterations=max_iterations, tolerance=tolerance)
+    checks.memory(f"decoding {users or code.users} users of this code", needs(code, users))
+    return _decode(A, y, noise_var, options, users, engine)
 
 
 @partial(bounded_jit, static_argnums=(4, 5))
 def _decode(A: Any, y: Array, noise_var: Array, options: Any, users: Any, engine: str) -> Listed:
     def by(engine: str, given: tuple[Any, Array, Array, Any]) -> Listed:
-        return listed(*given, users, engine)
+        return (fading.listed if isinstance(A, FadingDesign) else listed)(*given, users, engine)
 
     form = batched_by_device(partial(by, engine), partial(by, "jax"))
     return form((A, y, noise_var, options))
 
 
-def options_for(
-    ring: RingCode, max_iterations: ArrayLike = MAX_ITERATIONS, tolerance: ArrayLike = TOLERANCE
-) -> Options:
+def options_for(ring: RingCode, **given: Any) -> Options:
     """From a caller's arguments."""
-    return Options("sweep", max_iterations=max_iterations, tolerance=tolerance).checked(ring.sparc)
+    return limits(ring, TOLERANCE, **given).checked(ring.sparc)
 
 
 def working_bytes(ring: RingCode, users: int | None = None) -> int:
@@ -150,7 +134,7 @@ def listed(
         jnp.zeros(room, bool),
         *jnp.zeros((2, room), dtype),
     )
-    start = zero, first, jnp.asarray(True), Listed._make([*entries, 0 * first, zero, zero])
+    start = zero, first, jnp.asarray(True), Listed._make([*entries, 0 * first, zero, zero, None])
     start = varying_with(start, A, y, noise_var, options)
     return lax.while_loop(lambda carry: (carry[0] < _PASSES) & carry[2], again, start)[3]
 
@@ -189,7 +173,7 @@ def _alone(A: RingDesign, y: Array, noise_var: Array) -> Listed:
     noise = _noise(ring, noise_var, left)
     log_odds = (jnp.sum(y**2) - left) / (2 * jnp.maximum(noise, 1e-20)) - least
     found, (heard, spread) = good & (log_odds > 0), _heard(ring, y, noise)
-    failed = left - ring.n * noise - spread > _UNEXPLAINED * heard
+    failed = left - ring.n * noise - spread > UNEXPLAINED * heard
     failed |= (noise_var == jnp.inf) & _hides_users(ring, left, least)
     status = jnp.where(failed, Status.CHECKS_FAILED.value, Status.CONVERGED.value)
     status = jnp.where(good, status, Status.BAD_INPUT.value).astype(jnp.int32)
@@ -226,12 +210,12 @@ def decoded(
     headway = (excess < _LOST * heard) & ~blind
     found = (log_odds > 0) & (headway | (support > 0.5)) & state.finite
     listed = ring.energy(messages, found)
-    failed = (jnp.maximum(excess, heard - listed - spread) > _UNEXPLAINED * heard) | blind
+    failed = (jnp.maximum(excess, heard - listed - spread) > UNEXPLAINED * heard) | blind
     status = jnp.where(
         failed & state.finite, Status.CHECKS_FAILED.value, stopping.status(problem, state)
     )
     all_sent = jnp.where(hiding, heard, _heard(ring, y, left / ring.n)[0])
-    more = jnp.where(all_sent - listed - spread > _UNEXPLAINED * all_sent, all_sent - listed, 0)
+    more = jnp.where(all_sent - listed - spread > UNEXPLAINED * all_sent, all_sent - listed, 0)
     count = found.sum(dtype=more.dtype) + more
     messages = A.mixed(messages, back=True)
     out = Listed(messages, found, log_odds, support, count, iterations, status)

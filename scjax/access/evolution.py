@@ -24,6 +24,7 @@ from scjax.access import frames
 from scjax.access.codebook import design
 from scjax.access.compiled import kernel_for
 from scjax.access.decoder import decoded, options_for
+from scjax.access.lists import count_errors
 from scjax.access.ring import RingCode, ring_of
 from scjax.codes import Whole
 from scjax.optimisation import Objective
@@ -88,7 +89,7 @@ def _frame(engine: str, ring: RingCode, key: Array, number: Array, noise_var: Ar
     out, means, precision, _ = decoded(A, y, noise_var, options, ring.users, engine, expected)
     indices = jax.vmap(ring.path)(A.mixed(messages))[1]
     error = jnp.sum(means.at[jnp.arange(ring.sections)[None], indices].add(-1) ** 2) / indices.size
-    missed = frames.count_errors(messages, out)[0].astype(error.dtype) / ring.users
+    missed = count_errors(messages, out)[0].astype(error.dtype) / ring.users
     return jnp.stack([precision.sum(), error, missed])
 
 

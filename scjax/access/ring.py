@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,16 +13,68 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax._support.arguments import either
+from scjax._support.units import Channel, dimensions
 from scjax.codes import Code, Panels, digits, number
+from scjax.designs import random_signs
 from scjax.priors import Occupancy
 
 _STATIC = {"static": True}
 LONGEST_WINDOW, MOST_USERS = 22, 10**4
 
 
+class OnRing:
+    """What the codes share: a message's leading bits are a number, and the others a closed path."""
+
+    W: Array
+    users: int
+    bits: int
+    step: int
+    channel: ClassVar[Channel] = "real"
+    if TYPE_CHECKING:  # each is a field or a property
+        n: Any
+        window: Any
+        sections: Any
+        _leading_bits: Any
+
+    @property
+    def power(self) -> float:
+        """Of all its users together, in a channel use. The snr is this over σ²."""
+        return self.users / self.n
+
+    def with_users(self, users: int) -> Self:
+        """The same codebook, for another number of users."""
+        return replace(self, users=checks.integer("users", users, most=MOST_USERS))
+
+    def noise_var(self, ebn0_db: ArrayLike) -> Array:
+        """The σ² that gives an Eb/N0, which is 1/(2·bits·σ²) if real, and else 1/(bits·σ²)."""
+        return (
+            10 ** (-checks.floating("ebn0_db", ebn0_db) / 10)
+            * dimensions(self.channel)
+            / (2 * self.bits)
+        )
+
+    def noise_of(self, noise_var: Any, snr: Any, ebn0_db: Any) -> Any:
+        """σ², from whichever is given."""
+        either(noise_var=noise_var, snr=snr, ebn0_db=ebn0_db)
+        if ebn0_db is not None:
+            return self.noise_var(ebn0_db)
+        return noise_var if snr is None else self.power / snr
+
+    def path(self, message: Array) -> tuple[Array, Array]:
+        """The number that leads a mixed message, and its index in each section."""
+        first = self._leading_bits
+        ring = jnp.pad(message[first:], (0, self.sections * self.step - self.bits + first))
+        return number(message[:first]), number(ring[self._windows])
+
+    @property
+    def _windows(self) -> np.ndarray:
+        starts = self.step * np.arange(self.sections)[:, None]
+        return (starts + np.arange(self.window)[None]) % (self.sections * self.step)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
-class RingCode:
+class RingCode(OnRing):
     """One code for all users. `ring_code` makes one. A pytree.
 
     A message is first mixed, by a bijection that the codebook's key chooses. Then its first bits
@@ -100,55 +152,24 @@ class RingCode:
         sections = (sparc.W * jnp.asarray(sparc.block_rows, sparc.W.dtype)[:, None]).sum(axis=0)
         return sections.reshape(-1, self.groups).sum(axis=0) / sparc.L
 
-    @property
-    def power(self) -> float:
-        """Of all its users together, in a channel use. The snr is this over σ²."""
-        return self.users / self.n
-
-    def with_users(self, users: int) -> Self:
-        """The same codebook, for another number of users."""
-        return replace(self, users=checks.integer("users", users, most=MOST_USERS))
-
     def energy(self, messages: Array, chosen: Array) -> Array:
         """The sum of ‖x‖² over the chosen rows, which are mixed."""
-        return jnp.where(chosen, self.energies[number(messages[:, : self._group_bits])], 0).sum()
-
-    def noise_var(self, ebn0_db: ArrayLike) -> Array:
-        """The σ² that gives an Eb/N0, which is 1/(2·bits·σ²)."""
-        return 10 ** (-checks.floating("ebn0_db", ebn0_db) / 10) / (2 * self.bits)
-
-    def noise_of(self, noise_var: Any, snr: Any, ebn0_db: Any) -> Any:
-        """σ², from whichever is given."""
-        either(noise_var=noise_var, snr=snr, ebn0_db=ebn0_db)
-        if ebn0_db is not None:
-            return self.noise_var(ebn0_db)
-        return noise_var if snr is None else self.power / snr
+        return jnp.where(chosen, self.energies[number(messages[:, : self._leading_bits])], 0).sum()
 
     @property
     def padding(self) -> np.ndarray:
         """For each section, the bits of its index that are always zero."""
-        filled = self._windows >= self.bits - self._group_bits
+        filled = self._windows >= self.bits - self._leading_bits
         return (filled @ 2 ** np.arange(self.window)[::-1]).astype(np.int32)
-
-    def path(self, message: Array) -> tuple[Array, Array]:
-        """The group of a mixed message, and its index in each section."""
-        first = self._group_bits
-        ring = jnp.pad(message[first:], (0, self.sections * self.step - self.bits + first))
-        return number(message[:first]), number(ring[self._windows])
 
     def message(self, group: Array, indices: Array) -> Array:
         """The inverse of `path`."""
         ring = digits(indices >> (self.window - self.step), self.step).reshape(-1)
-        return jnp.concatenate([digits(group, self._group_bits), ring])[: self.bits]
+        return jnp.concatenate([digits(group, self._leading_bits), ring])[: self.bits]
 
     @property
-    def _group_bits(self) -> int:
+    def _leading_bits(self) -> int:
         return self.groups.bit_length() - 1
-
-    @property
-    def _windows(self) -> np.ndarray:
-        starts = self.step * np.arange(self.sections)[:, None]
-        return (starts + np.arange(self.window)[None]) % (self.sections * self.step)
 
     def __repr__(self) -> str:
         return (
@@ -157,8 +178,19 @@ class RingCode:
         )
 
 
-def ring_of(code: Any) -> RingCode:
+def hadamard_rows(key: Array, order: int, rows: int) -> tuple[Array, Array]:
+    """Rows of the Hadamard matrix, never row 0, and a sign for each."""
+    # One from each of so many equal shares: they differ, if the matrix has enough of them.
+    ends = (1 + np.arange(rows + 1) * (order - 1) // rows).astype(np.int32)
+    pick_key, order_key, sign_key = jax.random.split(key, 3)
+    words = jax.random.bits(pick_key, (rows,), jnp.uint32) >> 1
+    picks = ends[:-1] + words.astype(jnp.int32) % np.maximum(np.diff(ends), 1)
+    places = jnp.argsort(jax.random.bits(order_key, (rows,), jnp.uint32), stable=True)
+    return picks[places], random_signs(sign_key, rows)
+
+
+def ring_of(code: Any) -> Any:
     """For what needs a ring code; what `scjax.load_code` returns stands for it."""
-    if not isinstance(found := getattr(code, "code", code), RingCode):
+    if not isinstance(found := getattr(code, "code", code), OnRing):
         raise ValueError(f"code must be a ring code, as from ring_code, got {found!r:.60}")
     return found

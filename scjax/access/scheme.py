@@ -11,9 +11,9 @@ from scjax._support import checks
 from scjax.access import decoder, frames
 from scjax.access.codebook import design
 from scjax.access.compiled import kernel_applies
+from scjax.access.lists import counts
 from scjax.access.ring import RingCode
 from scjax.channels import AWGN, Through, channel_model
-from scjax.codec import Status
 from scjax.codes import Options
 from scjax.native import for_trials
 from scjax.results import W_digest, W_profile
@@ -35,15 +35,7 @@ class Ring(Scheme):
         messages, y, energy = frames.draw(A, message_key, noise_key, users, noise_var)
         told = None if self.unknown_users else users
         out = decoder.listed(A, y, noise_var, self.options, told, self.kernel)
-        missed, invented = frames.count_errors(messages, out)
-        return {
-            "user_errors": missed,
-            "false_alarms": invented,
-            "energy": jnp.float32(energy / users),
-            "undetected_errors": (missed > 0) & (out.status != Status.CHECKS_FAILED.value),
-            "iterations": out.iterations,
-            "unconverged": out.status != Status.CONVERGED.value,
-        }
+        return counts(messages, out, energy)
 
     def _sizes(self) -> Sizes:
         code = self.code
@@ -110,9 +102,5 @@ def _ring_of(
 ) -> Ring:
     if type(model := channel_model(through)) is not AWGN:
         raise ValueError(f"a ring code is for the Gaussian channel, not for {model.name}")
-    if others := options.keys() - {"max_iterations", "tolerance"}:
-        raise ValueError(
-            f"a ring code has its own design and schedule, so {min(others)} does not apply"
-        )
     fixed = jnp.asarray(np.uint32(seed)) if fixed_design else None
     return Ring(code, decoder.options_for(code, **options), bool(unknown_users), fixed)

@@ -77,16 +77,22 @@ class Options:
         self.check_choices(coupled or code.outer is not None)
         if self.retries > PLAIN_RETRIES:
             code.alphabet(f"more than {PLAIN_RETRIES} retries")
+        return replace(
+            self.with_arrays(code.W.dtype),
+            skip=bool(self.skip) and code.section.prior is None,
+            polish=bool(self.polish) and code.section.prior is None,
+            variance="measured" if gaussian and not code.section.predictable else self.variance,
+            retries=int(self.retries),
+        )
+
+    def with_arrays(self, dtype: Any) -> Self:
+        """Of the cap and the tolerance, which are checked."""
         if checks.concrete(self.max_iterations) is not None:
             checks.integer("max_iterations", self.max_iterations)
         return replace(
             self,
             max_iterations=checks.array(self.max_iterations).astype(jnp.int32),
-            tolerance=checks.scalar("tolerance", self.tolerance, code.W.dtype, zero=True),
-            skip=bool(self.skip) and code.section.prior is None,
-            polish=bool(self.polish) and code.section.prior is None,
-            variance="measured" if gaussian and not code.section.predictable else self.variance,
-            retries=int(self.retries),
+            tolerance=checks.scalar("tolerance", self.tolerance, dtype, zero=True),
         )
 
     def check_choices(self, coupled: bool) -> None:

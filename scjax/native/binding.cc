@@ -303,6 +303,34 @@ ffi::Error walk(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::strin
   });
 }
 
+ffi::Error smooth(ffi::RemainingArgs arguments, ffi::RemainingRets out, std::string_view set,
+                  Index window) {
+  Arguments in(arguments);
+  Trellis rings{};
+  rings.sections = in.axis(0, 0), rings.chips = in.axis(0, 1), rings.tracks = in.axis(4, 0);
+  rings.step = std::clamp<Index>(in.axis(2, 1), 0, 12);
+  rings.M = static_cast<Index>(std::size_t{1} << unsigned(std::clamp<Index>(window, 0, 24)));
+  in.require(rings.step >= 4 && window >= 2 * rings.step && window <= 24, "window");
+  const Shape one = {rings.sections, rings.chips}, each = {rings.tracks};
+  const Shape all = {rings.tracks, rings.sections, rings.chips};
+  rings.picks = in.indices("picks", one, rings.M);
+  rings.scrambling = in.take<std::uint32_t>("scrambling", ffi::U32, one);
+  rings.known = in.floats("known", {rings.sections, rings.step});
+  const float* floor = in.floats("floor", {});
+  rings.seeds = in.take<std::uint32_t>("seeds", ffi::U32, each);
+  rings.heard = in.floats("heard", all);
+  rings.own = in.floats("own", each);
+  rings.due = in.take<bool>("due", ffi::PRED, each);
+  rings.means = in.state<float>("chips", ffi::F32, all, out);
+  rings.bits = in.state<float>("bits", ffi::F32, {rings.tracks, rings.sections, rings.step}, out);
+  rings.sureness = in.state<float>("sureness", ffi::F32, each, out);
+  rings.support = in.state<float>("support", ffi::F32, each, out);
+  return run(in, scratch_size(rings), set, [&](const Kernel& kernel, float* scratch) {
+    rings.floor = *floor;
+    kernel.smooth(rings, scratch);
+  });
+}
+
 // A stable argsort, by bytes. XLA's own takes as long as three iterations.
 ffi::Error argsort(ffi::BufferR1<ffi::U32> keys, ffi::ResultBufferR1<ffi::S32> result) {
   const std::size_t size = keys.element_count();
@@ -376,6 +404,16 @@ SCJAX_EXPORT XLA_FFI_Error* scjax_walk(XLA_FFI_CallFrame* frame) {
                                   .Attr<Index>("step")
                                   .Attr<bool>("walking")
                                   .To(walk);
+  return handler->Call(frame);
+}
+
+SCJAX_EXPORT XLA_FFI_Error* scjax_smooth(XLA_FFI_CallFrame* frame) {
+  static const auto handler = ffi::Ffi::Bind()
+                                  .RemainingArgs()
+                                  .RemainingRets()
+                                  .Attr<std::string_view>("instruction_set")
+                                  .Attr<Index>("window")
+                                  .To(smooth);
   return handler->Call(frame);
 }
 

@@ -91,6 +91,22 @@ struct Ring {
   float* fugacity;              // (sections, groups)
 };
 
+// The rings of a fading code's tracks; `access/fading/trellis.py` lays them out.
+struct Trellis {
+  Index tracks, sections, chips, M, step;
+  float floor;
+  const std::int32_t* picks;        // (sections, chips)
+  const std::uint32_t* scrambling;  // (sections, chips)
+  const float* known;               // (sections, step)
+  const std::uint32_t* seeds;       // (tracks)
+  const float* heard;               // (tracks, sections, chips)
+  const float* own;                 // (tracks)
+  const bool* due;                  // (tracks)
+  float* means;                     // as `heard`
+  float* bits;                      // (tracks, sections, step)
+  float *sureness, *support;        // (tracks)
+};
+
 constexpr Index kTileLanes = 16, kMostWays = 32;  // see `ring.h`
 
 constexpr Index kBlock = 8;     // strips that share one pass over the signed sums
@@ -115,6 +131,12 @@ static constexpr Index scratch_size(const Ring& ring) {
   return ring.M + 4 * (ring.M / (ring.ways > 0 ? ring.ways : 1)) + ring.blocks * (ring.width + 1);
 }
 
+static constexpr Index scratch_size(const Trellis& rings) {
+  const auto states = Index(std::uint64_t(rings.M) >> std::uint64_t(rings.step));
+  return (rings.sections + 1) * rings.M + (rings.sections + 3) * states +
+         (rings.sections + 1) * rings.chips;
+}
+
 // `iteration.cc` is compiled once for each instruction set.
 struct Kernel {
   void (*iterate)(const Design&, const Problem&, const State&, float* scratch);
@@ -123,6 +145,7 @@ struct Kernel {
   void (*extrinsic)(const Graph&, const Kept&, float* messages, float* log_prior, float* scratch);
   float (*distance)(const float* a, const float* b, Index size);  // ‖a − b‖²
   void (*walk)(const Ring&, bool walking, float* scratch);        // or only find the evidence
+  void (*smooth)(const Trellis&, float* scratch);
 };
 extern const Kernel baseline, avx2, avx512;
 

@@ -11,6 +11,7 @@
 #include "ring.h"
 #include "scales.h"
 #include "sections.h"
+#include "trellis.h"
 
 namespace scjax::SCJAX_NAMESPACE {
 namespace {
@@ -238,9 +239,16 @@ void walk(const Ring& ring, bool walking, float* scratch) {
   walker.pass(true), walker.pass(false);
 }
 
+void smooth(const Trellis& rings, float* scratch) {
+  const Smoother<SCJAX_LANES> smoother(rings, scratch);
+  for (Index track = 0; track < rings.tracks; ++track) {
+    if (rings.due[track]) smoother.decode(track);
+  }
+}
+
 }  // namespace
 }  // namespace scjax::SCJAX_NAMESPACE
 
 const scjax::Kernel scjax::SCJAX_SET = {SCJAX_NAMESPACE::iterate, SCJAX_NAMESPACE::encode,
                                         SCJAX_NAMESPACE::extrinsic, SCJAX_NAMESPACE::distance,
-                                        SCJAX_NAMESPACE::walk};
+                                        SCJAX_NAMESPACE::walk,      SCJAX_NAMESPACE::smooth};

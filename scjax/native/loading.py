@@ -21,7 +21,7 @@ from scjax.native.mirror import edited
 
 INSTRUCTION_SETS = ("avx512", "avx2", "baseline")  # the fastest first
 _FILE = "scjax-kernel.so"
-_CALLS = ("iterate", "encode", "extrinsic", "distances", "walk", "argsort")
+_CALLS = ("iterate", "encode", "extrinsic", "distances", "walk", "smooth", "argsort")
 _ASIDE = ContextVar("aside", default=False)
 
 

@@ -87,23 +87,13 @@ class Walk {
     for (Index i = 0; i < size; ++i) {
       x[ring.picks[panel * size + i]] += ring.gains[panel * size + i] * g[i];
     }
-    transform(x, ring.M);
+    Walsh<L>::in_pieces(x, ring.M);
     const float* rows = ring.block_rows + panel / ring.groups * ring.blocks;
     float precision = 0;
     for (Index r = 0; r < ring.blocks; ++r) {
       precision += ring.power[panel * ring.blocks + r] * rows[r] / phi[r];
     }
     return precision;
-  }
-
-  // In pieces that fit the nearest cache, first.
-  static SCJAX_APART void transform(float* data, Index size) {
-    const Index piece = size < 4096 ? size : 4096;
-    for (Index i = 0; i < size; i += piece) Walsh<L>::transform(data + i, piece, 1, One{});
-    for (Index done = piece; done < size; done *= 8) {  // more rows would evict each other
-      const Index run = size < 8 * done ? size : 8 * done;
-      for (Index i = 0; i < size; i += run) Walsh<L>::transform(data + i, run, done, One{});
-    }
   }
 
   void visit(Index t, Index c, bool forward) const {
@@ -135,7 +125,7 @@ class Walk {
     L::assign(ends, states, [=](auto at) { return at(ends) * ratio; });
     L::assign(ends + states, states, [&](auto at) { return at(ends + states) * ratio * ratio; });
 
-    transform(x, ring.M);
+    Walsh<L>::in_pieces(x, ring.M);
     float* z = ring.z + t * size;
     for (Index r = 0; r < ring.blocks; ++r) {
       const float gamma = ring.power[panel * ring.blocks + r] * variance;

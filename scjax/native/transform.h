@@ -46,6 +46,16 @@ class Walsh {
       L::store(x + h, either[__builtin_parityll(std::uint64_t(h) & std::uint64_t(j))]);
   }
 
+  // x = H·x, in pieces that fit the nearest cache, first.
+  static SCJAX_APART void in_pieces(Number* data, Index size) {
+    const Index piece = size < 4096 ? size : 4096;
+    for (Index i = 0; i < size; i += piece) transform(data + i, piece, 1, One{});
+    for (Index done = piece; done < size; done *= 8) {  // more rows would evict each other
+      const Index run = size < 8 * done ? size : 8 * done;
+      for (Index i = 0; i < size; i += run) transform(data + i, run, done, One{});
+    }
+  }
+
  private:
   static SCJAX_INLINE Values scaled(Values x, One /*factor*/) { return x; }
   static SCJAX_INLINE Values scaled(Values x, float by) { return L::times(x, L::factor(by)); }

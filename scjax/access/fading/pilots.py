@@ -1,0 +1,44 @@
+"""The search among all pilots, for those that a residual still holds."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from scjax._support import walsh
+from scjax._support.numerics import PRECISION
+from scjax._support.units import LN2
+from scjax.access.fading.codebook import FadingDesign
+
+_PAIRS_FOR_AN_ENTRY = 2  # that take as long as an entry of one more transform
+
+
+def loudest(A: FadingDesign, z: Array, barred: Array, count: int) -> tuple[Array, Array]:
+    """So many pilots from each group, and their `heard`; or 0 for one that is not to be taken.
+
+    A strong pilot is heard faintly in all others. Those that may be only that wait for a later
+    search, once it is taken off.
+    """
+    code, energies = A.ring, heard(A, z)
+    mean = jnp.sum(z**2)
+    echo = min(4 * code.pilot_bits * LN2 / code.pilot_rows, 0.5) * (energies.max() - mean)
+    by_group = energies.at[barred].set(0, mode="drop").reshape(code.groups, -1)
+    best, places = lax.top_k(by_group, min(count, by_group.shape[1]))
+    pilots = places + by_group.shape[1] * jnp.arange(code.groups, dtype=jnp.int32)[:, None]
+    return pilots.reshape(-1), jnp.where(best > mean + echo, best, 0).reshape(-1)
+
+
+def heard(A: FadingDesign, z: Array) -> Array:
+    """‖aᵀz‖² for every pilot a of ±1.
+
+    That takes a transform for each column of z. But the product of two rows of the Hadamard matrix
+    is a row, so one transform of the products of z's rows gives it too, for any number of antennas.
+    """
+    picks, size = A.pilot_picks, 2**A.ring.pilot_bits
+    z = z * A.pilot_signs[:, None].astype(z.dtype)
+    if len(z) ** 2 < _PAIRS_FOR_AN_ENTRY * size * (z.shape[1] - 1):
+        pairs, products = picks[:, None] ^ picks[None], jnp.matmul(z, z.T, precision=PRECISION)
+        return walsh.by_products(jnp.zeros(size, z.dtype).at[pairs].add(products))
+
+    def add(total: Array, column: Array) -> tuple[Array, None]:
+        return total + walsh.by_products(jnp.zeros_like(total).at[picks].add(column)) ** 2, None
+
+    return lax.scan(add, jnp.zeros_like(z, shape=size), z.T)[0]

@@ -1,0 +1,133 @@
+"""From what the antennas heard to a list of messages, each with its channel."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from scjax._support.numerics import PRECISION, energy
+from scjax._support.units import LN2
+from scjax.access.fading import powers
+from scjax.access.fading.bilinear import Bilinear, State, phi
+from scjax.access.fading.code import FadingCode
+from scjax.access.fading.codebook import FadingDesign, amplitudes
+from scjax.access.lists import UNEXPLAINED, Listed
+from scjax.codec import Status, loop
+from scjax.codes import Options, digits
+
+TOLERANCE = 2e-3
+_ABSENT = -10.0  # the log-likelihood ratio of a section, below which it was not sent
+
+
+def room_for(code: FadingCode, users: int | None) -> int:
+    """The tracks."""
+    users = code.users if users is None else users
+    return users + users // 5 + 16
+
+
+def working_bytes(code: FadingCode, users: int | None = None) -> int:
+    """A generous estimate of the memory that one frame needs."""
+    tracks, D, edges = room_for(code, users), 2 * code.antennas, code.sections * 2**code.window
+    search = 4 * 2**code.pilot_bits + 3 * min(code.pilot_rows**2, 2 * D * 2**code.pilot_bits)
+    return (tracks * (8 * code.n + tracks) + 12 * code.n * D + 8 * edges + search) * code.W.itemsize
+
+
+def listed(
+    A: FadingDesign,
+    Y: Array,
+    noise_var: Array,
+    options: Options,
+    users: int | None,
+    engine: str,
+    kind: type[Bilinear] = Bilinear,
+) -> Listed:
+    """`decode` of checked input. A noise variance that is not known is inf."""
+    code, good = A.ring, jnp.isfinite(Y).all() & (noise_var >= 0)
+    y, unit = _normalised(jnp.where(good, Y, 0)[A.places], code.W.dtype)
+    first = kind(
+        A, *jnp.split(y, [code.pilot_rows]), options.tolerance, room_for(code, users), engine
+    )
+    amp = replace(first, with_data=True)
+    state, iterations, _ = loop(first, amp, cap=options.max_iterations)
+    state = amp.words(state, jnp.asarray(True))
+    tracks = state.tracks
+
+    ring = (tracks.words.bits < 0).reshape(amp.room, -1).astype(jnp.int32)
+    messages = jnp.concatenate([digits(tracks.pilots, code.pilot_bits), ring], axis=1)
+    messages = messages[:, : code.bits]
+    log_odds, channels, whole = _judged(amp, state, messages)
+    found = good & whole & (log_odds > 0) & (tracks.words.support > 0.5)
+    order = jnp.argsort(jnp.where(found, -log_odds, jnp.inf))
+    found = found[order] & ~_repeated(messages[order])
+    order = order[kept := jnp.argsort(~found, stable=True)][:users]
+    found = found[kept][:users]
+
+    chance = jax.nn.sigmoid(tracks.log_odds)
+    sent = code.of_pilots(tracks.pilots).sum(axis=0) * (energy(tracks.channels) + tracks.variance)
+    heard = energy(y).sum() - y.size * (noise_var / unit / unit / 2)
+    hidden = heard - jnp.where(found, sent[order], 0).sum() - 4 * (2 * y.size) ** 0.5
+    missed = jnp.sum(chance > 0.5) - found.sum()
+    failed = (hidden > UNEXPLAINED * jnp.abs(heard)) | (chance > 0.5).all()
+    failed |= missed.astype(y.dtype) > UNEXPLAINED * chance.sum()
+    status = jnp.select(
+        [~good, failed, ~state.done],
+        [Status.BAD_INPUT.value, Status.CHECKS_FAILED.value, Status.MAX_ITERATIONS.value],
+        Status.CONVERGED.value,
+    )
+    return Listed(
+        A.mixed(messages[order], back=True),
+        found,
+        log_odds[order],
+        tracks.words.support[order],
+        jnp.maximum(found.sum(dtype=y.dtype), jnp.round(chance.sum())),
+        iterations,
+        status.astype(jnp.int32),
+        lax.complex(*jnp.split(unit * channels[order], 2, axis=1)),
+    )
+
+
+def _normalised(Y: Array, dtype: jnp.dtype) -> tuple[Array, Array]:
+    """Real, with the mean square 1 unless it is 0; and its unit."""
+    y = jnp.concatenate([Y.real, Y.imag], axis=1)
+    peak = jnp.maximum(jnp.abs(y).max(), jnp.finfo(y.dtype).tiny)
+    y = (y / peak).astype(dtype)
+    return y / (size := jnp.sqrt(phi(y))), peak.astype(dtype) * size
+
+
+def _judged(amp: Bilinear, state: State, messages: Array) -> tuple[Array, Array, Array]:
+    """Each message's log-odds and channel, with the others taken off; and whether it is whole."""
+    A, code, tracks = amp.A, amp.A.ring, state.tracks
+    chips = jax.vmap(A.chips)(tracks.pilots, jax.vmap(code.path)(messages)[1])
+    shared, noise = jnp.sum(chips * tracks.words.chips, axis=2), phi(state.z_data)
+    chip = amplitudes(code, tracks.pilots)[1] ** 2 / noise
+    own = chip * shared.sum(axis=1)
+    precision, B = amp.channel_evidence(
+        state, A.pilots(tracks.pilots), chips, jnp.ones_like(own), own
+    )
+    expected = amp.expected(state, tracks.pilots)
+    log_odds = powers.posterior(code, expected, precision, _whitened(state, B)).log_odds
+    gain = powers.posterior(code, expected, precision, energy(B)).gain
+
+    # A path through the words of two users on one pilot can be likely, and yet lack a section.
+    heard, own = amp.word_evidence(state)
+    ratios = jnp.sum(chips * heard, axis=2) + own[:, None] * shared
+    whole = ratios.min(axis=1) - code.chips * chip * energy(tracks.channels) / 2 > _ABSENT
+    return log_odds - (code.bits - code.pilot_bits) * LN2, gain[:, None] * B, whole
+
+
+def _whitened(state: State, B: Array) -> Array:
+    """‖B‖², in which a direction counts less if the residual is strong in it."""
+    z = jnp.concatenate([x / jnp.sqrt(phi(x)) for x in (state.z_pilots, state.z_data)])
+    D = z.shape[1]
+    inverse = jnp.linalg.inv(
+        jnp.matmul(z.T, z, precision=PRECISION) + D * jnp.eye(D, dtype=z.dtype)
+    )
+    return jnp.sum(jnp.matmul(B, inverse, precision=PRECISION) * B, axis=1) * D / jnp.trace(inverse)
+
+
+def _repeated(messages: Array) -> Array:
+    """Whether an earlier row is the same."""
+    signs = 1 - 2 * messages.astype(jnp.float32)
+    same = jnp.matmul(signs, signs.T, precision=PRECISION) == messages.shape[1]
+    return jnp.tril(same, -1).any(axis=1)
