@@ -106,6 +106,7 @@ DISCRETE = [
     "ldpc_code",
     "base_matrix",
     "make_code",
+    "map_words",
     "search_code",
     "merge_results",
     "parity_code",

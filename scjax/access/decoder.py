@@ -25,7 +25,6 @@ from scjax.access.walks import Walk
 from scjax.codec import Problem, Residual, Status, loop, stopping
 from scjax.codes import Options
 from scjax.designs import products
-from scjax.native import kernel
 
 TOLERANCE = 3e-4
 _FEWEST = 0.01  # users that are expected, even in silence
@@ -59,7 +58,7 @@ def decode(
             Viterbi's rule takes the place of AMP, if the code has one group. Under fading the room
             is a fifth more than the code's own, and 16.
         max_iterations, tolerance: as in `scjax.decode`; the latter is by default 3e-4. Under fading
-            it is 2e-3, of the share of the users that an iteration gains.
+            it is 1e-3, of the share of the users that an iteration gains.
     """
     A, y = checked(A), checks.array(y)
     code: Any = A.ring
@@ -67,8 +66,7 @@ def decode(
         y = y[:, None] if y.ndim == code.antennas == 1 else y
         checks.shape("y", y, (code.n, code.antennas), "n, antennas")
         y = y.astype(np.promote_types(y.dtype if y.dtype.kind in "fc" else "f4", "c8"))
-        needs, usual = fading.working_bytes, fading.TOLERANCE
-        engine = kernel() if fading.kernel_applies(code) else "jax"
+        needs, usual, engine = fading.working_bytes, fading.TOLERANCE, fading.kernel_for(code)
     else:
         products.received(A.code, "y", y)  # which checks it
         needs, usual, engine = working_bytes, TOLERANCE, kernel_for(code)

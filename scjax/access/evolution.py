@@ -20,12 +20,13 @@ from scjax._support import checks, keys
 from scjax._support.progress import Progress
 from scjax._support.roots import bisect, implicit
 from scjax._support.units import LN2
-from scjax.access import frames
+from scjax.access import fading, frames
 from scjax.access.codebook import design
 from scjax.access.compiled import kernel_for
 from scjax.access.decoder import decoded, options_for
+from scjax.access.fading import FadingCode, FadingCurves
 from scjax.access.lists import count_errors
-from scjax.access.ring import RingCode, ring_of
+from scjax.access.ring import OnRing, RingCode, ring_of
 from scjax.codes import Whole
 from scjax.optimisation import Objective
 from scjax.theory import Recursion
@@ -56,18 +57,29 @@ class RingCurves:
 
 
 def measure_curves(
-    code: RingCode | Whole, seed: int, *, users: int = 2000, progress: bool = True
-) -> RingCurves:
+    code: OnRing | Whole, seed: int, *, users: int = 2000, progress: bool = True
+) -> RingCurves | FadingCurves:
     """Decode about so many users at each of 15 levels, on one of the code's rings, lightly loaded.
 
-    The curves serve any W with as many groups, and any n.
+    The curves serve any W with as many groups, and any n. Under fading there are 30 levels, and the
+    curves serve any W, n, users and antennas.
     """
-    code = ring_of(code)
+    code, key, users = (
+        ring_of(code),
+        keys.from_seed(checks.seed(seed)),
+        checks.integer("users", users),
+    )
+    if isinstance(code, FadingCode):
+        return fading.measured(code, key, users, fading.kernel_for(code))
+    return _measured(code, key, users, progress)
+
+
+def _measured(code: Any, key: Array, users: int, progress: bool) -> RingCurves:
     own, bits = max(round(code.users / code.groups), 1), code.bits + 1 - code.groups.bit_length()
     n = min(12 * own * bits, code.sections * code.sparc.M // 4)
     ring = RingCode.of(own, bits, n, code.window, code.step, np.ones((1, 1), code.W.dtype))
-    count, found = -(-checks.integer("users", users) // own), []
-    key, needed = keys.from_seed(checks.seed(seed)), 2 * (bits * LN2 - np.log(own))
+    count, found = -(-users // own), []
+    needed = 2 * (bits * LN2 - np.log(own))
     frame = jax.jit(partial(_frame, kernel_for(ring)))
     with Progress("the ring's curves", len(_LEVELS), "levels", shown=progress) as bar:
         for level in _LEVELS:  # the interference adds to this noise, and is measured with it
@@ -94,17 +106,24 @@ def _frame(engine: str, ring: RingCode, key: Array, number: Array, noise_var: Ar
 
 
 def predicted_pupe(
-    code: RingCode | Whole, curves: RingCurves, ebn0_db: ArrayLike, W: ArrayLike | None = None
+    code: OnRing | Whole,
+    curves: RingCurves | FadingCurves,
+    ebn0_db: ArrayLike,
+    W: ArrayLike | None = None,
 ) -> Array:
     """The per-user error that state evolution predicts, for the code's W or another of its groups.
 
     It is differentiable in W and in Eb/N0. It is a guide for a search, and no measurement.
     """
-    code = ring_of(code)
-    W = code.W if W is None else checks.base_matrix(W)
-    checks.shape("W", W, (len(W), code.groups), "any row blocks, the code's groups")
-    plain = Recursion.checked(W, 1.0, None, code.noise_var(ebn0_db))
-    return _predicted(code, replace(plain, curves=curves))
+    ring: Any = ring_of(code)
+    W, noise_var = ring.W if W is None else checks.base_matrix(W), ring.noise_var(ebn0_db)
+    if isinstance(ring, FadingCode) != isinstance(curves, FadingCurves):
+        raise ValueError("the curves are of another kind of code; make them with measure_curves")
+    if isinstance(ring, FadingCode):
+        checks.shape("W", W, ring.W.shape, "that of the code")
+        return fading.predicted(ring, curves, W, noise_var.astype(W.dtype))
+    checks.shape("W", W, (len(W), ring.groups), "any row blocks, the code's groups")
+    return _predicted(ring, replace(Recursion.checked(W, 1.0, None, noise_var), curves=curves))
 
 
 @jax.jit
@@ -126,18 +145,21 @@ def _predicted(code: RingCode, plain: Recursion) -> Array:
     return jax.vmap(missed)(sizes.astype(dtype), luck.astype(dtype)).mean()
 
 
-def ebn0_objective(code: RingCode | Whole, curves: RingCurves, error: float = 0.05) -> Objective:
+def ebn0_objective(
+    code: OnRing | Whole, curves: RingCurves | FadingCurves, error: float = 0.05
+) -> Objective:
     """For `scjax.search`: the least Eb/N0, in dB, at which `predicted_pupe` is ``error``."""
-    code = ring_of(code)
-    least = partial(_least_ebn0, code, curves, checks.scalar("error", error, code.W.dtype))
+    ring = ring_of(code)
+    least = partial(_least_ebn0, ring, curves, checks.scalar("error", error, ring.W.dtype))
     return Objective(lambda W, *_: least(W), least)
 
 
-def _least_ebn0(code: RingCode, curves: RingCurves, error: Array, W: Array) -> Array:
+def _least_ebn0(code: OnRing, curves: Any, error: Array, W: Array) -> Array:
     def excess(given: Any, ratio: Array) -> Array:
         code, curves, W = given
         return jnp.log(predicted_pupe(code, curves, 10 * jnp.log10(ratio), W))
 
     fixed = lax.stop_gradient(given := (code, curves, W))
-    ratio = bisect(lambda x: excess(fixed, x) < jnp.log(error), (30.0, 0.5), 12, fixed)[0]
-    return jnp.where(ratio < 30, 10 * jnp.log10(implicit(excess, given, ratio, 0)), jnp.inf)
+    ends, halvings = ((1e4, 1e-3), 14) if isinstance(code, FadingCode) else ((30.0, 0.5), 12)
+    ratio = bisect(lambda x: excess(fixed, x) < jnp.log(error), ends, halvings, fixed)[0]
+    return jnp.where(ratio < ends[0], 10 * jnp.log10(implicit(excess, given, ratio, 0)), jnp.inf)

@@ -8,18 +8,22 @@ from scjax.access.fading import scheme  # which `scjax.schemes.scheme_of` then k
 from scjax.access.fading.cells import Cell
 from scjax.access.fading.code import SIZES, FadingCode
 from scjax.access.fading.codebook import FadingDesign, codewords, design
+from scjax.access.fading.evolution import FadingCurves, measured, predicted
 from scjax.access.fading.receiver import TOLERANCE, listed, working_bytes
-from scjax.access.fading.trellis import kernel_applies
+from scjax.access.fading.trellis import kernel_for
 
 __all__ = [
     "SIZES",
     "TOLERANCE",
     "Cell",
     "FadingCode",
+    "FadingCurves",
     "FadingDesign",
     "codewords",
     "design",
-    "kernel_applies",
+    "kernel_for",
     "listed",
+    "measured",
+    "predicted",
     "working_bytes",
 ]

@@ -19,9 +19,9 @@ FEWEST = 1e-3  # users that are expected at any level
 
 
 class Posterior(NamedTuple):
-    """Of each track's channel."""
+    """Of each track: whether its pilot was sent; and its channel, if so."""
 
-    log_odds: Array  # that its pilot was sent
+    log_odds: Array
     chances: Array  # (tracks, levels)
     gain: Array  # the mean is this times B
     variance: Array  # summed over the entries
@@ -40,8 +40,7 @@ def posterior(code: FadingCode, users: Array, A: Array, energy: Array) -> Poster
     # Each likelihood lacks the factor exp(seen), in which a strong user's levels would drown.
     logits = prior - seen[:, None] / (1 + snr) - D / 2 * jnp.log1p(snr)
     log_odds = jax.nn.logsumexp(logits, axis=1) + seen
-    chances = jax.nn.softmax(logits, axis=1) * jax.nn.sigmoid(log_odds)[:, None]
+    chances = jax.nn.softmax(logits, axis=1)
     gain = jnp.sum(chances * (gains := power / (1 + snr)), axis=1)
     spread = jnp.sum(chances * (gains - gain[:, None]) ** 2, axis=1)
-    spread += jax.nn.sigmoid(-log_odds) * gain**2
     return Posterior(log_odds, chances, gain, D * gain + energy * spread)

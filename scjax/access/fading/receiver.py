@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from scjax._support.numerics import PRECISION, energy
 from scjax._support.units import LN2
-from scjax.access.fading import powers
+from scjax.access.fading import powers, trellis
 from scjax.access.fading.bilinear import Bilinear, State, phi
 from scjax.access.fading.code import FadingCode
 from scjax.access.fading.codebook import FadingDesign, amplitudes
@@ -16,7 +16,7 @@ from scjax.access.lists import UNEXPLAINED, Listed
 from scjax.codec import Status, loop
 from scjax.codes import Options, digits
 
-TOLERANCE = 2e-3
+TOLERANCE = 1e-3
 _ABSENT = -10.0  # the log-likelihood ratio of a section, below which it was not sent
 
 
@@ -50,20 +50,20 @@ def listed(
     )
     amp = replace(first, with_data=True)
     state, iterations, _ = loop(first, amp, cap=options.max_iterations)
-    state = amp.words(state, jnp.asarray(True))
+    state = amp.words(amp.channels(state, A.pilots(state.tracks.pilots)), jnp.asarray(True))
     tracks = state.tracks
 
     ring = (tracks.words.bits < 0).reshape(amp.room, -1).astype(jnp.int32)
     messages = jnp.concatenate([digits(tracks.pilots, code.pilot_bits), ring], axis=1)
     messages = messages[:, : code.bits]
     log_odds, channels, whole = _judged(amp, state, messages)
-    found = good & whole & (log_odds > 0) & (tracks.words.support > 0.5)
+    found = good & whole & (log_odds > 0) & (tracks.words.support > trellis.LIKELY)
     order = jnp.argsort(jnp.where(found, -log_odds, jnp.inf))
     found = found[order] & ~_repeated(messages[order])
     order = order[kept := jnp.argsort(~found, stable=True)][:users]
     found = found[kept][:users]
 
-    chance = jax.nn.sigmoid(tracks.log_odds)
+    chance = tracks.chance
     sent = code.of_pilots(tracks.pilots).sum(axis=0) * (energy(tracks.channels) + tracks.variance)
     heard = energy(y).sum() - y.size * (noise_var / unit / unit / 2)
     hidden = heard - jnp.where(found, sent[order], 0).sum() - 4 * (2 * y.size) ** 0.5
@@ -101,7 +101,7 @@ def _judged(amp: Bilinear, state: State, messages: Array) -> tuple[Array, Array,
     chips = jax.vmap(A.chips)(tracks.pilots, jax.vmap(code.path)(messages)[1])
     shared, noise = jnp.sum(chips * tracks.words.chips, axis=2), phi(state.z_data)
     chip = amplitudes(code, tracks.pilots)[1] ** 2 / noise
-    own = chip * shared.sum(axis=1)
+    own = jnp.where(tracks.words.sureness > 0, tracks.chance * chip * shared.sum(axis=1), 0)
     precision, B = amp.channel_evidence(
         state, A.pilots(tracks.pilots), chips, jnp.ones_like(own), own
     )

@@ -12,7 +12,9 @@ from scjax._support import walsh
 from scjax._support.transforms import varying_with
 from scjax.access.fading.code import FadingCode
 from scjax.access.fading.codebook import FadingDesign
+from scjax.native import kernel
 
+LIKELY = 0.5  # the support from which on a word is more likely right than not
 _FLOOR = 1e-10  # of a weight, over the largest. A product of three is then never 0
 _KNOWN = 12.0  # half the LLR of a bit that only fills the ring up
 _EDGES_AT_ONCE = 2**26  # on an accelerator
@@ -24,7 +26,7 @@ class Words(NamedTuple):
 
     chips: Array  # (tracks, sections, chips): the means of ±1
     bits: Array  # (tracks, sections, step): likewise, with +1 for a 0
-    sureness: Array  # the mean square of the chips
+    sureness: Array  # the mean square of the chips; 0 says that they are void, and count as 0
     support: Array  # the least chance, over the sections, of the likeliest edge
 
 
@@ -37,6 +39,11 @@ def nothing_known(code: FadingCode, tracks: int) -> Words:
 def kernel_applies(code: FadingCode) -> bool:
     """Whether the kernel is written for this code."""
     return code.W.dtype == np.float32 and code.step >= _LANE_BITS
+
+
+def kernel_for(code: FadingCode) -> str:
+    """The instruction set that serves it on a CPU, or ``"jax"``."""
+    return kernel() if kernel_applies(code) else "jax"
 
 
 def decoded(
