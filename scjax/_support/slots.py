@@ -20,7 +20,8 @@ from scjax._support.workers import fitting
 
 WORDS_FOR_A_SLOT = 128  # so that little is lost while the last words end
 _BUSY_ENTRIES, FEWEST_SLOTS = 2**25, 64  # that a kernel needs to keep an accelerator busy
-_IDLE, _NARROWER = 8, 4  # one slot in so many may idle; and a stretch that is no loop has fewer
+_IDLE = 8  # one slot in so many may idle
+_NARROWER, _SELDOM = 4, 16  # times fewer slots: for a stretch that is no loop, and for retries
 _TEMPORARIES = 3  # of a running word, in units of what a waiting one holds
 
 
@@ -57,12 +58,18 @@ def in_slots(
     return lax.map(function, numbers, batch_size=slots), None
 
 
+def _shares(program: Program) -> np.ndarray:
+    """Of the slots, for each stretch."""
+    again = [stretch.again for stretch in program.stretches]
+    return 1 / np.where(again, _SELDOM, np.where(program.loops, 1, _NARROWER))
+
+
 def _suitable(program: Program, room: int) -> int:
     """As many slots as keep the device busy, or more for many words; if its memory allows."""
     made = [x.kind for stretch in program.stretches for x in stretch.writes]
     entries = max((math.prod(kind.shape) for kind in made), default=1)
     held = sum(math.prod(kind.shape) * kind.dtype.itemsize for kind in program.cells()[1])
-    places = np.where(program.loops, 1, 1 / _NARROWER).sum()
+    places = _shares(program).sum()
     size = places * held + max(_TEMPORARIES * max(held, 16 * entries), 16 * program.largest)
     wanted = max(_BUSY_ENTRIES // max(entries, 1), FEWEST_SLOTS, room // WORDS_FOR_A_SLOT)
     return 2 ** (max(int(min(wanted, fitting(size, jax.local_devices()[0]))), 1).bit_length() - 1)
@@ -74,7 +81,7 @@ class _Scheduler:
     def __init__(self, program: Program, count: Array, room: int, slots: int) -> None:
         self.program, self.count, self.room = program, count, room
         self.cell, self.kinds = program.cells()
-        self.widths = np.where(program.loops, slots, -(-slots // _NARROWER)).astype(np.uint32)
+        self.widths = np.ceil(slots * _shares(program)).astype(np.uint32)
         self.size = min(room, int(self.widths.sum()))  # then some stretch can always fill its slots
 
     def run(self) -> tuple[Any, Turns]:

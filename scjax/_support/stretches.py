@@ -36,6 +36,7 @@ class Stretch:
     writes: dict[Value, None] = field(default_factory=dict)
     turn: Any = 0
     following: list[int] = field(default_factory=list)
+    again: bool = False  # whether it is within a loop of loops that follows another, as a retry is
 
     def __call__(self, read: Sequence[Any], wanted: Sequence[Any]) -> tuple[list[Any], Any]:
         """For one word, given what it `reads`: some values afterwards, and its next stretch."""
@@ -126,6 +127,9 @@ class Program:
         entry, start = test(), len(self.stretches) - 1
         if any(map(_waits, body.jaxpr.eqns)):
             self._step(_same, self._follow(body, fixed + carry), carry)
+            if any(place in x.following for place, x in enumerate(self.stretches[:start])):
+                for stretch in self.stretches[start:]:
+                    stretch.again = True
         else:
             self._step(jaxpr_as_fun(body), fixed + carry, carry)
         end, after = test(), len(self.stretches) - 1

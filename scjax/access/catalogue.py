@@ -3,21 +3,23 @@
 import json
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from scjax._support import checks, keys
 from scjax._support.text import PathLike, replacing
-from scjax.access.codebook import RingDesign, design
-from scjax.access.ring import RingCode, ring_of
+from scjax.access import fading
+from scjax.access.codebook import design
+from scjax.access.ring import OnRing, RingCode, ring_of
 from scjax.catalogue import NamedCode
 from scjax.catalogue import code_names as names_of
 from scjax.catalogue import load_code as load_named
 
-FORMATS = "scjax-ring-1", "scjax-ring-2"  # without the mixing of messages, and with it
-
-_SIZES = ("users", "bits", "n", "window", "step")
+_UNMIXED, _MIXED, _FADING = "scjax-ring-1", "scjax-ring-2", "scjax-fading-1"
+_GAUSSIAN = "users", "bits", "n", "window", "step"
+_SIZES = {_UNMIXED: _GAUSSIAN, _MIXED: _GAUSSIAN, _FADING: fading.SIZES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class NamedRing(NamedCode):
 
     notes: dict[str, Any] = field(kw_only=True)
 
-    def design(self, seed: int = 0) -> RingDesign:
+    def design(self, seed: int = 0) -> Any:
         return design(keys.from_seed(np.uint32(checks.seed(seed))), self.code)
 
     def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -38,42 +40,48 @@ class NamedRing(NamedCode):
         return {"code": self.code}, level | {"label": self.name}
 
     def as_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "scheme": "ring", **_content(self.code, self.notes)}
+        content = _content(self.code, self.notes)
+        return {"name": self.name, "scheme": content["format"].split("-")[1], **content}
 
 
 def named(content: dict[str, Any], stem: str) -> NamedRing:
     """The code that a file holds."""
-    checks.one_of("its format", content["format"], FORMATS)
+    checks.one_of("its format", kind := content["format"], _SIZES)
     try:
-        sizes, W = {size: content[size] for size in _SIZES}, np.array(content["W"], np.float32)
-        code = RingCode.of(**sizes, W=W, mixed=content["format"] == FORMATS[True])
+        sizes, W = (
+            {size: content[size] for size in _SIZES[kind]},
+            np.array(content["W"], np.float32),
+        )
+        of = fading.FadingCode.of if kind == _FADING else partial(RingCode.of, mixed=kind == _MIXED)
+        code: Any = of(**sizes, W=W)
     except KeyError as error:
         raise ValueError(f"it lacks {error}") from None
     except (TypeError, OverflowError) as error:
         raise ValueError(error) from None
-    notes = {name: x for name, x in content.items() if name not in (*_SIZES, "W", "format")}
+    notes = {name: x for name, x in content.items() if name not in (*sizes, "W", "format")}
     level = notes.get("ebn0_db")
     snr = float(code.power / code.noise_var(level)) if isinstance(level, int | float) else math.nan
     return NamedRing(stem, "", code, snr, {}, 0, 0, 0, from_file=True, notes=notes)
 
 
 def code_names() -> list[str]:
-    """The shipped ring codes, which ``scjax codes --unsourced`` lists."""
+    """The shipped ring codes for the Gaussian channel, which ``scjax codes --unsourced`` lists."""
     return names_of("ring")
 
 
-def load_code(name: PathLike) -> RingCode:
-    """The ``code`` of `scjax.load_code`, which must be a ring code."""
+def load_code(name: PathLike) -> Any:
+    """The ``code`` of `scjax.load_code`, which must be a `RingCode` or a `FadingCode`."""
     return ring_of(load_named(name))
 
 
-def _content(code: RingCode, notes: dict[str, Any]) -> dict[str, Any]:
+def _content(code: Any, notes: dict[str, Any]) -> dict[str, Any]:
     W = [[float(str(x)) for x in row] for row in checks.numpy("W", code.W).astype(np.float32)]
-    own = {"format": FORMATS[code.mixed], **{size: getattr(code, size) for size in _SIZES}, "W": W}
+    kind = _FADING if isinstance(code, fading.FadingCode) else _MIXED if code.mixed else _UNMIXED
+    own = {"format": kind, **{size: getattr(code, size) for size in _SIZES[kind]}, "W": W}
     return own | notes | own
 
 
-def save_code(path: PathLike, code: RingCode | NamedCode, **notes: Any) -> None:
+def save_code(path: PathLike, code: OnRing | NamedCode, **notes: Any) -> None:
     """Write a ring code as JSON, with any notes; `scjax.simulate` heeds that of ``ebn0_db``."""
     content = _content(ring_of(code), getattr(code, "notes", {}) | notes)
     lines = (f"  {json.dumps(name)}: {json.dumps(x)}" for name, x in content.items())

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks
 from scjax.access.catalogue import load_code
+from scjax.access.fading import fading_code
 from scjax.access.ring import MOST_USERS, RingCode
 from scjax.catalogue import index
 
@@ -25,12 +27,13 @@ def ring_code(
     bits: int,
     n: int,
     *,
+    antennas: int | None = None,
     window: int | None = None,
     step: int | None = None,
     W: ArrayLike | None = None,
     mixed: bool = True,
-) -> RingCode:
-    """A code with which so many users send ``bits`` each in n real channel uses.
+) -> Any:
+    """A code with which so many users send ``bits`` each in n real channel uses: a `RingCode`.
 
     Where the catalogue has one for these numbers, it is that. Otherwise rules of thumb choose what
     is not given, and a later release may choose better: keep a code with `save_code`.
@@ -38,10 +41,12 @@ def ring_code(
     Args:
         users: up to 10,000.
         bits: from 16 to 256.
+        antennas: from 1 to 256, for a `FadingCode`: n is then of complex channel uses, under fading
+            that nobody is told. It needs 32 bits or more.
         window: the bits of an index. A longer one loses fewer single users, and each bit doubles
             the decoder's work.
         step: the bits by which neighbouring windows differ, from 1 to 5.
-        W: ``(blocks, groups)``, with a power of two of groups; see `RingCode`.
+        W: ``(blocks, groups)``, with a power of two of groups; see `RingCode`, or `FadingCode`.
         mixed: False gives the codebook of release 0.4, to decode what that sent.
 
     >>> ring_code(users=100, bits=100, n=30000)
@@ -52,10 +57,16 @@ def ring_code(
         checks.integer("bits", bits, 16, 256),
     )
     n = checks.integer("n", n)
+    if antennas is not None and not mixed:
+        raise ValueError("mixed=False is for the codes of release 0.4, which have no antennas")
     if window is None and step is None and W is None:
+        asked = {"users": users, "bits": bits, "n": n, "antennas": antennas}
         for row in index():
-            if [row.get(size) for size in ("users", "bits", "n")] == [users, bits, n]:
-                return replace(load_code(row["name"]), mixed=bool(mixed))
+            if all(row.get(size) == x for size, x in asked.items()):
+                code = load_code(row["name"])
+                return code if mixed else replace(code, mixed=False)
+    if antennas is not None:
+        return fading_code(users, bits, n, antennas, window, step, W)
     W = _allocation(users, bits, n) if W is None else checks.base_matrix(W)
     groups = np.shape(W)[1]
     step = _step(bits) if step is None else checks.integer("step", step, 1, 5)

@@ -16,7 +16,7 @@ from scjax.catalogue.named import NamedCode
 
 _DATA = Path(__file__).with_name("data")
 # For each family of formats but the first, the module whose ``named(content, stem)`` reads it.
-_READERS = {"scjax-ring": "scjax.access.catalogue"}
+_READERS = dict.fromkeys(("scjax-ring", "scjax-fading"), "scjax.access.catalogue")
 
 
 @cache
@@ -26,7 +26,7 @@ def index() -> list[dict[str, Any]]:
 
 
 def code_names(scheme: str | None = "sparc") -> list[str]:
-    """The shipped codes of one scheme, ``"sparc"`` or ``"ring"``; or, with None, of all."""
+    """The shipped codes of one scheme, ``"sparc"``, ``"ring"`` or ``"fading"``; with None, all."""
     return [row["name"] for row in index() if scheme in (None, row["scheme"])]
 
 

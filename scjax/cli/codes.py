@@ -3,6 +3,7 @@
 import json
 import math
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from scjax._support.rows import Rows, add_json
@@ -28,21 +29,26 @@ _RINGS = {
     "pupe_interval": ("95% interval", "5.3f"),
     "frames": ("frames", "7d"),
 }
+_KINDS = {
+    "sparc": _COLUMNS,
+    "ring": _RINGS,
+    "fading": _RINGS | {"antennas": ("antennas", "9d"), "false_share": ("false", "7.3f")},
+}
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--unsourced", action="store_true", help="only the ring codes, for many users"
-    )
+    only = partial(parser.add_mutually_exclusive_group().add_argument, action="store_const")
+    only("--unsourced", dest="only", const="ring", help="only the ring codes, for many users")
+    only("--fading", dest="only", const="fading", help="only those for many users under fading")
     add_json(parser)
 
 
 def run(args: Namespace) -> None:
-    rows = Rows(args.json)
+    rows, only = Rows(args.json), args.only or (args.json and "sparc")  # a script expects one kind
     for row in map(json.loads, _INDEX.read_text("utf-8").splitlines()):
-        ring = row["scheme"] == "ring"
-        if args.unsourced != ring and (args.unsourced or args.json):  # a script expects one kind
+        if only and row["scheme"] != only:
             continue
+        ring = row["scheme"] != "sparc"
         if not (ring or args.json):
             row["evidence"] = f"{row['trials']} trials"
             row["link"] = f"{row['channel']} {row['through']}"
@@ -50,4 +56,4 @@ def run(args: Namespace) -> None:
                 row |= {"fer": found["fer"] or math.nan, "fer_interval": found["fer_interval"]}
                 row["evidence"] = "an estimate"
         ends = "pupe_interval" if ring else "fer_interval"
-        rows.add(row | {ends: tuple(row[ends])}, _RINGS if ring else _COLUMNS)
+        rows.add(row | {ends: tuple(row[ends])}, _KINDS[row["scheme"]])

@@ -1,6 +1,7 @@
 """``scjax simulate`` for what has no base matrix to scale: a ring code, or a user's `Scheme`."""
 
 from argparse import ArgumentParser, Namespace
+from itertools import product
 from typing import Any
 
 import scjax
@@ -17,13 +18,24 @@ def add_schemes(parser: ArgumentParser) -> None:
     summary = "users who share one codebook; with --bits and -n, or with the --code of a ring"
     add("--users", metavar="KA", help=summary, **typed(COUNT, sweep=True))
     add("--bits", type=COUNT, metavar="K", help="in a user's message, from 16 to 256")
+    summary = "of the receiver: -n is then complex, under fading, and --through names a cell"
+    add("--antennas", metavar="R", help=summary, **typed(COUNT, sweep=True))
     add("--unknown-users", action="store_true", help="let the decoder estimate how many there are")
 
 
 def asked_for(args: Namespace) -> bool:
     """Whether the options are those of a `SchemeSweep`."""
     other = args.code is not None and not isinstance(scjax.load_code(args.code).code, scjax.Code)
-    return bool(other or args.scheme or args.users or args.bits or args.unknown_users)
+    return bool(
+        other or args.scheme or args.users or args.bits or args.antennas or args.unknown_users
+    )
+
+
+def _refuse(flags: list[str], args: Namespace) -> None:
+    if flags:
+        raise ValueError(
+            f"{flags[0]} does not apply to a {'scheme' if args.scheme else 'ring code'}"
+        )
 
 
 class SchemeSweep(Sweep):
@@ -31,17 +43,19 @@ class SchemeSweep(Sweep):
 
     def __init__(self, args: Namespace) -> None:
         flags = [flag for name, flag in OF_A_SPARC.items() if getattr(args, name)]
-        flags += ["--psk"] * (args.K != 1) + ["--complex"] * (args.channel != "real")
-        flags += ["--through"] * (args.through not in (None, ["awgn"]))
+        flags += ["--psk"] * (args.K != 1)
         if args.scheme:
-            flags += [f"--{x}" for x in ("code", "users", "bits") if getattr(args, x)]
+            flags += [f"--{x}" for x in ("code", "users", "bits", "antennas") if getattr(args, x)]
             flags += ["-n"] * bool(args.n)
-        if flags:
-            raise ValueError(
-                f"{flags[0]} does not apply to a {'scheme' if args.scheme else 'ring code'}"
-            )
+        _refuse(flags, args)
         self._codes: list[Any] = list(map(scjax.Scheme._read, args.scheme or ()))
         label = None if args.scheme else self._rings(args)
+        self._cells: list[tuple[Any, ...]] = [()]
+        if isinstance(self._codes[0], access.FadingCode):
+            self._cells = [(access.Cell._read(x),) for x in args.through or ()] or [()]
+        else:
+            _refuse(["--complex"] * (args.channel != "real"), args)
+            _refuse(["--through"] * (args.through not in (None, ["awgn"])), args)
         super().__init__(args, label)
         if not self.levels:
             raise ValueError("one of the arguments --snr --snr-db --ebn0-db is required")
@@ -51,10 +65,11 @@ class SchemeSweep(Sweep):
         if args.code is None:
             if not (args.users and args.bits and args.n):
                 raise ValueError("a ring code needs --users, --bits and -n; or --code")
-            self._codes = [access.ring_code(k, args.bits, n) for k in args.users for n in args.n]
+            sizes = product(args.users, args.n, args.antennas or [None])
+            self._codes = [access.ring_code(k, args.bits, n, antennas=R) for k, n, R in sizes]
             return "ring"
-        if args.bits or args.n:
-            raise ValueError("--code fixes --bits and -n")
+        if args.bits or args.n or args.antennas:
+            raise ValueError("--code fixes --bits and -n, and any --antennas")
         named: Any = scjax.load_code(args.code)
         ring = access.ring_of(named)
         self._codes = [ring.with_users(users) for users in args.users or [ring.users]]
@@ -68,7 +83,10 @@ class SchemeSweep(Sweep):
                 return Task.checked(code, None, 0, ebn0_db=level).noise_var
             return Task.checked(code, None, 0, snr=snr_of(self.args, level, None)).noise_var
 
-        return [[(code, noise_var(code, level)) for level in self.levels] for code in self._codes]
+        return [
+            [(code, noise_var(code, level), *cell) for level in self.levels]
+            for code, cell in product(self._codes, self._cells)
+        ]
 
     def keywords(self) -> dict[str, Any]:
         typed = {name: getattr(self.args, name) for name in ("unknown_users", *self.args.given)}

@@ -10,6 +10,7 @@ from scjax.access.fading.code import SIZES, FadingCode
 from scjax.access.fading.codebook import FadingDesign, codewords, design
 from scjax.access.fading.evolution import FadingCurves, measured, predicted
 from scjax.access.fading.receiver import TOLERANCE, listed, working_bytes
+from scjax.access.fading.sizing import fading_code
 from scjax.access.fading.trellis import kernel_for
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "FadingDesign",
     "codewords",
     "design",
+    "fading_code",
     "kernel_for",
     "listed",
     "measured",
