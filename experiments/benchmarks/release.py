@@ -8,7 +8,7 @@ import os
 import runpy
 import subprocess
 import sys
-import tarfile
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +23,12 @@ def is_known(commit: str) -> bool:
 
 def unpack(commit: str, folder: Path, *, build: bool = True) -> Path:
     """Write the files of a commit into a folder, and build its kernel there."""
-    done = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
+    command = ["git", "-C", str(ROOT), "archive", "--format=zip", commit]
+    done = subprocess.run(command, capture_output=True)
     if done.returncode:
         raise SystemExit(f"git cannot find {commit}: {done.stderr.decode().strip()}")
-    with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
-        archive.extractall(folder, filter="data")
+    with zipfile.ZipFile(io.BytesIO(done.stdout)) as archive:
+        archive.extractall(folder)
     if build and (native := folder / "scjax/native").exists():
         settings = ["-DCMAKE_BUILD_TYPE=Release", f"-DPython_EXECUTABLE={sys.executable}"]
         for step in (

@@ -302,7 +302,7 @@ def test_sigterm_keeps_the_finished_runs(tmp_path, wait_for_records):
 
 @pytest.mark.slow
 def test_an_accelerator_makes_the_same_plain_runs(as_accelerator):
-    ours = estimate(5.0, precision=2)
+    ours = estimate(5.0, precision=2, threads=8)  # as many runs at once
     with as_accelerator():
         assert_allclose(estimate(5.0, precision=2).fer, ours.fer, rtol=0.03)
 

@@ -31,9 +31,9 @@ def test_counts_do_not_depend_on_the_batch():
 @pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["parallel", "sweep"])
 def test_the_accelerators_batches_give_the_same_counts(schedule, as_accelerator):
-    """In float64 and within 20 iterations, so that rounding changes no count."""
+    """In float64 and within 20 iterations, so that rounding changes no count. Only a CPU skips."""
     with jax.enable_x64():
-        options = {"schedule": schedule, "max_iterations": 20, "batch": 16}
+        options = {"schedule": schedule, "max_iterations": 20, "batch": 16, "skip": False}
         expected = simulate(**options)
         with as_accelerator():
             assert simulate(**options) == expected

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support.numerics import PRECISION, apart, energy
-from scjax._support.units import LN2
 from scjax.access.fading import pilots, powers, trellis
 from scjax.access.fading.codebook import FadingDesign, amplitudes
 from scjax.access.fading.trellis import Words
@@ -22,9 +21,11 @@ from scjax.access.fading.trellis import Words
 _STATIC = {"static": True}
 _product = partial(jnp.matmul, precision=PRECISION)
 
-_LEAST_PHI = 1e-9  # where Y has the mean square 1
+_LEAST_PHI = 1e-5  # where Y has the mean square 1. Below, what is left of users would pass for more
 _ROUNDS = 3  # after each search
 _SETTLED = 0.02  # the fall of ln φ
+# Pilots that a search chose can be too alike for AMP. So it is damped while a φ is above its least.
+_RISE, _DAMPED = 1.03, 0.5
 _MOST, _PATIENCE = 0.9, 4  # with a lower share of its users decoded, a frame may idle so long
 _SURE, _REFRESH = 0.995, 3  # a ring that is so sure is decoded only in one iteration of so many
 # None is decoded with a lower chance of its pilot, or share of the information that it needs.
@@ -67,13 +68,18 @@ class State(NamedTuple):
     users: Array  # at each level of power
     z_pilots: Array
     z_data: Array
-    channel_onsager: Array  # the terms of z_data
+    pilot_onsager: Array  # the term of z_pilots, and those of z_data
+    channel_onsager: Array
     word_onsager: Array
     t: Array
-    least_phi: Array  # so far
+    least_phis: Array  # so far
     most_decoded: Array
-    idle: Array  # iterations since either last moved
+    idle: Array  # iterations since any of those last moved
     done: Array
+
+    @property
+    def phis(self) -> Array:
+        return jnp.stack([phi(self.z_pilots), phi(self.z_data)])
 
 
 def phi(z: Array) -> Array:
@@ -107,9 +113,10 @@ class Bilinear:
             jnp.full(powers.LEVELS, self.room / powers.LEVELS, zeros.dtype),
             self.y_pilots,
             self.y_data,
+            jnp.zeros_like(self.y_pilots),
             *jnp.zeros((2, *self.y_data.shape), zeros.dtype),
             jnp.int32(0),
-            phi(self.y_pilots),
+            jnp.stack([phi(self.y_pilots), phi(self.y_data)]),
             zeros[0],
             jnp.int32(0),
             jnp.asarray(False),
@@ -117,30 +124,30 @@ class Bilinear:
 
     def take_over(self, state: State) -> State:
         zero = 0 * state.t
-        return state._replace(t=zero, least_phi=phi(self.y_data), idle=zero, done=zero > 0)
+        return state._replace(t=zero, idle=zero, done=zero > 0)
 
     def done(self, state: State) -> Array:
         return state.done
 
     def step(self, state: State) -> State:
-        state = self.search(state)
+        before, state = state.least_phis, self.search(state)
         signs = self.A.pilots(state.tracks.pilots)
 
         def round_(turn: Array, state: State) -> State:
             state = self.channels(state, signs)
             every = (turn == 0) & (state.t % _REFRESH == 0)
-            return self.words(state, every) if self.with_data else state
+            state = self.words(state, every) if self.with_data else state
+            return state._replace(least_phis=jnp.minimum(state.least_phis, state.phis))
 
         state = lax.fori_loop(0, _ROUNDS, round_, state)
         # Only a new best counts as progress, since a lost user can swing for ever.
-        tracks, now = state.tracks, phi(state.z_data if self.with_data else state.z_pilots)
+        tracks, fall = state.tracks, jnp.log(before / state.least_phis).max()
         decoded = jnp.sum(tracks.chance * tracks.words.sureness)
         gained = decoded - state.most_decoded > self.tolerance * jnp.maximum(decoded, 1)
-        idle = jnp.where(gained | (jnp.log(state.least_phi / now) > _SETTLED), 0, state.idle + 1)
+        idle = jnp.where(gained | (fall > _SETTLED), 0, state.idle + 1)
         stalled = self.with_data & (decoded + 1 < _MOST * tracks.chance.sum())
         return state._replace(
             t=state.t + 1,
-            least_phi=jnp.minimum(state.least_phi, now),
             most_decoded=jnp.maximum(state.most_decoded, decoded),
             idle=idle,
             done=idle >= jnp.where(stalled, _PATIENCE, 1),
@@ -191,32 +198,42 @@ class Bilinear:
 
     def channels(self, state: State, signs: Array) -> State:
         """ĥ, the users' powers, and the residuals."""
-        code, old, D = self.A.ring, state.tracks, self.y_data.shape[1]
+        code, old = self.A.ring, state.tracks
         energies, noise = code.of_pilots(old.pilots), phi(state.z_data)
         known = energies[1] * old.words.sureness
         own = old.chance * known / noise - old.word_slope
         A, B = self.channel_evidence(state, signs, old.words.chips, old.words.sureness, own)
         used = old.log_odds > -jnp.inf
         found = powers.posterior(code, self.expected(state, old.pilots), A, energy(B))
+        pace = jnp.where((state.phis > _RISE * state.least_phis).any(), _DAMPED, 1)
+
+        def toward(new: Array, old: Array) -> Array:
+            return old + pace * (new - old)
+
+        # A word that has settled is the best of many, and noise alone has such a one too.
+        luck = code.ring_nats * old.words.sureness**4
         tracks = old._replace(
-            log_odds=jnp.where(used, found.log_odds, -jnp.inf),
-            channels=found.gain[:, None] * B,
+            log_odds=jnp.where(used, found.log_odds - luck, -jnp.inf),
+            channels=toward(found.gain[:, None] * B, old.channels),
             variance=found.variance,
             channel_slope=found.variance / noise,
         )
         p = tracks.chance
         variance = p * (found.variance + jax.nn.sigmoid(-tracks.log_odds) * energy(tracks.channels))
         sent = amplitudes(code, old.pilots)[0][:, None] * tracks.means
-        onsager = jnp.sum(variance * energies[0]) / (D * code.pilot_rows * phi(state.z_pilots))
+        slope = jnp.sum(variance * energies[0]) / (state.z_pilots.size * phi(state.z_pilots))
+        onsager = toward(slope * state.z_pilots, state.pilot_onsager)
         state = state._replace(
             tracks=tracks,
             users=(p[:, None] * found.chances).sum(axis=0) + powers.FEWEST,
-            z_pilots=self.y_pilots - _sum_over_tracks(signs, sent) + onsager * state.z_pilots,
+            z_pilots=self.y_pilots - _sum_over_tracks(signs, sent) + onsager,
+            pilot_onsager=onsager,
         )
         if not self.with_data:
             return state
-        onsager = jnp.sum(variance * known) / (D * code.data_rows * noise)
-        return self._residual(state._replace(channel_onsager=onsager * state.z_data))
+        slope = jnp.sum(variance * known) / (state.z_data.size * noise)
+        onsager = toward(slope * state.z_data, state.channel_onsager)
+        return self._residual(state._replace(channel_onsager=onsager))
 
     def word_evidence(self, state: State) -> tuple[Array, Array]:
         """What z says of each chip, and the factor of its old mean: together, half its LLR."""
@@ -230,7 +247,7 @@ class Bilinear:
         """x̂ of the tracks that are in doubt, or of ``every`` one; and the data's residual."""
         code, old, noise = self.A.ring, state.tracks, phi(state.z_data)
         sent, gains = code.of_pilots(old.pilots)[1], energy(old.channels)
-        hopeful = sent * gains / (2 * noise) > _HOPELESS * (code.bits - code.pilot_bits) * LN2
+        hopeful = sent * gains / (2 * noise) > _HOPELESS * code.ring_nats
         hopeful &= old.chance > _UNLIKELY
         due = hopeful & (every | (old.words.sureness < _SURE))
         heard, own = self.word_evidence(state)

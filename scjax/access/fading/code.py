@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scjax._support import checks
+from scjax._support.units import LN2
 from scjax.access.ring import MOST_USERS, OnRing
 
 _STATIC = {"static": True}
@@ -94,6 +95,11 @@ class FadingCode(OnRing):
     def sections(self) -> int:
         """Of a ring."""
         return -(-(self.bits - self.pilot_bits) // self.step)
+
+    @property
+    def ring_nats(self) -> float:
+        """The information on a ring."""
+        return (self.bits - self.pilot_bits) * LN2
 
     @property
     def data_rows(self) -> int:

@@ -47,7 +47,7 @@ class FadingCurves:
 
 def measured(code: FadingCode, key: Array, users: int, engine: str) -> FadingCurves:
     """Decode so many rings, each with its own noise, at every level."""
-    nats, size = _LEVELS * (code.bits - code.pilot_bits) * LN2, min(users, _AT_ONCE)
+    nats, size = _LEVELS * code.ring_nats, min(users, _AT_ONCE)
     rings = jax.jit(partial(_rings, engine, size))
     parts = [rings(code, key, i, nats.astype(code.W.dtype)) for i in range(-(-users // size))]
     errors, wrong = (np.concatenate(x, axis=1).T for x in zip(*parts, strict=True))
@@ -122,6 +122,6 @@ def _lost(
     A, whole, R = pilot + (1 - curves.errors) * data, pilot + data, code.antennas
     to_climb = jnp.minimum(curves.nats[None], curves.enough[:, None]) * (1 + A) / (A * data)
     to_find = (R * jnp.log1p(pilot) + rarity) / pilot
-    to_list = (R * jnp.log1p(whole) + rarity + (code.bits - code.pilot_bits) * LN2) / whole
+    to_list = (R * jnp.log1p(whole) + rarity + code.ring_nats) / whole
     least = jnp.maximum(to_climb.max(axis=1), jnp.maximum(to_find, to_list))
     return jnp.sum(curves.shares * jax.scipy.special.gammainc(jnp.asarray(R, A.dtype), least))

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support import walsh
-from scjax._support.numerics import PRECISION
+from scjax._support.numerics import PRECISION, apart
 from scjax._support.units import LN2
 from scjax.access.fading.codebook import FadingDesign
 
@@ -14,16 +14,27 @@ _PAIRS_FOR_AN_ENTRY = 2  # that take as long as an entry of one more transform
 def loudest(A: FadingDesign, z: Array, barred: Array, count: int) -> tuple[Array, Array]:
     """So many pilots from each group, and their `heard`; or 0 for one that is not to be taken.
 
-    A strong pilot is heard faintly in all others. Those that may be only that wait for a later
-    search, once it is taken off.
+    One that may be only an `_echo` waits for a later search.
     """
     code, energies = A.ring, heard(A, z)
-    mean = jnp.sum(z**2)
-    echo = min(4 * code.pilot_bits * LN2 / code.pilot_rows, 0.5) * (energies.max() - mean)
     by_group = energies.at[barred].set(0, mode="drop").reshape(code.groups, -1)
     best, places = lax.top_k(by_group, min(count, by_group.shape[1]))
     pilots = places + by_group.shape[1] * jnp.arange(code.groups, dtype=jnp.int32)[:, None]
-    return pilots.reshape(-1), jnp.where(best > mean + echo, best, 0).reshape(-1)
+    return pilots.reshape(-1), jnp.where(
+        best > jnp.sum(z**2) + _echo(z, code.pilot_bits * LN2), best, 0
+    ).reshape(-1)
+
+
+def _echo(z: Array, nats: float) -> Array:
+    """The most that exp(nats) pilots hear, by chance, of what stands out in a few directions.
+
+    That is a strong user, or the slowest error of AMP. The bound is Laurent and Massart's.
+    """
+    (rows, D), short = z.shape, z if len(z) < z.shape[1] else apart(z.T)
+    spectrum = jnp.linalg.eigvalsh(jnp.matmul(short, short.T, precision=PRECISION))
+    excess = jnp.maximum(spectrum - spectrum.sum() / D * (1 + (D / rows) ** 0.5) ** 2, 0)
+    bound = 2 * jnp.sqrt(nats * jnp.sum(excess**2)) + 2 * nats * excess.max()
+    return jnp.minimum(bound, rows / 2 * excess.max())
 
 
 def heard(A: FadingDesign, z: Array) -> Array:

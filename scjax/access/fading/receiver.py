@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support.numerics import PRECISION, energy
-from scjax._support.units import LN2
 from scjax.access.fading import powers, trellis
 from scjax.access.fading.bilinear import Bilinear, State, phi
 from scjax.access.fading.code import FadingCode
@@ -17,6 +16,8 @@ from scjax.codec import Status, loop
 from scjax.codes import Options, digits
 
 TOLERANCE = 1e-3
+_CLEAR = 7.0  # log-odds of a pilot that noise alone seldom gives
+_CERTAIN = 0.999  # the support that is needed where the receiver is out of room, or has stalled
 _ABSENT = -10.0  # the log-likelihood ratio of a section, below which it was not sent
 
 
@@ -57,19 +58,20 @@ def listed(
     messages = jnp.concatenate([digits(tracks.pilots, code.pilot_bits), ring], axis=1)
     messages = messages[:, : code.bits]
     log_odds, channels, whole = _judged(amp, state, messages)
-    found = good & whole & (log_odds > 0) & (tracks.words.support > trellis.LIKELY)
+    chance, plausible = tracks.chance, good & whole & (log_odds > 0)
+    found, heard = plausible & (tracks.words.support > trellis.LIKELY), tracks.log_odds > _CLEAR
+    swamped = (chance > 0.5).all() | (2 * found.sum() < heard.sum())
+    found &= ~swamped | (tracks.words.support > _CERTAIN)
     order = jnp.argsort(jnp.where(found, -log_odds, jnp.inf))
     found = found[order] & ~_repeated(messages[order])
     order = order[kept := jnp.argsort(~found, stable=True)][:users]
     found = found[kept][:users]
 
-    chance = tracks.chance
     sent = code.of_pilots(tracks.pilots).sum(axis=0) * (energy(tracks.channels) + tracks.variance)
-    heard = energy(y).sum() - y.size * (noise_var / unit / unit / 2)
-    hidden = heard - jnp.where(found, sent[order], 0).sum() - 4 * (2 * y.size) ** 0.5
-    missed = jnp.sum(chance > 0.5) - found.sum()
-    failed = (hidden > UNEXPLAINED * jnp.abs(heard)) | (chance > 0.5).all()
-    failed |= missed.astype(y.dtype) > UNEXPLAINED * chance.sum()
+    signal = energy(y).sum() - y.size * (noise_var / unit / unit / 2)
+    hidden = signal - jnp.where(found, sent[order], 0).sum() - 4 * (2 * y.size) ** 0.5
+    failed = swamped | (hidden > UNEXPLAINED * jnp.abs(signal))
+    failed |= found.sum(dtype=y.dtype) < (1 - UNEXPLAINED) * heard.sum(dtype=y.dtype)
     status = jnp.select(
         [~good, failed, ~state.done],
         [Status.BAD_INPUT.value, Status.CHECKS_FAILED.value, Status.MAX_ITERATIONS.value],
@@ -80,7 +82,7 @@ def listed(
         found,
         log_odds[order],
         tracks.words.support[order],
-        jnp.maximum(found.sum(dtype=y.dtype), jnp.round(chance.sum())),
+        jnp.maximum(found.sum(dtype=y.dtype), jnp.where(failed, chance.sum(), 0)),
         iterations,
         status.astype(jnp.int32),
         lax.complex(*jnp.split(unit * channels[order], 2, axis=1)),
@@ -113,7 +115,7 @@ def _judged(amp: Bilinear, state: State, messages: Array) -> tuple[Array, Array,
     heard, own = amp.word_evidence(state)
     ratios = jnp.sum(chips * heard, axis=2) + own[:, None] * shared
     whole = ratios.min(axis=1) - code.chips * chip * energy(tracks.channels) / 2 > _ABSENT
-    return log_odds - (code.bits - code.pilot_bits) * LN2, gain[:, None] * B, whole
+    return log_odds - code.ring_nats, gain[:, None] * B, whole
 
 
 def _whitened(state: State, B: Array) -> Array:
