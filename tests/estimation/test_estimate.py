@@ -301,10 +301,13 @@ def test_sigterm_keeps_the_finished_runs(tmp_path, wait_for_records):
 
 
 @pytest.mark.slow
-def test_an_accelerator_makes_the_same_plain_runs(as_accelerator):
-    ours = estimate(5.0, precision=2, threads=8)  # as many runs at once
+def test_an_accelerator_makes_the_same_plain_runs(as_accelerator, monkeypatch):
+    monkeypatch.setattr("scjax.estimation.campaign._RUNS_AT_ONCE", 2)
+    ours = estimate(5.0, precision=2, skip=False, threads=2)
     with as_accelerator():
-        assert_allclose(estimate(5.0, precision=2).fer, ours.fer, rtol=0.03)
+        theirs = estimate(5.0, precision=2, skip=False)
+    assert theirs.decodes == ours.decodes
+    assert_allclose(theirs.fer, ours.fer, rtol=0.03)
 
 
 def test_counting_bounds_what_no_score_leads_to():

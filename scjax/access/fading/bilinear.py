@@ -39,6 +39,7 @@ class Tracks(NamedTuple):
     log_odds: Array
     channels: Array  # (tracks, D): ĥ
     variance: Array  # of ĥ, summed
+    shares: Array  # (tracks, levels): the chance of a user at each level of power
     words: Words
     # How ĥ and x̂ move with the data's z that each was made from: their variances over its φ.
     channel_slope: Array
@@ -65,7 +66,6 @@ class State(NamedTuple):
     """Between iterations."""
 
     tracks: Tracks
-    users: Array  # at each level of power
     z_pilots: Array
     z_data: Array
     pilot_onsager: Array  # the term of z_pilots, and those of z_data
@@ -102,15 +102,11 @@ class Bilinear:
 
     def init(self) -> State:
         zeros, D = jnp.zeros(self.room, self.y_data.dtype), self.y_data.shape[1]
+        unused = zeros.astype(jnp.int32), zeros - jnp.inf, jnp.zeros((self.room, D), zeros.dtype)
+        shares = jnp.full((self.room, powers.LEVELS), 1 / powers.LEVELS, zeros.dtype)
         words = trellis.nothing_known(self.A.ring, self.room)
-        none = (
-            jnp.zeros(self.room, jnp.int32),
-            zeros - jnp.inf,
-            jnp.zeros((self.room, D), zeros.dtype),
-        )
         return State(
-            Tracks(*none, zeros, words, zeros, zeros),
-            jnp.full(powers.LEVELS, self.room / powers.LEVELS, zeros.dtype),
+            Tracks(*unused, zeros, shares, words, zeros, zeros),
             self.y_pilots,
             self.y_data,
             jnp.zeros_like(self.y_pilots),
@@ -154,8 +150,8 @@ class Bilinear:
         )
 
     def expected(self, state: State, numbers: Array) -> Array:
-        """The users at each level of power, for these pilots."""
-        return state.users
+        """The users at each level of power, for these pilots. This is EM's step."""
+        return state.tracks.shares.sum(axis=0) + powers.FEWEST
 
     def search(self, state: State) -> State:
         """Give the least likely tracks to likelier pilots. One that is decoded may get a second."""
@@ -224,8 +220,7 @@ class Bilinear:
         slope = jnp.sum(variance * energies[0]) / (state.z_pilots.size * phi(state.z_pilots))
         onsager = toward(slope * state.z_pilots, state.pilot_onsager)
         state = state._replace(
-            tracks=tracks,
-            users=(p[:, None] * found.chances).sum(axis=0) + powers.FEWEST,
+            tracks=tracks._replace(shares=p[:, None] * found.chances),
             z_pilots=self.y_pilots - _sum_over_tracks(signs, sent) + onsager,
             pilot_onsager=onsager,
         )
