@@ -22,7 +22,7 @@ _STATIC = {"static": True}
 _product = partial(jnp.matmul, precision=PRECISION)
 
 _LEAST_PHI = 1e-5  # where Y has the mean square 1. Below, what is left of users would pass for more
-_ROUNDS = 3  # after each search
+_ROUNDS, _ALONE = 3, 5  # after each search; the most searches on the pilots alone
 _SETTLED = 0.02  # the fall of ln φ
 # Pilots that a search chose can be too alike for AMP. So it is damped while a φ is above its least.
 _RISE, _DAMPED = 1.03, 0.5
@@ -123,7 +123,7 @@ class Bilinear:
         return state._replace(t=zero, idle=zero, done=zero > 0)
 
     def done(self, state: State) -> Array:
-        return state.done
+        return state.done if self.with_data else state.done | (state.t >= _ALONE)
 
     def step(self, state: State) -> State:
         before, state = state.least_phis, self.search(state)
@@ -207,7 +207,7 @@ class Bilinear:
             return old + pace * (new - old)
 
         # A word that has settled is the best of many, and noise alone has such a one too.
-        luck = code.ring_nats * old.words.sureness**4
+        luck = code.ring_nats * old.words.sureness**2
         tracks = old._replace(
             log_odds=jnp.where(used, found.log_odds - luck, -jnp.inf),
             channels=toward(found.gain[:, None] * B, old.channels),

@@ -24,7 +24,7 @@ _LONE = 1e-5  # users that the list expects at a level of power where no other i
 _CLEAR = 7.0  # log-odds of a pilot that noise alone seldom gives
 _CERTAIN = 0.999  # the support that is needed where the receiver is out of room, or has stalled
 # A direction's power, over that of white noise's strongest; and the least usual one, over the mean.
-_STANDS_OUT, _DEEPEST = 1.25, 1e-2
+_STANDS_OUT, _DEEPEST = 1.25, 0.7
 _ABSENT = -10.0  # the log-likelihood ratio of a section, below which it was not sent
 
 
@@ -67,7 +67,7 @@ def listed(
     log_odds, channels, whole = _judged(amp, state, messages)
     chance, plausible = tracks.chance, good & whole & (log_odds > 0)
     found, heard = plausible & (tracks.words.support > trellis.LIKELY), tracks.log_odds > _CLEAR
-    swamped = (chance > 0.5).all() | (2 * found.sum() < heard.sum())
+    swamped = (chance > 0.5).all() | (5 * found.sum() < 4 * heard.sum())
     found &= ~swamped | (tracks.words.support > _CERTAIN)
     order = jnp.argsort(jnp.where(found, -log_odds, jnp.inf))
     found = found[order] & ~_repeated(messages[order])
