@@ -17,6 +17,7 @@ from scjax._support.numerics import PRECISION, apart, energy
 from scjax.access.fading import pilots, powers, trellis
 from scjax.access.fading.codebook import FadingDesign, amplitudes
 from scjax.access.fading.trellis import Words
+from scjax.access.fading.whitening import whitening
 
 _STATIC = {"static": True}
 _product = partial(jnp.matmul, precision=PRECISION)
@@ -66,6 +67,9 @@ class State(NamedTuple):
     """Between iterations."""
 
     tracks: Tracks
+    back: Array  # from the coordinates that all the others are in, which whiten z, to those of Y
+    y_pilots: Array
+    y_data: Array
     z_pilots: Array
     z_data: Array
     pilot_onsager: Array  # the term of z_pilots, and those of z_data
@@ -80,6 +84,9 @@ class State(NamedTuple):
     @property
     def phis(self) -> Array:
         return jnp.stack([phi(self.z_pilots), phi(self.z_data)])
+
+
+_RESIDUALS = "z_pilots", "z_data", "pilot_onsager", "channel_onsager", "word_onsager"
 
 
 def phi(z: Array) -> Array:
@@ -107,8 +114,8 @@ class Bilinear:
         words = trellis.nothing_known(self.A.ring, self.room)
         return State(
             Tracks(*unused, zeros, shares, words, zeros, zeros),
-            self.y_pilots,
-            self.y_data,
+            jnp.eye(D, dtype=zeros.dtype),
+            *(self.y_pilots, self.y_data) * 2,
             jnp.zeros_like(self.y_pilots),
             *jnp.zeros((2, *self.y_data.shape), zeros.dtype),
             jnp.int32(0),
@@ -126,7 +133,8 @@ class Bilinear:
         return state.done if self.with_data else state.done | (state.t >= _ALONE)
 
     def step(self, state: State) -> State:
-        before, state = state.least_phis, self.search(state)
+        state = self.search(self.whiten(state))
+        before = state.least_phis
         signs = self.A.pilots(state.tracks.pilots)
 
         def round_(turn: Array, state: State) -> State:
@@ -152,6 +160,21 @@ class Bilinear:
     def expected(self, state: State, numbers: Array) -> Array:
         """The users at each level of power, for these pilots. This is EM's step."""
         return state.tracks.shares.sum(axis=0) + powers.FEWEST
+
+    def whiten(self, state: State) -> State:
+        """Change the coordinates to suit the residual as it now is."""
+        parts = [state.z_pilots, state.z_data][: 1 + self.with_data]
+        z = jnp.concatenate([x * jnp.sqrt(phi(parts[-1]) / phi(x)) for x in parts])
+        there, back = whitening(_product(z, state.back))
+        moved = partial(_product, b=_product(state.back, there))
+        new = state._replace(
+            tracks=state.tracks._replace(channels=moved(state.tracks.channels)),
+            back=back,
+            y_pilots=_product(self.y_pilots, there),
+            y_data=_product(self.y_data, there),
+            **{name: moved(getattr(state, name)) for name in _RESIDUALS},
+        )
+        return new._replace(least_phis=state.least_phis * new.phis / state.phis)
 
     def search(self, state: State) -> State:
         """Give the least likely tracks to likelier pilots. One that is decoded may get a second."""
@@ -221,7 +244,7 @@ class Bilinear:
         onsager = toward(slope * state.z_pilots, state.pilot_onsager)
         state = state._replace(
             tracks=tracks._replace(shares=p[:, None] * found.chances),
-            z_pilots=self.y_pilots - _sum_over_tracks(signs, sent) + onsager,
+            z_pilots=state.y_pilots - _sum_over_tracks(signs, sent) + onsager,
             pilot_onsager=onsager,
         )
         if not self.with_data:
@@ -262,7 +285,7 @@ class Bilinear:
         tracks = state.tracks
         chips = tracks.words.chips.reshape(-1, self.A.ring.data_rows)
         means = jnp.where(tracks.words.sureness[:, None] > 0, tracks.means, 0)
-        left = self.y_data - _sum_over_tracks(chips, self._carriers(tracks.pilots, means))
+        left = state.y_data - _sum_over_tracks(chips, self._carriers(tracks.pilots, means))
         return state._replace(z_data=left + state.channel_onsager + state.word_onsager)
 
 

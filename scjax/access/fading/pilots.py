@@ -4,9 +4,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support import walsh
-from scjax._support.numerics import PRECISION, apart
+from scjax._support.numerics import PRECISION
 from scjax._support.units import LN2
 from scjax.access.fading.codebook import FadingDesign
+from scjax.access.fading.whitening import gram
 
 _PAIRS_FOR_AN_ENTRY = 2  # that take as long as an entry of one more transform
 
@@ -30,8 +31,7 @@ def _echo(z: Array, nats: float) -> Array:
 
     That is a strong user, or the slowest error of AMP. The bound is Laurent and Massart's.
     """
-    (rows, D), short = z.shape, z if len(z) < z.shape[1] else apart(z.T)
-    spectrum = jnp.linalg.eigvalsh(jnp.matmul(short, short.T, precision=PRECISION))
+    (rows, D), spectrum = z.shape, jnp.linalg.eigvalsh(gram(z if len(z) > z.shape[1] else z.T))
     excess = jnp.maximum(spectrum - spectrum.sum() / D * (1 + (D / rows) ** 0.5) ** 2, 0)
     bound = 2 * jnp.sqrt(nats * jnp.sum(excess**2)) + 2 * nats * excess.max()
     return jnp.minimum(bound, rows / 2 * excess.max())

@@ -5,14 +5,14 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from scjax._support.numerics import PRECISION, apart, energy
+from scjax._support.numerics import PRECISION, energy
 from scjax.access.fading import powers, trellis
-from scjax.access.fading.bilinear import Bilinear, State, phi
+from scjax.access.fading.bilinear import Bilinear, State, Tracks, phi
 from scjax.access.fading.code import FadingCode
 from scjax.access.fading.codebook import FadingDesign, amplitudes
+from scjax.access.fading.whitening import gram
 from scjax.access.lists import UNEXPLAINED, Listed
 from scjax.codec import Status, loop
 from scjax.codes import Options, digits
@@ -20,12 +20,11 @@ from scjax.codes import Options, digits
 _product = partial(jnp.matmul, precision=PRECISION)
 
 TOLERANCE = 1e-3
+_CLEAR = 7.0  # log-odds that noise alone seldom gives
 _LONE = 1e-5  # users that the list expects at a level of power where no other is
-_CLEAR = 7.0  # log-odds of a pilot that noise alone seldom gives
-_CERTAIN = 0.999  # the support that is needed where the receiver is out of room, or has stalled
-# A direction's power, over that of white noise's strongest; and the least usual one, over the mean.
-_STANDS_OUT, _DEEPEST = 1.25, 0.7
 _ABSENT = -10.0  # the log-likelihood ratio of a section, below which it was not sent
+# With so few free tracks, or this share of the users unlisted, the list takes only certain words.
+_FULL, _LOST, _CERTAIN = 4, 0.2, 0.999
 
 
 def room_for(code: FadingCode, users: int | None) -> int:
@@ -52,7 +51,7 @@ def listed(
 ) -> Listed:
     """`decode` of checked input. A noise variance that is not known is inf."""
     code, good = A.ring, jnp.isfinite(Y).all() & (noise_var >= 0)
-    y, back, noise_gain = _normalised(jnp.where(good, Y, 0)[A.places], code.W.dtype)
+    y, unit = _normalised(jnp.where(good, Y, 0)[A.places], code.W.dtype)
     first = kind(
         A, *jnp.split(y, [code.pilot_rows]), options.tolerance, room_for(code, users), engine
     )
@@ -65,20 +64,15 @@ def listed(
     messages = jnp.concatenate([digits(tracks.pilots, code.pilot_bits), ring], axis=1)
     messages = messages[:, : code.bits]
     log_odds, channels, whole = _judged(amp, state, messages)
-    chance, plausible = tracks.chance, good & whole & (log_odds > 0)
-    found, heard = plausible & (tracks.words.support > trellis.LIKELY), tracks.log_odds > _CLEAR
-    swamped = (chance > 0.5).all() | (5 * found.sum() < 4 * heard.sum())
-    found &= ~swamped | (tracks.words.support > _CERTAIN)
-    order = jnp.argsort(jnp.where(found, -log_odds, jnp.inf))
-    found = found[order] & ~_repeated(messages[order])
-    order = order[kept := jnp.argsort(~found, stable=True)][:users]
-    found = found[kept][:users]
-
-    sent = code.of_pilots(tracks.pilots).sum(axis=0) * (energy(tracks.channels) + tracks.variance)
-    signal = energy(y).sum() - y.size * (jnp.sqrt(noise_var) * noise_gain) ** 2 / 2
-    hidden = signal - jnp.where(found, sent[order], 0).sum() - 4 * (2 * y.size) ** 0.5
-    failed = swamped | (hidden > UNEXPLAINED * jnp.abs(signal))
-    failed |= found.sum(dtype=y.dtype) < (1 - UNEXPLAINED) * heard.sum(dtype=y.dtype)
+    found = good & whole & (log_odds > 0) & (tracks.words.support > trellis.LIKELY)
+    found &= ~_repeated(messages, found)
+    power = energy(channels) + tracks.variance * energy(state.back).mean()
+    explained = jnp.sum(found * code.of_pilots(tracks.pilots).sum(axis=0) * power)
+    signal = energy(y).sum() - y.size * (jnp.sqrt(noise_var) / unit) ** 2 / 2
+    lost = _lost(tracks, found, jnp.maximum(signal - 4 * (2 * y.size) ** 0.5, 0), explained)
+    found &= (lost < _LOST) | ((tracks.words.support > _CERTAIN) & (log_odds > 2 * _CLEAR))
+    order = jnp.argsort(jnp.where(found, -log_odds, jnp.inf))[:users]
+    failed = (lost > UNEXPLAINED) | (found.sum() > len(order))
     status = jnp.select(
         [~good, failed, ~state.done],
         [Status.BAD_INPUT.value, Status.CHECKS_FAILED.value, Status.MAX_ITERATIONS.value],
@@ -86,32 +80,22 @@ def listed(
     )
     return Listed(
         A.mixed(messages[order], back=True),
-        found,
+        found[order],
         log_odds[order],
         tracks.words.support[order],
-        jnp.maximum(found.sum(dtype=y.dtype), jnp.where(failed, chance.sum(), 0)),
+        jnp.maximum(found.sum(dtype=y.dtype), jnp.where(failed, tracks.chance.sum(), 0)),
         iterations,
         status.astype(jnp.int32),
-        _product(lax.complex(*jnp.split(channels[order], 2, axis=1)), back),
+        lax.complex(*jnp.hsplit(unit * channels[order], 2)),
     )
 
 
-def _normalised(Y: Array, dtype: jnp.dtype) -> tuple[Array, Array, Array]:
-    """Real, with the mean square 1; the matrix that undoes that; and the factor on white noise.
-
-    AMP takes all directions among the antennas to be alike, so it lowers any that stands out.
-    """
-    peak = jnp.maximum(jnp.abs(Y).max(), jnp.finfo(Y.dtype).tiny)
-    Y = (Y / peak.astype(Y.dtype)).astype(np.promote_types(dtype, "c8"))
-    spectrum, directions = jnp.linalg.eigh(_product(apart(Y.conj().T), Y))
-    usual = jnp.maximum(jnp.median(spectrum), spectrum.mean() * _DEEPEST + 1e-20)
-    most = _STANDS_OUT * (1 + (Y.shape[1] / len(Y)) ** 0.5) ** 2 * usual
-    gains = jnp.sqrt(most / jnp.maximum(spectrum, most))
-    turned = _product(Y, directions * gains[None].astype(Y.dtype))
-    size = jnp.sqrt(phi(y := jnp.concatenate([turned.real, turned.imag], axis=1)))
-    unit = peak.astype(dtype) * size
-    back = (unit / gains)[:, None].astype(Y.dtype) * directions.conj().T
-    return y / size, back, jnp.sqrt(jnp.mean(gains**2)) / unit
+def _normalised(Y: Array, dtype: jnp.dtype) -> tuple[Array, Array]:
+    """Real, with the mean square 1 unless it is 0; and its unit."""
+    y = jnp.concatenate([Y.real, Y.imag], axis=1)
+    peak = jnp.maximum(jnp.abs(y).max(), jnp.finfo(y.dtype).tiny)
+    y = (y / peak).astype(dtype)
+    return y / (size := jnp.sqrt(phi(y))), peak.astype(dtype) * size
 
 
 def _judged(amp: Bilinear, state: State, messages: Array) -> tuple[Array, Array, Array]:
@@ -124,8 +108,10 @@ def _judged(amp: Bilinear, state: State, messages: Array) -> tuple[Array, Array,
     precision, B = amp.channel_evidence(
         state, A.pilots(tracks.pilots), chips, jnp.ones_like(own), own
     )
-    expected = jnp.atleast_2d(amp.expected(state, tracks.pilots))
-    others = jnp.maximum(expected - tracks.shares - powers.FEWEST, _LONE)  # none vouches for itself
+    # Only clear tracks vouch for a level of power, and none for its own.
+    clear = tracks._replace(shares=jnp.where(tracks.log_odds[:, None] > _CLEAR, tracks.shares, 0))
+    expected = jnp.atleast_2d(amp.expected(state._replace(tracks=clear), tracks.pilots))
+    others = jnp.maximum(expected - clear.shares - powers.FEWEST, _LONE)
     log_odds = powers.posterior(code, others, precision, white := _whitened(state, B)).log_odds
     # Were the message not sent, φ would be larger by what it explains.
     seen, entries = white / (2 * precision), code.n * code.antennas
@@ -136,19 +122,26 @@ def _judged(amp: Bilinear, state: State, messages: Array) -> tuple[Array, Array,
     heard, own = amp.word_evidence(state)
     ratios = jnp.sum(chips * heard, axis=2) + own[:, None] * shared
     whole = ratios.min(axis=1) - code.chips * chip * energy(tracks.channels) / 2 > _ABSENT
-    return log_odds - code.ring_nats, gain[:, None] * B, whole
+    return log_odds - code.ring_nats, _product(gain[:, None] * B, state.back), whole
 
 
 def _whitened(state: State, B: Array) -> Array:
     """‖B‖², in which a direction counts less if the residual is strong in it."""
     z = jnp.concatenate([x / jnp.sqrt(phi(x)) for x in (state.z_pilots, state.z_data)])
     D = z.shape[1]
-    inverse = jnp.linalg.inv(_product(apart(z.T), z) + D * jnp.eye(D, dtype=z.dtype))
+    inverse = jnp.linalg.inv(gram(z) + D * jnp.eye(D, dtype=z.dtype))
     return jnp.sum(_product(B, inverse) * B, axis=1) * D / jnp.trace(inverse)
 
 
-def _repeated(messages: Array) -> Array:
-    """Whether an earlier row is the same."""
+def _repeated(messages: Array, found: Array) -> Array:
+    """Whether an earlier row that was found is the same."""
     signs = 1 - 2 * messages.astype(jnp.float32)
-    same = _product(signs, signs.T) == messages.shape[1]
-    return jnp.tril(same, -1).any(axis=1)
+    return jnp.tril((_product(signs, signs.T) == messages.shape[1]) & found[None], -1).any(axis=1)
+
+
+def _lost(tracks: Tracks, found: Array, signal: Array, explained: Array) -> Array:
+    """The share of the users that the list lacks: by their pilots, or by their energy in Y."""
+    heard = jnp.sum(tracks.log_odds > _CLEAR, dtype=signal.dtype)
+    counted = (heard - found.sum(dtype=signal.dtype)) / jnp.maximum(heard, 1)
+    weighed = (signal - explained) / jnp.maximum(signal, 1)
+    return jnp.where(jnp.sum(tracks.chance < 0.5) <= _FULL, 1, jnp.maximum(counted, weighed))
