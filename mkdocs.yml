@@ -43,6 +43,7 @@ nav:
       - Add an outer code: outer_codes.md
       - Give many users a codebook each: many_users.md
       - Let many users share one: unsourced.md
+      - The same under fading: fading.md
       - Simulate a scheme of your own: schemes.md
       - Choose a design: designs.md
       - Search for a code: search.md

@@ -15,6 +15,7 @@ from benchmarks.against_peer import evolution, whole_trials
 from benchmarks.against_release import against_release, serve, waiting
 from benchmarks.decoder import batches, channels, iterations, parity
 from benchmarks.machine import cold_starts, two_cores
+from benchmarks.many_users import fading
 from benchmarks.timing import (
     Plan,
     process,
@@ -29,7 +30,7 @@ def main() -> None:
         for f in (
             *(against_release, waiting, whole_trials, parity),
             *(iterations, channels, batches, evolution, cold_starts, two_cores),
-            *(accelerator, families),
+            *(accelerator, families, fading),
         )
     }
     parser = argparse.ArgumentParser(description=__doc__)
@@ -54,6 +55,7 @@ def main() -> None:
             two_cores,
             accelerator,
             families,
+            fading,
         ):
             groups[name](plan)
         else:

@@ -39,11 +39,12 @@ def test_the_counts_of_a_plain_loop_are_those_by_hand(benchmarks):
         ("snr15, checks joined", (49, 4.1), (100, 5)),
         ("snr15, sweep", (826, 1.99), (30 * 32, 2)),
         ("ring-100", (1703, 234), (3031, 243)),
+        ("fading-500x50", (2147, 1992), (2600, 2400)),
     ],
 )
 def test_the_counts_do_not_grow(name, now, most, benchmarks):
     """They depend on XLA, so another series than that of the manual's table is held to less."""
-    row = benchmarks[0].ROWS[name]()
+    row = (benchmarks[0].ROWS | benchmarks[0].FAMILIES)[name]()
     cost, known = row.costs()[row.loop], jaxlib.__version__.startswith("0.10.")
     launches, gigabytes = now if known else most
     assert launches / 3 < cost.launches <= launches

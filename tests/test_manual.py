@@ -60,7 +60,9 @@ def agrees(line, promise):
 @pytest.mark.parametrize(
     "page",
     pages(
-        partial(blocks, language="python"), "priors schemes search tutorial unsourced", ["README"]
+        partial(blocks, language="python"),
+        "fading priors schemes search tutorial unsourced",
+        ["README"],
     ),
 )
 def test_a_program_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
@@ -76,7 +78,7 @@ def test_a_program_prints_what_its_comments_say(page, tmp_path, monkeypatch, cap
     assert [pair for pair in zip(printed, promised, strict=True) if not agrees(*pair)] == []
 
 
-@pytest.mark.parametrize("page", pages(commands, "channels law rare_errors unsourced"))
+@pytest.mark.parametrize("page", pages(commands, "channels fading law rare_errors unsourced"))
 def test_the_commands_succeed(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("photo.jpg").write_bytes(bytes(range(256)))

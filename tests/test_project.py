@@ -48,10 +48,10 @@ def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkey
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="pins cores")
 def test_the_benchmark_runs_at_a_tiny_size(python):
-    groups = "evolution", "cold_starts", "accelerator"
+    groups = "evolution", "cold_starts", "accelerator", "fading"
     output = python(ROOT / "experiments" / "benchmark.py", "--tiny", "--only", *groups)
     assert "they agree" in output and "trials a second" in output
-    assert "state evolution" in output
+    assert "state evolution" in output and "s a frame" in output
     assert "to start and compile" in output
 
 

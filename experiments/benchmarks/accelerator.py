@@ -49,11 +49,13 @@ def decoding(code: scjax.Code, loop: int = 0, *, fresh: bool = False, **options:
     return Row(jax.vmap(word, (0 if fresh else None, 0)), (A, ys), loop)
 
 
-def listing(ring: Any) -> Row:
+def listing(ring: Any, loop: int = 0) -> Row:
     """Of a ring code."""
     A = jax.eval_shape(lambda: access.design(jax.random.key(0), ring))
     word = jax.vmap(lambda A, y: access.decode(A, y, 1.0, ring.users).messages, (None, 0))
-    return Row(word, (A, jnp.zeros((WORDS, ring.n))))
+    if antennas := getattr(ring, "antennas", 0):
+        return Row(word, (A, jnp.zeros((WORDS, ring.n, antennas), jnp.complex64)), loop)
+    return Row(word, (A, jnp.zeros((WORDS, ring.n))), loop)
 
 
 def band(M: int = 512, rate: float = 1.5, **family: Any) -> scjax.Code:
@@ -73,6 +75,7 @@ FAMILIES: dict[str, Callable[[], Row]] = {
     "band, 4-PSK": lambda: decoding(band(128, 3.0, K=4, channel="complex")),
     "band, adc:3": lambda: decoding(band(), through="adc:3"),
     "band, a design for each word": lambda: decoding(band(), fresh=True),
+    "fading-500x50": lambda: listing(scjax.load_code("fading-500x50").code, 1),
 }
 
 

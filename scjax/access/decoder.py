@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -62,6 +63,7 @@ def decode(
     """
     A, y = checked(A), checks.array(y)
     code: Any = A.ring
+    needs: Callable[[Any, int | None], int]
     if isinstance(A, FadingDesign):
         y = y[:, None] if y.ndim == code.antennas == 1 else y
         checks.shape("y", y, (code.n, code.antennas), "n, antennas")

@@ -30,6 +30,7 @@ class OnRing:
     bits: int
     step: int
     channel: ClassVar[Channel] = "real"
+    __dataclass_fields__: ClassVar[dict[str, Any]]
     if TYPE_CHECKING:  # each is a field or a property
         n: Any
         window: Any

@@ -68,7 +68,8 @@ def simulate(
         noise_var, snr, ebn0_db: one of them. A binary channel needs none.
         trials: the most to run. It may be left out beside another rule for when to stop.
         seed: from 0 to 2^32 − 1. Different seeds share no trial.
-        through: the channel: a `ChannelModel`, or its spelling, such as ``"erasure:0.2"``.
+        through: the channel: a `ChannelModel`, or its spelling, such as ``"erasure:0.2"``. For a
+            `FadingCode` it is a `Cell`, by default ``"scattering"``.
         frame_errors: stop at the trial that brings this many frame errors.
         seconds: stop once the point has had about this long, stored runs included.
         design: ``"hadamard"``, ``"subsampled"`` or ``"gaussian"``; or your own function from a

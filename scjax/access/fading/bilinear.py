@@ -111,13 +111,15 @@ class Bilinear:
         zeros, D = jnp.zeros(self.room, self.y_data.dtype), self.y_data.shape[1]
         unused = zeros.astype(jnp.int32), zeros - jnp.inf, jnp.zeros((self.room, D), zeros.dtype)
         shares = jnp.full((self.room, powers.LEVELS), 1 / powers.LEVELS, zeros.dtype)
-        words = trellis.nothing_known(self.A.ring, self.room)
+        words, rows = trellis.nothing_known(self.A.ring, self.room), (self.y_pilots, self.y_data)
         return State(
             Tracks(*unused, zeros, shares, words, zeros, zeros),
             jnp.eye(D, dtype=zeros.dtype),
-            *(self.y_pilots, self.y_data) * 2,
+            *rows,
+            *rows,
             jnp.zeros_like(self.y_pilots),
-            *jnp.zeros((2, *self.y_data.shape), zeros.dtype),
+            jnp.zeros_like(self.y_data),
+            jnp.zeros_like(self.y_data),
             jnp.int32(0),
             jnp.stack([phi(self.y_pilots), phi(self.y_data)]),
             zeros[0],

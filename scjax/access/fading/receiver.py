@@ -1,5 +1,6 @@
 """From what the antennas heard to a list of messages, each with its channel."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -47,7 +48,7 @@ def listed(
     options: Options,
     users: int | None,
     engine: str,
-    kind: type[Bilinear] = Bilinear,
+    kind: Callable[..., Bilinear] = Bilinear,
 ) -> Listed:
     """`decode` of checked input. A noise variance that is not known is inf."""
     code, good = A.ring, jnp.isfinite(Y).all() & (noise_var >= 0)
