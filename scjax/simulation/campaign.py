@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from scjax._support import checks, interrupts
 from scjax._support.arguments import REQUIRED, given, own, resolved
+from scjax._support.parametric import Parametric
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax.channels import Through
@@ -35,7 +36,7 @@ def simulate(
     *,
     snr: ArrayLike | None = None,
     ebn0_db: ArrayLike | None = None,
-    through: Through = own("awgn"),
+    through: Through | Parametric = own("awgn"),
     schedule: Schedule = own("parallel"),
     variance: Variance = own("predicted"),
     max_iterations: int = own(MAX_ITERATIONS),
@@ -127,7 +128,7 @@ def simulate_curve(
     stop_when_error_free: bool = False,
     snr: ArrayLike | None = None,
     ebn0_db: ArrayLike | None = None,
-    through: Through = own("awgn"),
+    through: Through | Parametric = own("awgn"),
     schedule: Schedule = own("parallel"),
     variance: Variance = own("predicted"),
     max_iterations: int = own(MAX_ITERATIONS),

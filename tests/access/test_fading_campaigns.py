@@ -130,9 +130,9 @@ def test_the_command_line_simulates_plots_and_lists(run):
 
 @pytest.mark.slow
 def test_state_evolution_is_near_decoding_and_its_search_mends_a_bad_split():
-    """Of 6,000 users some 400 are missed, so chance alone does not make a factor of 1.3."""
+    """Of 6,000 users over 200 are missed: chance makes a factor of 1.3 once in 10,000."""
     code = access.ring_code(60, 64, 1200, antennas=16, window=10)
-    curves, level = access.measure_curves(code, 1), -7.5
+    curves, level = access.measure_curves(code, 1), -8.3
     missed = scjax.simulate(code, None, 100, 0, ebn0_db=level).pupe
     assert 0.03 < missed < 0.2
     assert 1 / 1.5 < access.predicted_pupe(code, curves, level) / missed < 1.5
