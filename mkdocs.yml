@@ -44,6 +44,7 @@ nav:
       - Give many users a codebook each: many_users.md
       - Let many users share one: unsourced.md
       - The same under fading: fading.md
+      - Recover a signal behind any matrix: recovery.md
       - Simulate a scheme of your own: schemes.md
       - Choose a design: designs.md
       - Search for a code: search.md

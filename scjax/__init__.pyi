@@ -16,6 +16,7 @@ from . import outer as outer
 from . import plots as plots
 from . import priors as priors
 from . import recipes as recipes
+from . import recovery as recovery
 from . import results as results
 from . import schemes as schemes
 from . import simulation as simulation
@@ -62,7 +63,14 @@ from .codes import (
     random_message,
     scale_to_power,
 )
-from .designs import Design, dense_design, gaussian_design, hadamard_design, subsampled_design
+from .designs import (
+    Design,
+    dense_design,
+    gaussian_design,
+    hadamard_design,
+    subsampled_design,
+    with_vamp,
+)
 from .estimation import Failure, estimate, load_failure
 from .link import FramesLost, Received, decode_bytes, decode_file, encode_bytes, encode_file
 from .matrix_io import load_matrix, save_matrix
@@ -90,6 +98,7 @@ from .plots import (
 )
 from .priors import Prior
 from .recipes import make_code, search_code
+from .recovery import Recovered, recover
 from .results import Estimate, Result, merge_results, read_estimates, read_results, results_table
 from .schemes import Scheme
 from .simulation import simulate, simulate_curve
@@ -115,6 +124,7 @@ from .theory import (
     snr_threshold,
     state_evolution,
     threshold,
+    vamp_state_evolution,
 )
 
 __all__ = [
@@ -140,6 +150,7 @@ __all__ = [
     "Prediction",
     "Prior",
     "Received",
+    "Recovered",
     "Result",
     "Scheme",
     "SearchResult",
@@ -211,6 +222,7 @@ __all__ = [
     "random_message",
     "read_estimates",
     "read_results",
+    "recover",
     "results_table",
     "save_code",
     "save_matrix",
@@ -232,4 +244,6 @@ __all__ = [
     "threshold",
     "threshold_objective",
     "transmit",
+    "vamp_state_evolution",
+    "with_vamp",
 ]

@@ -92,6 +92,10 @@ CALLS = {
         scjax.threshold(W, M, s, iterations=T) for M, T in ((64, None), (64, 9), (None, None))
     ],
     "threshold_objective": lambda W, s: scjax.threshold_objective(s).score(W),
+    "vamp_state_evolution": lambda W, s: scjax.vamp_state_evolution(
+        scjax.Code(W[:1, :1], 32, 4, 60), s, singular_values=1 + W[1], iterations=3
+    ),
+    "with_vamp": lambda W, s: sent(W, s, lambda *x: scjax.with_vamp(scjax.hadamard_design(*x)))[1],
     "transmit": lambda W, s: scjax.transmit(KEY, W[1], s, through="clip:1.5", power=W.mean()),
 }
 DISCRETE = [
@@ -111,6 +115,7 @@ DISCRETE = [
     "merge_results",
     "parity_code",
     "random_message",
+    "recover",  # whose gradient has a test of its own
     "search",
     "simulate",
     "simulate_curve",

@@ -61,7 +61,7 @@ def agrees(line, promise):
     "page",
     pages(
         partial(blocks, language="python"),
-        "fading priors schemes search tutorial unsourced",
+        "fading priors recovery schemes search tutorial unsourced",
         ["README"],
     ),
 )

@@ -51,7 +51,7 @@ class ToldPowers(Bilinear):
         return len(self.sent) * (weights / weights.sum(axis=1, keepdims=True)) @ self.levels + 1e-20
 
 
-class _Genie(Fading):
+class Genie(Fading):
     def _listed(self, A: Any, Y: Array, messages: Array, cell_key: Array) -> access.Listed:
         code, cell = self.code, self.cell
         power = cell.powers(cell_key, code.users) / jnp.mean(abs(Y) ** 2)  # type: ignore[attr-defined]
@@ -91,7 +91,7 @@ def rows(run: common.Run) -> Iterator[str]:
         yield f"{cell}: {least_db(at, start, 1 if tiny else 12):.2f} dB"
 
     learning = scheme_of(code, SEED, through=SHADOWING)
-    told = _Genie(**{f.name: getattr(learning, f.name) for f in fields(learning)})
+    told = Genie(**{f.name: getattr(learning, f.name) for f in fields(learning)})
     for name, scheme, more in (
         ("told", told, 0),
         ("learned", learning, 0),

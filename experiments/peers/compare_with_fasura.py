@@ -60,7 +60,7 @@ def main() -> None:
             time.process_time(),
             theirs.receiver(x.T @ H + noise_var**0.5 * noise),
         )
-    report("FASURA", x, noise_var, theirs.msgsHat[:count].astype(int), start)
+    report("FASURA", x, noise_var, theirs.msgsHat[:count].astype(np.int32), start)
     print(f"by its own count, {USERS - right} missed, {false} false")
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC
-from dataclasses import MISSING, Field, dataclass, fields
+from dataclasses import MISSING, Field, dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self, dataclass_transform
 
@@ -16,7 +16,7 @@ _TRACED = "_traced"  # in an instance that JAX has built: those of its attribute
 _HARMLESS = ("valid", "noise")  # methods whose overriding leaves a parent's formulas true
 
 
-@dataclass_transform(frozen_default=True)
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 class Parametric(ABC):
     """A direct subclass is a family, such as the channels. Its own subclasses are its models."""
 

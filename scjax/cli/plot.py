@@ -36,7 +36,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--y",
         choices=plots.METRICS,
-        help="per-user, section, bit or frame error rate (default: the first that all count)",
+        help="NMSE; per-user, section, bit or frame error rate (default: the first there is)",
     )
     add("--no-bars", dest="bars", action="store_false", help="leave out the counts' intervals")
     add_labels(parser)

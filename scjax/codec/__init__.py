@@ -28,6 +28,7 @@ from scjax.codec.decoder import (
 from scjax.codec.genie import rival_odds
 from scjax.codec.inputs import Inputs
 from scjax.codec.iteration import Iteration, Observer, loop
+from scjax.codec.linear import Iterative, Rotated
 from scjax.codec.metrics import Errors, count_errors, nmse
 from scjax.codec.outputs import Residual, least_variance
 from scjax.codec.retries import run as run_decoder
@@ -35,3 +36,4 @@ from scjax.codec.schedules import Engine, InJax
 from scjax.codec.state import AMPState, Problem
 from scjax.codec.stopping import Status
 from scjax.codec.transmission import awgn, encode, transmit
+from scjax.codec.vamp import VAMP, Estimate, first_look

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support.transforms import varying_with
-from scjax.codec import guessing
+from scjax.codec import any_matrix, guessing
 from scjax.codec.attempt import Ending, attempt
 from scjax.codec.iteration import NOBODY, Observer
 from scjax.codec.polishing import polished
@@ -25,7 +25,10 @@ _FAILED = Status.CHECKS_FAILED.value
 def run(problem: Problem, options: Options, engine: Engine, observer: Observer = NOBODY) -> Ending:
     """An `attempt`, with any retries, and then any polishing."""
     attempts = _with_other_dynamics if options.retries else attempt
-    ending = attempts(problem, options, engine, observer)
+    if any_matrix.is_for_vamp(problem):
+        ending = any_matrix.attempt(problem, options)
+    else:
+        ending = attempts(problem, options, engine, observer)
     if (guesses := options.retries - PLAIN_RETRIES) > 0:
         ending = guessing.improve(ending, guesses, problem, options, engine)
     ending = ending._replace(word=ending.state.likeliest)

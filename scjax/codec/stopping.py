@@ -31,6 +31,8 @@ class Status(IntEnum):
         UNEXPLAINED: it settled or passed its checks, but the answer does not explain y: as after a
             stall, on noise alone, or with another signal or noise than the decoder was told.
         DIVERGED: the residual grew beyond y, or swings, as with a matrix that is far from random.
+        UNDETERMINED: in `recover`, y leaves over a tenth of the energy of x uncertain: x is not
+            sparse enough for so few measurements, or for so much noise.
     """
 
     CONVERGED = 0
@@ -39,6 +41,7 @@ class Status(IntEnum):
     CHECKS_FAILED = 3
     UNEXPLAINED = 4
     DIVERGED = 5
+    UNDETERMINED = 6
 
 
 def started(problem: Problem, state: State) -> State:

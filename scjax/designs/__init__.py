@@ -5,6 +5,7 @@ A design supplies entries of variance 1; `products` scales them by W.
 
 from scjax.designs import kinds, products
 from scjax.designs.design import Design, watched
+from scjax.designs.for_vamp import ForVAMP, with_vamp
 from scjax.designs.gaussian import GaussianDesign, dense_design, gaussian_bytes, gaussian_design
 from scjax.designs.hadamard import (
     FreshDesign,

@@ -16,6 +16,7 @@ from scjax._support.transforms import bounded_jit
 from scjax._support.units import dimensions
 from scjax.codes import AnyCode, Code, code_of, layout
 from scjax.designs.design import Design
+from scjax.designs.for_vamp import ForVAMP, suits_amp
 
 
 @jax.tree_util.register_dataclass
@@ -59,7 +60,8 @@ def dense_design(matrix: ArrayLike, code: AnyCode) -> Design:
     """A matrix that you bring, ``(n, L·M)``, whose entries have the variance W_rc/L.
 
     That is the scale of `Design.dense`, and of ``sparc_public``: the entries of β are 0 or 1. A
-    matrix whose blocks have other variances is refused, since AMP would fail on it in silence.
+    matrix whose blocks have other variances is refused, since AMP would fail on it in silence. One
+    that is far from random, by its largest singular value or its columns' norms, is `with_vamp`.
     """
     code = code_of(code, "dense_design")
     A, panels, parts = checks.numpy("the matrix", matrix), code.panels, dimensions(code.channel)
@@ -80,7 +82,13 @@ def dense_design(matrix: ArrayLike, code: AnyCode) -> Design:
         variance = (row_power[panel, :, None] * mask[rows])[..., None, None] * section_power[panel]
         unit = block / np.sqrt(np.where(variance > 0, variance / parts, np.inf))
         entries.append(np.stack([unit.real, unit.imag][:parts]).reshape(code.panel_rows, -1))
-    return GaussianDesign(code, *code.powers(), jnp.asarray(np.stack(entries), code.W.dtype))
+    suits, strengths = suits_amp(stacked := np.stack(entries).astype(code.W.dtype), code)
+    design = GaussianDesign(code, *code.powers(), jnp.asarray(stacked))
+    return (
+        design
+        if suits
+        else ForVAMP(code, *code.powers(), design, jnp.asarray(strengths, code.W.dtype))
+    )
 
 
 def _check_variances(A: np.ndarray, code: Code) -> None:

@@ -16,9 +16,10 @@ from scjax.results import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Metric = Literal["pupe", "ser", "ber", "fer"]
+Metric = Literal["nmse", "pupe", "ser", "ber", "fer"]
 
 METRICS = {
+    "nmse": "NMSE",
     "pupe": "Per-user error",
     "ser": "Section error rate",
     "ber": "Bit error rate",
@@ -31,7 +32,7 @@ _BOUND: dict[str, Any] = {"marker": "v", "markerfacecolor": "none", "ls": "none"
 
 def natural_metric(results: list[Finding]) -> Metric:
     """The first that all of them count."""
-    rates: list[Metric] = ["pupe" if all(r.users for r in results) else "ser", "ber"]
+    rates: list[Metric] = ["nmse", "pupe" if all(r.users for r in results) else "ser", "ber"]
     shared = (y for y in rates if not any(np.isnan(getattr(r, y, np.nan)) for r in results))
     return next(shared, "fer")
 
@@ -60,7 +61,8 @@ def plot_error_rates(
         ax: where to draw.
         x: ``"rate"``, ``"snr"``, ``"ebn0"``, or ``"through"`` for the channel's parameter that
             varies; by default what varies most, the snr in the unit that it was given in.
-        y: ``"pupe"``, ``"ser"``, ``"ber"`` or ``"fer"``; by default the first that all count.
+        y: ``"nmse"``, ``"pupe"``, ``"ser"``, ``"ber"`` or ``"fer"``; by default the first that
+            all count.
         capacity: mark where the rate of a curve equals the capacity.
         math: set what a label has between dollar signs as mathematics.
         bars: draw the intervals of counted points. Those of a SER reach far up, since a burst that
@@ -174,7 +176,7 @@ def _fit(
     bottom = min([before, *bounds, *ends]) / (10 if drops and ends else 1.5)
     ax.set_autoscaley_on(True)
     ax.autoscale_view()
-    ax.set_ylim(bottom, min(ax.get_ylim()[1], 1.5) if ends else 1.5)
+    ax.set_ylim(bottom, min(ax.get_ylim()[1], np.inf if y == "nmse" else 1.5) if ends else 1.5)
     vars(ax)[_FITTED] = ax.get_ylim()
 
 

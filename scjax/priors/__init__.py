@@ -5,10 +5,18 @@ or `sections` for any prior. Nothing here knows of a code.
 """
 
 from scjax.priors import quadrature
-from scjax.priors.model import PRIORS, WRONG, Prior
+from scjax.priors.mixtures import mixed
+from scjax.priors.model import PRIORS, WRONG, Prior, divergence
 from scjax.priors.one_hot import MAX_UNBUILT, SectionPrior, Unbuilt, check_modulation, softmax
 from scjax.priors.sections import Section, Sections, Softened, section_of
-from scjax.priors.shipped import BernoulliGaussian, Occupancy, Silent, SoftThreshold, Sparse
+from scjax.priors.shipped import (
+    BernoulliGaussian,
+    GaussianMixture,
+    Occupancy,
+    Silent,
+    SoftThreshold,
+    Sparse,
+)
 from scjax.priors.tables import MAX_K
 
 __all__ = [
@@ -17,6 +25,7 @@ __all__ = [
     "PRIORS",
     "WRONG",
     "BernoulliGaussian",
+    "GaussianMixture",
     "Occupancy",
     "Prior",
     "Section",
@@ -28,6 +37,8 @@ __all__ = [
     "Sparse",
     "Unbuilt",
     "check_modulation",
+    "divergence",
+    "mixed",
     "section_of",
     "softmax",
 ]

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import field
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import entr
 
@@ -14,8 +16,10 @@ from scjax._support.numerics import legendre, safe_log
 from scjax._support.parametric import in_range
 from scjax._support.transforms import varying_with
 from scjax._support.units import LN2
+from scjax.priors.mixtures import mixed
 from scjax.priors.model import Prior
 
+_RAREST = 1e-4
 _NEVER = -1e30  # a logarithm of 0 that keeps derivatives finite
 
 
@@ -105,20 +109,22 @@ class Silent(_OnesAndZeros):
 
 
 class _Spikes(Prior):
-    """Each entry is N(0, 1) with chance ``rho``, and else 0; and is denoised alone."""
+    """Each entry is N(0, scale²) with chance ``rho``, and else 0; and is denoised alone."""
 
     rho: float
+    scale: float = field(default=1.0, kw_only=True)
 
     def valid(self) -> Array:
-        return in_range(f"{self.name}'s rho", self.rho, 1e-4, 1)
+        scale = in_range(f"{self.name}'s scale", self.scale, 1e-18, 1e18)
+        return in_range(f"{self.name}'s rho", self.rho, _RAREST, 1) & scale
 
     def sample(self, key: Array, M: int) -> Array:
         used_key, value_key = jax.random.split(key)
         used = jax.random.uniform(used_key, (M,), jnp.float32) < self.rho
-        return jnp.where(used, jax.random.normal(value_key, (M,), jnp.float32), 0)
+        return jnp.where(used, self.scale * jax.random.normal(value_key, (M,), jnp.float32), 0)
 
     def energy(self, M: int) -> Array:
-        return jnp.asarray(self.rho * M)
+        return jnp.asarray(self.rho * M * self.scale**2)
 
     def divergence(self, s: Array, tau: Array, *log_prior: Array) -> Array:
         return jax.jvp(lambda s: self.denoise(s, tau, *log_prior), (s,), (jnp.ones_like(s),))[
@@ -128,28 +134,84 @@ class _Spikes(Prior):
     def mse(self, tau: Array, M: int) -> Array:
         """By quadrature over s ≥ 0, for a denoiser that is odd."""
 
-        def one(tau: Array) -> Array:
+        def one(tau: Array) -> Array:  # in units of the scale
             ends = jnp.outer(
                 jnp.sqrt(jnp.stack([tau, 1 + tau])), jnp.linspace(0, 9, 37, dtype=tau.dtype)
             )
             s, weights = legendre(jnp.sort(ends.ravel()), 6)
-            eta, density = self.denoise(s, tau), jax.scipy.stats.norm.pdf
+            eta = self.denoise(self.scale * s, self.scale**2 * tau) / self.scale
+            density = jax.scipy.stats.norm.pdf
             empty = (1 - self.rho) * density(s, 0, jnp.sqrt(tau)) * eta**2
             error = (eta - s + s * tau / (1 + tau)) ** 2 + tau / (1 + tau)  # if it is not 0
             used = self.rho * density(s, 0, jnp.sqrt(1 + tau)) * error
             return 2 * M * jnp.sum(weights * (empty + used))
 
-        return jax.vmap(one)(tau)
+        return self.scale**2 * jax.vmap(one)(tau / self.scale**2)
 
 
 class BernoulliGaussian(_Spikes):
-    """``bernoulli-gaussian:RHO``: each entry is N(0, 1) with chance ``rho``, and else 0."""
+    """``bernoulli-gaussian:RHO``: each entry is N(0, scale²) with chance ``rho``, and else 0."""
 
     name = "bernoulli-gaussian"
 
     def denoise(self, s: Array, tau: Array, log_prior: Any = 0) -> Array:
+        s, tau = s / self.scale, tau / self.scale**2
         odds = jnp.log(self.rho) - safe_log(1 - self.rho) + log_prior - jnp.log1p(1 / tau) / 2
-        return jax.nn.sigmoid(odds + s**2 / (2 * tau * (1 + tau))) * s / (1 + tau)
+        return jax.nn.sigmoid(odds + s**2 / (2 * tau * (1 + tau))) * s / (1 + tau) * self.scale
+
+    def components(self) -> tuple[Array, Array]:
+        """As a `GaussianMixture`: the weights and the variances."""
+        return jnp.stack([1 - self.rho, self.rho]), jnp.stack([0 * self.scale, self.scale**2])
+
+    def with_components(self, weights: Array, variances: Array) -> Self:
+        """The inverse of `components`, within the ranges."""
+        scale: Any = jnp.sqrt(jnp.clip(variances[1], 1e-35, 1e35))
+        rho: Any = jnp.clip(weights[1], 1.001 * _RAREST, 1)
+        return type(self)(rho, scale=scale)
+
+
+class GaussianMixture(Prior):
+    """``gaussian-mixture``: each entry is N(0, v), for one of the ``variances`` by their weights.
+
+    It suits a signal that is only nearly sparse. By default each variance is 10 times the last, and
+    a quarter as frequent.
+    """
+
+    weights: Any = field(default_factory=lambda: 4.0 ** -np.arange(6), kw_only=True)
+    variances: Any = field(default_factory=lambda: 10.0 ** np.arange(-3, 3), kw_only=True)
+    name = "gaussian-mixture"
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            weights=checks.array(self.weights), variances=checks.array(self.variances)
+        )
+        super().__post_init__()
+
+    def valid(self) -> Array:
+        checks.shape("variances", self.variances, (np.size(self.weights),), "as the weights")
+        held = jnp.stack([self.weights, self.variances])
+        good = checks.every("weights and variances", held, lambda x: (x >= 0) & (x < np.inf), "≥ 0")
+        return good & ((self.weights > 0) & (self.variances > 0)).any()
+
+    def components(self) -> tuple[Array, Array]:
+        """The weights, which here sum to 1, and the variances."""
+        return self.weights / self.weights.sum(), self.variances
+
+    def with_components(self, weights: Array, variances: Array) -> Self:
+        """The inverse of `components`."""
+        return type(self)(weights=weights, variances=variances)
+
+    def sample(self, key: Array, M: int) -> Array:
+        kind_key, value_key = jax.random.split(key)
+        kinds = jax.random.categorical(kind_key, jnp.log(self.weights), shape=(M,))
+        return jnp.sqrt(self.variances[kinds]) * jax.random.normal(value_key, (M,), jnp.float32)
+
+    def denoise(self, s: Array, tau: Array) -> Array:
+        given = self.variances / tau, 1, jnp.ones_like(s), s**2 / (2 * tau)
+        return mixed(safe_log(self.weights), *given).gain * s
+
+    def energy(self, M: int) -> Array:
+        return M * jnp.sum(jnp.multiply(*self.components()))
 
 
 class SoftThreshold(_Spikes):

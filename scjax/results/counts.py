@@ -14,6 +14,7 @@ from scjax.results.older import migrated
 UNITS = ("snr", "snr_db", "ebn0_db")
 # The counts that have a rate, and the setting that says of how many parts of a frame.
 PARTS = {"bit_errors": "bits", "section_errors": "L", "user_errors": "most_users"}
+OF_SYMBOLS = ("frame_errors", "fer", "ser")  # how the columns start that need `Result.has_symbols`
 _MATRIX = ("W_profile", "W_digest")
 
 
@@ -29,9 +30,16 @@ class Counts:
     counts: dict[str, Any] = field(default_factory=dict, hash=False)
 
 
+def _with_squares(counts: dict[str, Any]) -> dict[str, Any]:
+    """Older records lack those of the NMSEs, so they get the most that they could be."""
+    if "squared_error" not in counts:
+        return counts
+    return {"squared_error_squared": (total := counts["squared_error"]) * min(total, 1)} | counts
+
+
 def combine(first: Counts, second: Counts) -> Counts:
     """The counts of both."""
-    a, b = first.counts, second.counts
+    a, b = _with_squares(first.counts), _with_squares(second.counts)
     return Counts(
         first.trials + second.trials,
         first.frame_errors + second.frame_errors,
@@ -228,6 +236,25 @@ class Result(Counts, Setting, LostFrames):
         return self._mean("squared_error")
 
     @property
+    def nmse_interval(self) -> tuple[float, float]:
+        """See `burst_interval`. It allows for an unseen frame with an NMSE of at least 1."""
+        if not 0 < self.nmse < math.inf:
+            return self.nmse, self.nmse if self.nmse else self.fer_interval[1]
+        counts, frames = _with_squares(self.counts), self.trials
+        total, squares = counts["squared_error"], counts["squared_error_squared"]
+        squares = max(squares, total**2 / frames * (1 + 1e-6))  # they are stored to seven digits
+        most = max(1, 2 * squares / total)
+        low, high = burst_interval(total, squares, frames, frames, most, 0)
+        return low * most, high * most
+
+    @property
+    def has_symbols(self) -> bool:
+        """Whether a section can be right. One of a prior that counts entries seldom is."""
+        return "squared_error" not in self.counts or self.bits != self.most(
+            "section_errors"
+        ) * self.settings.get("M", 0)
+
+    @property
     def mean_iterations(self) -> float:
         """Iterations in a trial, on average."""
         return self._mean("iterations")
@@ -235,7 +262,8 @@ class Result(Counts, Setting, LostFrames):
     @property
     def lead(self) -> str:
         """The rate that its scheme is first judged by."""
-        counted = {"pupe": "user_errors", "ser": "section_errors", "ber": "bit_errors"}
+        counted = {"pupe": "user_errors", "nmse": "squared_error"}
+        counted |= {"ser": "section_errors", "ber": "bit_errors"}
         return next((rate for rate, name in counted.items() if name in self.counts), "fer")
 
     def as_dict(self) -> dict[str, Any]:
@@ -243,16 +271,16 @@ class Result(Counts, Setting, LostFrames):
         return self._entries(
             *(rate + end for end in ("", "_interval") for rate in ("ser", "ber", "fer")),
             *("ser_upper_bound", "ber_upper_bound", "mean_iterations"),
-            *["nmse"] * ("squared_error" in self.counts),
+            *["nmse", "nmse_interval"] * ("squared_error" in self.counts),
             *["pupe", "pupe_interval", "false_alarm_rate", "mean_energy"] * bool(self.users),
         )
 
     def __repr__(self) -> str:
-        rates = [f"nmse={self.nmse:.3g}"] * ("squared_error" in self.counts)
-        for name in dict.fromkeys((self.lead, "fer")):
+        rates = []
+        for name in dict.fromkeys((self.lead, *["fer"] * self.has_symbols)):
             low, high = getattr(self, f"{name}_interval")
             rates.append(f"{name}={getattr(self, name):.3g} [{low:.3g}, {high:.3g}]")
-        counts = f"trials={self.trials}, frame_errors={self.frame_errors}"
+        counts = f"trials={self.trials}" + f", frame_errors={self.frame_errors}" * self.has_symbols
         return f"Result({self._title()}, {counts}, {', '.join(rates)})"
 
 

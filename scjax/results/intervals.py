@@ -51,7 +51,7 @@ def _first(holds: Callable[[float], bool]) -> float:
 
 
 def burst_interval(
-    errors: int, squares: int, lost: int, frames: int, size: int, fewest: int = 1
+    errors: float, squares: float, lost: int, frames: int, size: float, fewest: int = 1
 ) -> tuple[float, float]:
     """Gaffke's interval for an error rate, which holds for any distribution of a frame's errors.
 

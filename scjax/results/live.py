@@ -4,12 +4,14 @@ import math
 from typing import Any
 
 from scjax._support.rows import Rows
-from scjax.results.counts import Result
+from scjax.results.counts import OF_SYMBOLS, Result
 from scjax.results.estimates import Estimate
 
 _LEVELS = {"snr_db": "snr dB", "ebn0_db": "Eb/N0 dB"}
 _COUNTED = {
     "trials": ("trials", "9d"),
+    "nmse": ("NMSE", "9.2e"),
+    "nmse_interval": ("95% interval", "8.2e"),
     "frame_errors": ("errors", "7d"),
     "undetected_errors": ("undetected", "10d"),
     "fer": ("FER", "9.2e"),
@@ -18,7 +20,6 @@ _COUNTED = {
     "ser_interval": ("95% interval", "8.2e"),
     "ber": ("BER", "9.2e"),
     "ber_interval": ("95% interval", "8.2e"),
-    "nmse": ("NMSE", "9.2e"),
     "mean_iterations": ("iter.", "6.1f"),
     "speed": ("trials/s", "9.1f"),
 }
@@ -57,6 +58,8 @@ class Table(Rows):
                 values.pop("undetected_errors", None)
             if isinstance(r, Result):  # leave out the rates that it does not count
                 values = {k: x for k, x in values.items() if not _is_nan(x)}
+                if not r.has_symbols:
+                    values = {k: x for k, x in values.items() if not k.startswith(OF_SYMBOLS)}
                 if r.lead == "ser":
                     values.pop("ber_interval", None)
             if r.through == "awgn":

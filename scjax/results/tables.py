@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pylatexenc.latexencode import unicode_to_latex
 
 from scjax._support import checks
-from scjax.results.counts import Result
+from scjax.results.counts import OF_SYMBOLS, Result
 from scjax.results.estimates import Estimate
 
 TABLE_FORMATS = ("markdown", "csv", "latex")
@@ -22,6 +22,9 @@ _COLUMNS = {  # the name in a CSV file: the title and the format in print
     "ebn0_db": ("Eb/N0 (dB)", ".2f"),
     "method": ("Method", ""),
     "trials": ("Trials", "d"),
+    "nmse": ("NMSE", ".1e"),
+    "nmse_low": ("95% from", ".1e"),
+    "nmse_high": ("to", ".1e"),
     "pupe": ("PUPE", ".1e"),
     "pupe_low": ("95% from", ".1e"),
     "pupe_high": ("to", ".1e"),
@@ -33,7 +36,6 @@ _COLUMNS = {  # the name in a CSV file: the title and the format in print
     "ber": ("BER", ".1e"),
     "ber_low": ("95% from", ".1e"),
     "ber_high": ("to", ".1e"),
-    "nmse": ("NMSE", ".1e"),
 }
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
@@ -57,7 +59,7 @@ def results_table(
         math: keep what a label has between dollar signs as mathematics.
     """
     checks.one_of("format", format, TABLE_FORMATS)
-    if not (rows := _rows(list(results))):
+    if not (rows := _rows(results := list(results))):
         raise ValueError("there are no results for a table")
     if format == "csv":
         text = io.StringIO()
@@ -68,6 +70,8 @@ def results_table(
         ]
         csv.writer(text, lineterminator="\n").writerows([rows[0], *lines])
         return text.getvalue()
+    if not any(getattr(r, "has_symbols", True) for r in results):
+        rows = [{k: x for k, x in row.items() if not k.startswith(OF_SYMBOLS)} for row in rows]
     columns = {name: _COLUMNS.get(name, (name, "")) for name in rows[0]} | {"label": ("Label", "")}
     left = [any(isinstance(row[name], str) for row in rows) for name in columns]
     cells = [[_escaped(title, format, False) for title, _ in columns.values()]]
@@ -107,7 +111,7 @@ def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
             "estimated" if isinstance(r, Estimate) and r.method != "counted" else "counted"
         )
         row["fer_low"], row["fer_high"] = r.fer_interval
-        if isinstance(r, Result) and r.lead in ("pupe", "ber"):
+        if isinstance(r, Result) and r.lead in ("nmse", "pupe", "ber"):
             row[f"{r.lead}_low"], row[f"{r.lead}_high"] = getattr(r, f"{r.lead}_interval")
         row["ser" if r.users else "pupe"] = None
         rows.append(

@@ -104,8 +104,10 @@ class Task:
         totals, lost = dict[str, Any](), outcomes["frame_errors"]
         for name, x in outcomes.items():
             if x.dtype.kind not in "biu" and not name.endswith("errors"):
-                total = np.where(np.isnan(x), np.inf, x).sum(dtype=float)
-                totals[name] = float(f"{total:.7g}")
+                x = np.where(np.isnan(x), np.inf, x).astype(float)
+                totals[name] = float(f"{x.sum():.7g}")
+                if name == "squared_error":
+                    totals[f"{name}_squared"] = float(f"{np.sum(x**2):.7g}")
                 continue
             if name.endswith("errors"):
                 most = self.setting.most(name) if name in PARTS else 2**53

@@ -38,3 +38,4 @@ from scjax.theory.thresholds import (
     snr_threshold,
     threshold,
 )
+from scjax.theory.vamp import vamp_state_evolution

@@ -7,12 +7,12 @@ variance A.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from scjax.access.fading.code import FadingCode
+from scjax.priors import mixed
 
 LEVELS, _APART_DB = 64, 1.25
 FEWEST = 1e-3  # users that are expected at any level
@@ -34,13 +34,6 @@ def levels(code: FadingCode) -> np.ndarray:
 
 def posterior(code: FadingCode, users: Array, A: Array, energy: Array) -> Posterior:
     """From ``users`` at each level, for all tracks or for each; and each track's A and ‖B‖²."""
-    D, power, seen = 2 * code.antennas, levels(code)[None], energy / (2 * A)
-    snr = A[:, None] * power
-    prior = jnp.log(jnp.atleast_2d(users) / 2**code.pilot_bits)
-    # Each likelihood lacks the factor exp(seen), in which a strong user's levels would drown.
-    logits = prior - seen[:, None] / (1 + snr) - D / 2 * jnp.log1p(snr)
-    log_odds = jax.nn.logsumexp(logits, axis=1) + seen
-    chances = jax.nn.softmax(logits, axis=1)
-    gain = jnp.sum(chances * (gains := power / (1 + snr)), axis=1)
-    spread = jnp.sum(chances * (gains - gain[:, None]) ** 2, axis=1)
+    D, log_weights = 2 * code.antennas, jnp.log(users / 2**code.pilot_bits)
+    log_odds, chances, gain, spread = mixed(log_weights, levels(code), D, A, energy / (2 * A))
     return Posterior(log_odds, chances, gain, D * gain + energy * spread)
