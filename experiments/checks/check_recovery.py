@@ -99,7 +99,7 @@ def rows(run: common.Run) -> Iterator[str]:
         return
     yield from map(thresholds, (4, 8, 32))
     code, trials = (
-        scjax.Code.at_rate(FLAT, 511, 8, 1.6),
+        scjax.Code.at_rate(FLAT, 511, 8, 1.5),
         run.pick(tiny=0, quick=40, paper=400),
     )
     simulate = partial(scjax.simulate, code, 1.0, trials, SEED, progress=False)
@@ -110,7 +110,7 @@ def rows(run: common.Run) -> Iterator[str]:
     }
     for name, design in designs.items():
         r = simulate(design=design)
-        yield f"M = 8 at 1.6 bits, {name} | SER {r.ser:.2g} | {r.mean_iterations:.0f} iterations"
+        yield f"M = 8 at 1.5 bits, {name} | SER {r.ser:.2g} | {r.mean_iterations:.0f} iterations"
 
 
 def main() -> None:

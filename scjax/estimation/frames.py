@@ -15,7 +15,7 @@ from scjax._support.units import dimensions
 from scjax.channels import memory_of
 from scjax.codec import transmit
 from scjax.codes import information
-from scjax.designs import Design
+from scjax.designs import Design, ForVAMP
 from scjax.schemes import trial_key
 from scjax.simulation import Task
 
@@ -77,9 +77,11 @@ def _through(task: Task, seeds: Array, pieces: Array) -> Any:
 
 
 def check_movable(task: Task) -> None:
-    """Refuse a channel whose draws cannot be changed a few at a time."""
+    """Refuse a channel whose draws cannot be changed a few at a time; and VAMP."""
     code, model, block = task.scheme.code, task.scheme.through, block_of(task)
     power, noise_var = (x / dimensions(code.channel) for x in (code.power, task.noise_var))
+    if task.scheme.kind.type is ForVAMP:
+        raise ValueError("errors are too rare to count, and VAMP has no scores; use simulate")
     if code.n < _FEWEST_BLOCKS * block:
         reason = f"a frame has fewer than {_FEWEST_BLOCKS} independent blocks"
     elif not (reason := memory_of(model, power, noise_var, code.n, block)):
