@@ -92,16 +92,27 @@ from .plots import (
     plot_normal_approximation,
     plot_potential,
     plot_reception,
+    plot_solutions,
     plot_sphere_packing,
     plot_state_evolution,
+    plot_undetected,
     plot_wave,
+    solutions,
 )
 from .priors import Prior
 from .recipes import make_code, search_code
 from .recovery import Recovered, recover
-from .results import Estimate, Result, merge_results, read_estimates, read_results, results_table
+from .results import (
+    Estimate,
+    Result,
+    Solution,
+    merge_results,
+    read_estimates,
+    read_results,
+    results_table,
+)
 from .schemes import Scheme
-from .simulation import simulate, simulate_curve
+from .simulation import simulate, simulate_curve, solve
 from .theory import (
     AsymptoticEvolution,
     BandBounds,
@@ -154,6 +165,7 @@ __all__ = [
     "Result",
     "Scheme",
     "SearchResult",
+    "Solution",
     "Status",
     "StepInfo",
     "Trajectory",
@@ -212,8 +224,10 @@ __all__ = [
     "plot_normal_approximation",
     "plot_potential",
     "plot_reception",
+    "plot_solutions",
     "plot_sphere_packing",
     "plot_state_evolution",
+    "plot_undetected",
     "plot_wave",
     "potential",
     "potential_threshold",
@@ -237,6 +251,8 @@ __all__ = [
     "snr_threshold",
     "snr_to_db",
     "snr_to_ebn0_db",
+    "solutions",
+    "solve",
     "sphere_packing_bound",
     "state_evolution",
     "step",

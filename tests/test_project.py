@@ -46,6 +46,17 @@ def test_each_figure_redraws_from_the_stored_data(name, script, tmp_path, monkey
 
 
 @pytest.mark.slow
+def test_the_papers_figure_takes_another_code_and_finds_its_waterfall(script, tmp_path):
+    own = "-L", 48, "-M", 16, "--snr", 7, "--band", "2,4"
+    script("fig_ser_vs_omega.py", *own, "--folder", tmp_path)
+    found = [r for r in scjax.read_results(*tmp_path.glob("data/*")) if r.label == "band (2, 4)"]
+    assert {(r.L, r.M, r.snr, r.Lr) for r in found} == {(48, 16, 7, 5)}
+    assert max(r.ser for r in found) > 0.03 > 0.003 > min(r.ser for r in found)
+    with pytest.raises(SystemExit):
+        script("fig_ser_vs_rate.py", "-L", 50, "--band", "2,4", "--folder", tmp_path)
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="pins cores")
 def test_the_benchmark_runs_at_a_tiny_size(python):
     groups = "evolution", "cold_starts", "accelerator", "fading"

@@ -44,6 +44,8 @@ def resolved(arguments: dict[str, Any], order: str, fill: bool = True) -> dict[s
         fields, usual = code.arguments()
     if fields.get("prior") is not None and not {"code", "prior"} & values.keys():
         fields["code"].alphabet("this function")  # which refuses it
+    if "min_log_odds" in usual and "retries" in values and "min_log_odds" not in values:
+        raise ValueError("only simulate can tell the error rate of a code that declines words")
     values[first] = fields.get(first, code)
     numbers, places = values.pop("numbers", ()), [name for name in places if name not in fields]
     twice = any(given(values).get(name) is not None for name in places[: len(numbers)])

@@ -255,3 +255,10 @@ def memory(what: str, size: float) -> None:
             f"{what} needs about {size / 2**30:.3g} GiB, past the memory limit of "
             f"{memory_limit() / 2**30:.3g} GiB (set SCJAX_MEMORY_LIMIT_GIB to change it)"
         )
+
+
+def log_odds(value: Any) -> Array:
+    """A threshold on them, of either sign."""
+    shape("min_log_odds", least := floating("min_log_odds", value), (), "one number")
+    every("min_log_odds", least, lambda x: abs(x) < np.inf, "finite")
+    return least

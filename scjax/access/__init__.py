@@ -6,15 +6,17 @@ each user has a ring of its own. The names in ``__all__`` are public.
 """
 
 from scjax.access import scheme  # which `scjax.schemes.scheme_of` then knows
+from scjax.access.alone import nearest
 from scjax.access.bounds import (
     achievable_ebn0_db,
     converse_ebn0_db,
+    lone_user_ebn0_db,
     unsourced_achievable_ebn0_db,
     unsourced_converse_ebn0_db,
 )
 from scjax.access.catalogue import code_names, load_code, save_code
 from scjax.access.codebook import RingDesign, design, encode
-from scjax.access.decoder import decode
+from scjax.access.decoder import decode, is_alone
 from scjax.access.evolution import RingCurves, ebn0_objective, measure_curves, predicted_pupe
 from scjax.access.fading import Cell, FadingCode, FadingCurves, FadingDesign
 from scjax.access.lists import Listed, count_errors

@@ -1,62 +1,88 @@
 """One user alone: nothing interferes, and the ring is a tail-biting trellis for Viterbi's rule."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from scjax._support.numerics import PRECISION
 from scjax._support.transforms import varying_with
-from scjax.access.codebook import RingDesign, codeword
+from scjax.access.codebook import RingDesign
 from scjax.designs import products
 
-_WINDOWS = 3  # that the walk goes on for, before and after a whole turn
+_WINDOWS = 2  # for which Viterbi's rule runs in, before and after a whole turn
+_BEAM = 256
 
 
-def nearest(A: RingDesign, y: Array) -> Array:
-    """The mixed message whose codeword is nearest to y, or nearly always so, for one group.
+def nearest(A: RingDesign, y: Array) -> tuple[Array, Array]:
+    """For one group: the mixed message with the largest x·y, and that of its best rivals too.
 
-    The best path of more than one turn need not close. So each stretch of one turn is read as a
-    message, and the nearest of those is taken.
+    Viterbi's scores are of paths that need not close. They guide a beam once round the ring,
+    backward, which keeps only paths that do. The products come in falling order.
     """
+    ring, gains = A.ring, _gains(A, y)
+    sections, ways, states = ring.sections, 2**ring.step, ring.sparc.M >> ring.step
+    lead = _WINDOWS * ring.window // ring.step
+
+    def forward(scores: Array, section: Array) -> tuple[Array, Array]:
+        edges = gains[section].reshape(-1, ways) + scores[:, None]
+        return _largest(edges.reshape(ways, -1)), scores
+
+    def backward(scores: Array, section: Array) -> tuple[Array, None]:
+        edges = gains[section].reshape(ways, -1) + scores[None]
+        return _largest(edges.reshape(-1, ways).T), None
+
+    level, turns = varying_with(jnp.zeros(states, y.dtype), A, y), jnp.arange(-lead, sections)
+    arriving, before = lax.scan(forward, level, turns % sections)
+    after = lax.scan(backward, level, jnp.arange(lead) % sections, reverse=True)[0]
+    width = min(_BEAM, states)
+    ends = lax.top_k(arriving + after, width)[1]
+
+    def extend(beam: tuple[Array, Array, Array], section: Array) -> tuple[tuple, tuple]:
+        total, state, end = (x[:, None] for x in beam)
+        edge = jnp.arange(ways, dtype=jnp.int32)[None] * states + state
+        shared = jnp.maximum(ring.window - (section + 1) * ring.step, 0)  # bits, with the end
+        closes = (edge >> (ring.window - shared)) == end % (1 << shared)
+        total = jnp.where(closes, total + gains[section, edge], -jnp.inf)
+        promise = before[lead + section, edge // ways] + total + after[end]
+        kept = lax.top_k(promise.reshape(-1), width)[1]
+        edge = edge.reshape(-1)[kept]
+        return (total.reshape(-1)[kept], edge // ways, end[kept // ways, 0]), (kept // ways, edge)
+
+    def trace(place: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        return step[0][place], step[1][place]
+
+    beam, ring_order = (level[:width], ends, ends), jnp.arange(sections, dtype=jnp.int32)
+    (totals, _, _), steps = lax.scan(extend, beam, ring_order, reverse=True)
+    totals, order = lax.top_k(totals, width)
+    return ring.message(0 * order[0], lax.scan(trace, order[0], steps)[1]), totals
+
+
+def _largest(rows: Array) -> Array:
+    """Of each column; XLA's own reduction over so few is slow."""
+    best = rows[0]
+    for way in range(1, len(rows)):
+        best = jnp.maximum(best, rows[way])
+    return best
+
+
+def _gains(A: RingDesign, y: Array) -> Array:
+    """What each edge adds to x·y, ``(sections, M)``. H's entries are products of two halves'."""
     ring = A.ring
-    sections, ways, M = ring.sections, 2**ring.step, ring.sparc.M
-    turns = jnp.arange(sections + 2 * _WINDOWS * ring.window // ring.step, dtype=jnp.int32)
     row_gain, section_gain = products.gains(A, slice(None))
-    heard = (products.received(A.code, "y", y).reshape(row_gain.shape) * row_gain).reshape(
-        sections, -1
-    )
-    heard *= section_gain * A.signs.astype(y.dtype)
+    heard = products.received(A.code, "y", y).reshape(row_gain.shape) * row_gain
+    heard = heard.reshape(ring.sections, -1) * section_gain * A.signs.astype(y.dtype)
     low = 2 ** (ring.window // 2)
-    upper, lower = jnp.arange(0, M, low, dtype=jnp.int32), jnp.arange(low, dtype=jnp.int32)
 
-    def advance(scores: Array, section: Array) -> tuple[Array, Array]:
-        def signs(part: Array) -> tuple[Array, Array]:  # H's entries are products of two
-            odd = lax.population_count(A.picks[section][:, None] & part[None]) & 1
-            barred = part & jnp.asarray(ring.padding)[section] > 0
-            return (1 - 2 * odd).astype(y.dtype), jnp.where(barred, -jnp.inf, 0).astype(y.dtype)
+    def of_section(own: tuple[Array, Array, Array]) -> Array:
+        picks, heard, padding = own
 
-        (left, barred_left), (right, barred_right) = signs(upper), signs(lower)
-        gains = jnp.matmul(left.T * heard[section][None], right, precision=PRECISION)
-        gains += barred_left[:, None] + barred_right[None]
-        edges = (gains.reshape(-1, ways) + scores[:, None]).reshape(ways, -1)
-        best, choice = edges[0], jnp.zeros(M // ways, jnp.int8)
-        for way in range(1, ways):
-            best, choice = jnp.maximum(best, edges[way]), jnp.where(edges[way] > best, way, choice)
-        return best, choice
+        def signs(part: Array) -> tuple[Array, Array]:
+            odd = lax.population_count(picks[:, None] & part[None]) & 1
+            barred = jnp.where(part & padding > 0, -jnp.inf, 0)
+            return (1 - 2 * odd).astype(y.dtype), barred.astype(y.dtype)
 
-    def back(state: Array, choice: Array) -> tuple[Array, Array]:
-        edge = choice[state].astype(jnp.int32) * (M // ways) + state
-        return edge // ways, edge
+        left, barred_left = signs(jnp.arange(0, ring.sparc.M, low, dtype=jnp.int32))
+        right, barred_right = signs(jnp.arange(low, dtype=jnp.int32))
+        gains = jnp.matmul(left.T * heard[None], right, precision=PRECISION)
+        return (gains + barred_left[:, None] + barred_right[None]).reshape(-1)
 
-    start = varying_with(jnp.zeros(M // ways, y.dtype), A, y)
-    scores, choices = lax.scan(advance, start, turns % sections)
-    edges = lax.scan(back, jnp.argmax(scores).astype(jnp.int32), choices, reverse=True)[1]
-
-    def read(first: Array) -> Array:
-        return ring.message(
-            0 * first, jnp.roll(lax.dynamic_slice(edges, (first,), (sections,)), first)
-        )
-
-    messages = jax.vmap(read)(turns[: len(turns) - sections + 1])
-    words = jax.vmap(lambda message: codeword(A, message))(messages)
-    return messages[jnp.argmax(jnp.matmul(words, y, precision=PRECISION))]
+    return lax.map(of_section, (A.picks, heard, jnp.asarray(ring.padding)))

@@ -144,3 +144,14 @@ def least_db(holds: Callable[[float], bool], most: float = 1e12) -> float:
     """The least Eb/N0 from which on something holds; inf if it is above ``most``."""
     ratio = bisect(holds, (most, 1e-4), 17)[0]
     return math.inf if ratio == most else 10 * math.log10(ratio)
+
+
+def lone_user_ebn0_db(bits: int, antennas: int, error: float) -> float:
+    """Under fading, for a random code without end and the likeliest codeword. It is no bound."""
+    gains = special.gammaincinv(antennas, (np.arange(4000) + 0.5) / 4000)
+
+    def suffices(ratio: float) -> bool:  # the energy heard of each codeword has a gamma law
+        rivals = 2.0**bits * special.gammaincc(antennas, (1 + bits * ratio) * gains)
+        return bool(np.mean(-np.expm1(-rivals)) <= error)
+
+    return 10 * math.log10(bisect(suffices, (1e6, 1e-4), 24)[0])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -23,7 +24,7 @@ from scjax.access.fading import FadingDesign
 from scjax.access.lists import MAX_ITERATIONS, UNEXPLAINED, Listed, limits
 from scjax.access.ring import MOST_USERS, RingCode
 from scjax.access.walks import Walk
-from scjax.codec import Problem, Residual, Status, loop, stopping
+from scjax.codec import Problem, Residual, Status, declined, log_odds, loop, stopping
 from scjax.codes import Options
 from scjax.designs import products
 
@@ -44,6 +45,7 @@ def decode(
     ebn0_db: ArrayLike | None = None,
     max_iterations: ArrayLike = MAX_ITERATIONS,
     tolerance: ArrayLike | None = None,
+    min_log_odds: ArrayLike | None = None,
 ) -> Listed:
     """List the messages in y = Σ x + noise. Under a transformation, bad input lists none.
 
@@ -60,6 +62,8 @@ def decode(
             is a fifth more than the code's own, and 16.
         max_iterations, tolerance: as in `scjax.decode`; the latter is by default 3e-4. Under fading
             it is 1e-3, of the share of the users that an iteration gains.
+        min_log_odds: for a code of one user, which then takes ``users`` as 1: list no word whose
+            ``log_odds`` are lower, and give the status `Status.DECLINED`.
     """
     A, y = checked(A), checks.array(y)
     code: Any = A.ring
@@ -77,10 +81,29 @@ def decode(
         noise_var = jnp.asarray(jnp.inf, code.W.dtype)
     else:
         noise_var = checks.scalar("noise_var", noise_var, code.W.dtype, zero=True)
+    if min_log_odds is not None:
+        check_alone(code, users)
+        users, min_log_odds = 1, checks.log_odds(min_log_odds)
     users = None if users is None else checks.integer("users", users, 0, MOST_USERS)
     options = limits(code, usual, max_iterations=max_iterations, tolerance=tolerance)
     checks.memory(f"decoding {users or code.users} users of this code", needs(code, users))
-    return _decode(A, y, noise_var, options, users, engine)
+    out = _decode(A, y, noise_var, options, users, engine)
+    if min_log_odds is None:
+        return out
+    status = declined(out.status, out.log_odds[0], min_log_odds)
+    found = out.found & (status == Status.CONVERGED.value)
+    return out._replace(found=found, users=found.sum(dtype=out.users.dtype), status=status)
+
+
+def is_alone(code: Any) -> bool:
+    """Whether it is a code for one sender, which Viterbi's rule decodes."""
+    return isinstance(code, RingCode) and code.users == code.groups == 1
+
+
+def check_alone(code: Any, users: int | None = 1) -> None:
+    """Only then are a word's odds known."""
+    if not is_alone(code) or users not in (None, 1):
+        raise ValueError("only a ring code for one user, of one group and no antennas, can decline")
 
 
 @partial(bounded_jit, static_argnums=(4, 5))
@@ -164,22 +187,22 @@ def _hides_users(ring: RingCode, left: Array, least: ArrayLike) -> Array:
 
 
 def _alone(A: RingDesign, y: Array, noise_var: Array) -> Listed:
-    ring, x = A.ring, codeword(A, message := alone.nearest(A, y))
-    good, left, least = (
-        jnp.isfinite(y).all() & (noise_var >= 0),
-        jnp.sum((y - x) ** 2),
-        ring.bits * LN2,
-    )
-    noise = _noise(ring, noise_var, left)
-    log_odds = (jnp.sum(y**2) - left) / (2 * jnp.maximum(noise, 1e-20)) - least
-    found, (heard, spread) = good & (log_odds > 0), _heard(ring, y, noise)
+    ring, (message, products) = A.ring, alone.nearest(A, y)
+    whole, left = jnp.sum(y**2), jnp.sum((y - codeword(A, message)) ** 2)
+    good, least = jnp.isfinite(y).all() & (noise_var >= 0), ring.bits * LN2
+    noise = jnp.maximum(_noise(ring, noise_var, left), 1e-20)
+    found, (heard, spread) = good & (whole - left > 2 * noise * least), _heard(ring, y, noise)
     failed = left - ring.n * noise - spread > UNEXPLAINED * heard
     failed |= (noise_var == jnp.inf) & _hides_users(ring, left, least)
     status = jnp.where(failed, Status.CHECKS_FAILED.value, Status.CONVERGED.value)
     status = jnp.where(good, status, Status.BAD_INPUT.value).astype(jnp.int32)
-    count = found.astype(y.dtype)
-    entries = A.mixed(message[None], back=True), found[None], log_odds[None], count[None]
-    return Listed(*entries, count, jnp.int32(1), status)
+
+    noise = jnp.maximum(noise, left / (ring.n + 3 * (2 * ring.n) ** 0.5))  # if it is plainly more
+    rivals = jax.nn.logsumexp((products[1:] - products[0]) / noise)
+    density = (ring.n * (jnp.log(whole / ring.n / noise) + 1) - left / noise) / 2
+    odds = jnp.where(found & ~failed, log_odds(rivals, density - least), -jnp.inf)
+    entries = A.mixed(message[None], back=True), found[None], odds[None], jax.nn.sigmoid(odds)[None]
+    return Listed(*entries, found.astype(y.dtype), jnp.int32(1), status)
 
 
 def decoded(
@@ -205,10 +228,10 @@ def decoded(
     left = energy(state.z).sum()
     noise, hiding = _noise(ring, noise_var, left), _hides_users(ring, left, least)
     (heard, spread), blind = _heard(ring, y, noise), hiding & (noise_var == jnp.inf)
-    log_odds, excess = ratios - least, left - ring.n * noise - spread
+    odds, excess = ratios - least, left - ring.n * noise - spread
     # Where AMP has made little headway, only a path that it is sure of is more than a guess.
     headway = (excess < _LOST * heard) & ~blind
-    found = (log_odds > 0) & (headway | (support > 0.5)) & state.finite
+    found = (odds > 0) & (headway | (support > 0.5)) & state.finite
     listed = ring.energy(messages, found)
     failed = (jnp.maximum(excess, heard - listed - spread) > UNEXPLAINED * heard) | blind
     status = jnp.where(
@@ -218,5 +241,5 @@ def decoded(
     more = jnp.where(all_sent - listed - spread > UNEXPLAINED * all_sent, all_sent - listed, 0)
     count = found.sum(dtype=more.dtype) + more
     messages = A.mixed(messages, back=True)
-    out = Listed(messages, found, log_odds, support, count, iterations, status)
+    out = Listed(messages, found, odds, support, count, iterations, status)
     return out, means, precision, noise

@@ -26,7 +26,8 @@ class Listed(NamedTuple):
     Attributes:
         messages: zeros and ones, ``(room, bits)``.
         found: which of them are on the list, ``(room,)``.
-        log_odds: of each having been sent, given the others but not its own close rivals.
+        log_odds: of each having been sent, given the others but not its own close rivals. For one
+            user alone, it is against any other word or none, as in `scjax.Decoded`.
         support: the least of its edges' means, which does reckon with those. Most false alarms have
             less than 0.01.
         users: how many sent, a float: the length of the list; or, if more are hidden in a stall or
@@ -61,11 +62,12 @@ def count_errors(messages: ArrayLike, out: Listed) -> tuple[Array, Array]:
 def counts(messages: Array, out: Listed, energy: Array) -> dict[str, Array]:
     """Of a trial, in which the users together sent this energy."""
     missed, invented = count_errors(messages, out)
+    unseen = invented if len(out.found) == 1 else missed  # a list of one that is empty says so
     return {
         "user_errors": missed,
         "false_alarms": invented,
         "energy": jnp.float32(energy / len(messages)),
-        "undetected_errors": (missed > 0) & (out.status != Status.CHECKS_FAILED.value),
+        "undetected_errors": (unseen > 0) & (out.status != Status.CHECKS_FAILED.value),
         "iterations": out.iterations,
         "unconverged": out.status != Status.CONVERGED.value,
     }

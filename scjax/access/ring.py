@@ -126,6 +126,10 @@ class RingCode(OnRing):
         panels = Panels(1, tuple(rows for rows in support for _ in range(groups)))
         return cls(matrix, sparc.with_panels(panels), users, bits, step, bool(mixed))
 
+    def with_n(self, n: int) -> Self:
+        """The same ring, in another number of channel uses."""
+        return self.of(self.users, self.bits, n, self.window, self.step, self.W, self.mixed)
+
     @property
     def n(self) -> int:
         """Real channel uses."""

@@ -11,7 +11,7 @@ from scjax._support import checks
 from scjax.access import decoder, frames
 from scjax.access.codebook import design
 from scjax.access.compiled import kernel_applies
-from scjax.access.lists import counts
+from scjax.access.lists import Listed, counts
 from scjax.access.ring import RingCode
 from scjax.channels import AWGN, Through, channel_model
 from scjax.codes import Options
@@ -30,12 +30,20 @@ class Ring(Scheme):
     kernel: str = "jax"
 
     def trial(self, key: Array, noise_var: Array) -> dict[str, Array]:
+        return self._frame(key, noise_var)[0]
+
+    def _with_odds(self, key: Array, noise_var: Array) -> dict[str, Array]:
+        decoder.check_alone(self.code, 2 if self.unknown_users else 1)
+        found, out = self._frame(key, noise_var)
+        return found | {"log_odds": out.log_odds[0]}
+
+    def _frame(self, key: Array, noise_var: Array) -> tuple[dict[str, Array], Listed]:
         design_key, message_key, noise_key = frame_keys(key, self.fixed)
         A, users = design(design_key, self.code), self.code.users
         messages, y, energy = frames.draw(A, message_key, noise_key, users, noise_var)
         told = None if self.unknown_users else users
         out = decoder.listed(A, y, noise_var, self.options, told, self.kernel)
-        return counts(messages, out, energy)
+        return counts(messages, out, energy), out
 
     def _sizes(self) -> Sizes:
         code = self.code
@@ -57,12 +65,12 @@ class Ring(Scheme):
 
     def _describe(self, noise_var: Array) -> Description:
         code, matrix, options = self.code, W_digest(self.code.W), self.options.as_dict()
-        blocks, groups = code.W.shape
+        (blocks, groups), alone = code.W.shape, decoder.is_alone(code) and not self.unknown_users
         run = {
             "design": "ring" if self.fixed is None else f"ring:{int(self.fixed)}",
             **{name: x for name, x in options.items() if name not in ("retries", "polish")},
             "precision": code.W.dtype.name,
-            "stream": 1 + code.mixed,
+            "stream": 3 if alone else 1 + code.mixed,
         }
         # Stored tasks are digests of this very dictionary.
         exact: dict[str, Any] = {
@@ -86,8 +94,10 @@ class Ring(Scheme):
         settings |= {x: exact[x] for x in ("unknown_users", "W_digest")}
         settings |= {"tolerance": float(f"{run['tolerance']:.6g}")}
         settings |= {"W_profile": W_profile(code.sparc.W)}
-        identity = exact, astuple(code.sparc.panels)
-        return Description(settings, identity, f"W {matrix[1:7]}", False, "mixed=False")
+        identity = exact, astuple(code.sparc.panels), *[code.mixed] * alone
+        return Description(
+            settings, identity, f"W {matrix[1:7]}", False, "mixed=False" * (not alone)
+        )
 
 
 @scheme_of.register

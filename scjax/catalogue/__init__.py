@@ -5,8 +5,8 @@
 """
 
 from scjax.catalogue.bases import Builder, base_builder, base_matrix
-from scjax.catalogue.code_file import described, is_code_file, save_code
+from scjax.catalogue.code_file import described, file_of, is_code_file, save_code
 from scjax.catalogue.code_file import parse as parse_code
 from scjax.catalogue.code_file import to_bytes as code_bytes
-from scjax.catalogue.named import NamedCode
+from scjax.catalogue.named import THRESHOLD, NamedCode
 from scjax.catalogue.shipped import code_names, index, index_text, load_code, write_index

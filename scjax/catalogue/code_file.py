@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,14 @@ import numpy as np
 from scjax._support import checks
 from scjax._support.arguments import either
 from scjax._support.text import PathLike, check_file, lines_of, replacing
-from scjax.catalogue.named import NamedCode
+from scjax.catalogue.named import THRESHOLD, NamedCode
 from scjax.channels import Through, channel_model
 from scjax.codes import Code, Options, Panels, code_of
 from scjax.designs import DESIGNS
 from scjax.outer import OuterCode
 from scjax.priors import SectionPrior
 from scjax.results import Estimate, Result, W_digest
-from scjax.schemes import POLISHED
+from scjax.schemes import POLISHED, Runnable
 
 FORMAT = "scjax-code-1"
 MAX_BYTES = 2**28
@@ -68,7 +69,6 @@ def described(
     estimated: Estimate | None = None,
 ) -> NamedCode:
     """A code with these settings, as its file would give it back; see `save_code`."""
-    code_of(code, "save_code")
     if isinstance(code, Code):
         power = math.fsum(checks.numpy("W", code.W).astype(float).flat) / code.W.size
         code = NamedCode(default_name, "", code, float(f"{power:.6g}"), {}, 0, 0, 0)
@@ -98,7 +98,7 @@ def described(
 
 def save_code(
     path: PathLike,
-    code: Code | NamedCode,
+    code: Runnable,
     *,
     name: str | None = None,
     about: str | None = None,
@@ -116,7 +116,7 @@ def save_code(
 
     Args:
         path: it is replaced only once the new file is complete.
-        code: a `Code`; or a `NamedCode`, whose settings are then the defaults.
+        code: a `Code` or a ring code; or a `NamedCode`, whose settings are then the defaults.
         name, about: what it is called, by default as the file is; and what it is for.
         snr, noise_var: that it is meant for; by default its power, as if σ² = 1.
         through, design, options: its channel, the name of its design, and keywords for `decode`.
@@ -126,14 +126,20 @@ def save_code(
     """
     settings = {k: x for k, x in locals().items() if k not in ("path", "noise_var")}
     either(snr=snr, noise_var=noise_var)
+    bare: Any = getattr(code, "code", code)
     if noise_var is not None:
-        settings["snr"] = float(
-            code_of(code, "save_code").power / checks.scalar("noise_var", noise_var)
-        )
-    saved = described(default_name=Path(path).stem, **settings)
+        settings["snr"] = float(bare.power / checks.scalar("noise_var", noise_var))
+    saved, data = file_of(bare, default_name=Path(path).stem, **settings)
     with replacing(path) as file:
-        file.write(to_bytes(saved))
+        file.write(data)
     return saved
+
+
+@singledispatch
+def file_of(bare: Any, **settings: Any) -> tuple[NamedCode, bytes]:
+    """From the arguments of `described`. Each other kind of code registers its own."""
+    code_of(bare, "save_code")
+    return (saved := described(**settings)), to_bytes(saved)
 
 
 def to_bytes(whole: NamedCode) -> bytes:
@@ -157,6 +163,7 @@ def _settings_of(result: Result | Estimate, code: Code, given: dict[str, Any]) -
         )
     settings["design_name"] = result.design
     settings["options"] = {k: v for k, v in used.items() if v != getattr(Options(), k)}
+    settings["options"] |= {x: held[x] for x in held.keys() & {THRESHOLD}}
     wanted = own | given.get("options", {}) | {k: v for k, v in given.items() if k != "options"}
     for name, value in wanted.items():
         found: Any = settings.get(name, held.get(name, getattr(result, name, None)))
@@ -208,7 +215,9 @@ def is_code_file(path: PathLike) -> bool:
     check_file(path, 2**62)
     with open(path, "rb") as file:
         text = "".join(lines_of(file.read(MAX_BYTES)))
-    return text.lstrip().startswith("{") and bool(re.search(r'"format"\s*:\s*"scjax-code', text))
+    return text.lstrip().startswith("{") and bool(
+        re.search(r'"format"\s*:\s*"scjax-(code|ring|fading)', text)
+    )
 
 
 def parse(data: bytes) -> NamedCode:
@@ -242,13 +251,15 @@ def named(content: Any) -> NamedCode:
             checks.one_of("it", content["design"], DESIGNS)
         with _field("options"):
             options = {
-                k: v if k == "tolerance" else _whole(v) for k, v in content["options"].items()
+                k: v if k in ("tolerance", THRESHOLD) else _whole(v)
+                for k, v in content["options"].items()
             }
             for name in options:
-                checks.one_of("an option", name, [option.name for option in fields(Options)])
+                checks.one_of("an option", name, [*(x.name for x in fields(Options)), THRESHOLD])
             if any(options.get(name, True) not in (True, False) for name in ("skip", "polish")):
                 raise ValueError("skip and polish must be true or false")
-            Options(**options).checked(code, model)
+            checks.log_odds(options.get(THRESHOLD, 0))
+            Options.among(options).checked(code, model)
     texts = {"name": content["name"], "about": content["about"], "design_name": content["design"]}
     snr = float(content["snr"])
     return NamedCode(

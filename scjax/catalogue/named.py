@@ -11,6 +11,8 @@ from scjax._support import checks, keys
 from scjax.designs import DESIGNS, Design
 from scjax.results import LostFrames
 
+THRESHOLD = "min_log_odds"  # among the options of a code that declines words
+
 
 @dataclass(frozen=True, eq=False)
 class NamedCode(LostFrames):

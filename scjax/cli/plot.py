@@ -9,7 +9,7 @@ from scjax import plots
 from scjax._support.text import check_apart
 from scjax.cli.options import CHANCE
 from scjax.cli.output import Rows, add_figure, figure, warn
-from scjax.cli.table import add_labels, chosen, matching
+from scjax.cli.table import add_error, add_labels, chosen, matching, solved
 from scjax.cli.through import add_include
 
 EXAMPLE = "all.csv --y fer --label 'band*' --evolution --normal-approximation --out fer.pdf"
@@ -30,9 +30,11 @@ def configure(parser: ArgumentParser) -> None:
     add_include(parser)
     add(
         "--x",
-        choices=plots.ABSCISSAS,
-        help="rate in bits, snr or Eb/N0 in dB, or the channel's parameter (default: what varies)",
+        choices=[*plots.ABSCISSAS, "undetected", "users"],
+        help="rate in bits, snr or Eb/N0 in dB, or the channel's parameter (default: what varies); "
+        "the rate of undetected errors; or with --error, the users",
     )
+    add_error(add, "draw the least Eb/N0 for this error rate against the users, or the rate")
     add(
         "--y",
         choices=plots.METRICS,
@@ -90,9 +92,13 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     if args.y:  # else the files decide
         _check_overlays(args)
-    for flag, limits, least in (("--xlim", args.xlim, -math.inf), ("--ylim", args.ylim, 0)):
+    lowest = -math.inf if args.error else 0
+    for flag, limits, least in (("--xlim", args.xlim, -math.inf), ("--ylim", args.ylim, lowest)):
         if limits and not least < limits[0] < limits[1] < math.inf:
             raise ValueError(f"{flag} needs a low and a high end, both finite and above {least}")
+    if args.error or args.x in ("undetected", "users"):
+        _draw_summary(args)
+        return
     with figure(args) as ax:
         results = chosen(args)
         if "" in (args.evolution, args.law):  # then the labels may name the bases
@@ -118,6 +124,27 @@ def run(args: Namespace) -> None:
         rows.add(gap._asdict(), _GAPS)
     for label in (gap.label for gap in gaps if math.isnan(gap.ebn0_db)):
         warn(f"{label!r} has no points with errors on both sides of a FER of {args.gaps:g}")
+
+
+def _draw_summary(args: Namespace) -> None:
+    """The plots that have no error rate against a setting."""
+    if args.x not in ((None, "users", "rate") if args.error else ("undetected",)):
+        raise ValueError("--x users needs --error, which goes only with that and with --x rate")
+    others = "y", "evolution", "law", "base", "normal_approximation", "sphere_packing", "gaps"
+    for name in (x for x in others if getattr(args, x) not in (None, False)):
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to this kind of plot")
+    with figure(args) as ax:
+        if args.error:
+            scjax.plot_solutions(found := solved(args), ax, math=args.math)
+            for x in (x for x in found if math.isnan(x.value)):
+                warn(
+                    f"{x.nearest} is of a curve that does not cross {args.error:g}, and is left out"
+                )
+        else:
+            scjax.plot_undetected(chosen(args), ax, math=args.math)
+        ax.grid(alpha=0.25)
+        ax.set(xlim=args.xlim or ax.get_xlim(), ylim=args.ylim or ax.get_ylim())
+        plots.legend(ax, "rate" * bool(args.error))
 
 
 def _check_overlays(args: Namespace) -> None:

@@ -44,7 +44,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    sweep, rows = SparcSweep(args, solving=args.fer is not None), Rows(args.json)
+    sweep, rows = SparcSweep(args, sought=args.fer and "fer"), Rows(args.json)
     if args.fer is not None and not sweep.lengths and sweep.unit == "ebn0_db":
         raise ValueError("--ebn0-db needs --rate")
     with figure(args) if args.out else nullcontext() as ax:

@@ -1,6 +1,8 @@
 """``scjax simulate`` for what has no base matrix to scale: a ring code, or a user's `Scheme`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -8,7 +10,7 @@ import scjax
 from scjax import access
 from scjax.cli.options import COUNT, snr_of, typed
 from scjax.cli.sweeps import OF_A_SPARC, Sweep
-from scjax.simulation import Task
+from scjax.simulation import Task, first_value, resized
 
 
 def add_schemes(parser: ArgumentParser) -> None:
@@ -57,12 +59,16 @@ class SchemeSweep(Sweep):
             _refuse(["--complex"] * (args.channel != "real"), args)
             _refuse(["--through"] * (args.through not in (None, ["awgn"])), args)
         super().__init__(args, label)
-        if not self.levels:
+        if not self.levels and args.solve != "ebn0":
             raise ValueError("one of the arguments --snr --snr-db --ebn0-db is required")
 
     def _rings(self, args: Namespace) -> str:
         """Returns their label."""
         if args.code is None:
+            if args.solve == "users" and args.bits and args.n:  # a light load, to start from
+                args.users = args.users or [max(args.n[0] // (4 * args.bits), 1)]
+            if args.solve == "rate" and args.bits and args.users:
+                args.n = args.n or [max(4 * max(args.users), 8) * args.bits]
             if not (args.users and args.bits and args.n):
                 raise ValueError("a ring code needs --users, --bits and -n; or --code")
             sizes = product(args.users, args.n, args.antennas or [None])
@@ -71,22 +77,43 @@ class SchemeSweep(Sweep):
         if args.bits or args.n or args.antennas:
             raise ValueError("--code fixes --bits and -n, and any --antennas")
         named: Any = scjax.load_code(args.code)
+        self.threshold = named.options
         ring = access.ring_of(named)
         self._codes = [ring.with_users(users) for users in args.users or [ring.users]]
         if named.snr > 0 and not (args.snr or args.snr_db or args.ebn0_db):
             args.ebn0_db = [named.notes["ebn0_db"]]
         return named.name
 
-    def curves(self) -> list[list[Any]]:
-        def noise_var(code: Any, level: float) -> Any:
-            if self.unit == "ebn0_db":
-                return Task.checked(code, None, 0, ebn0_db=level).noise_var
-            return Task.checked(code, None, 0, snr=snr_of(self.args, level, None)).noise_var
+    def _point(self, code: Any, cell: tuple[Any, ...], level: float) -> tuple[Any, ...]:
+        if self.unit == "ebn0_db":
+            return code, Task.checked(code, None, 0, ebn0_db=level).noise_var, *cell
+        return (
+            code,
+            Task.checked(code, None, 0, snr=snr_of(self.args, level, None)).noise_var,
+            *cell,
+        )
 
+    def curves(self) -> list[list[Any]]:
         return [
-            [(code, noise_var(code, level), *cell) for level in self.levels]
+            [self._point(code, cell, level) for level in self.levels]
             for code, cell in product(self._codes, self._cells)
         ]
+
+    def families(self, sought: str) -> Iterator[tuple[Callable[[Any], Any], float]]:
+        """For `solve`: each function to a point, and where to start."""
+        name = "n" if sought == "rate" else sought
+
+        def point(code: Any, cell: Any, level: float, value: int) -> Any:
+            if not self.args.bits:
+                return self._point(resized(code, name, value), cell, level)
+            sizes = {x: getattr(code, x, None) for x in ("users", "bits", "n", "antennas")}
+            return self._point(access.ring_code(**sizes | {name: value}), cell, level)  # type: ignore[arg-type]
+
+        for cell, code in product(self._cells, self._codes):
+            if sought == "ebn0":
+                yield partial(self._point, code, cell), first_value(code, sought, *self.levels)
+            for level in self.levels * (sought != "ebn0"):
+                yield partial(point, code, cell, level), first_value(code, sought)
 
     def keywords(self) -> dict[str, Any]:
         typed = {name: getattr(self.args, name) for name in ("unknown_users", *self.args.given)}

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from itertools import chain, count
 from pathlib import Path
+from typing import Any
 
 import scjax
 from scjax._support.progress import say
@@ -29,13 +30,13 @@ from scjax.cli.options import (
 )
 from scjax.cli.output import Rows, check_writable, show
 from scjax.matrix_io import check_suffix
-from scjax.recipes import SECONDS, Search
+from scjax.recipes import SECONDS, planned
 
 EXAMPLE = "-L 1024 -M 512 --snr 15 --through rayleigh --rate 1.49 --measure 500 --out mine.json"
 _PASSED = (
     *("rate", "n", "bits", "cost", "fer", "base", "K", "dense", "iterations", "trials", "finals"),
     *("seed", "threads", "progress", "steps", "restarts", "symmetric", "columns_only"),
-    "peak_power",
+    *("peak_power", "undetected"),
 )
 _FINALS = {
     "lost": ("lost", "6d"),
@@ -58,7 +59,7 @@ def configure(parser: ArgumentParser) -> None:
         "--bits",
         type=COUNT,
         metavar="K",
-        help="in a message; then L, M, the outer code and the decoder are chosen too",
+        help="in a message; then the family, the sizes and the decoder are chosen too",
     )
     add(
         "--cost",
@@ -72,6 +73,13 @@ def configure(parser: ArgumentParser) -> None:
         type=CHANCE,
         metavar="X",
         help="find the highest rate, or the least snr, at this FER; leave that one out",
+    )
+    add(
+        "--undetected",
+        type=CHANCE,
+        metavar="U",
+        help="for .json: let the decoder decline words, so that at most this share of the frames "
+        "is wrong and accepted",
     )
     add(
         "--peak-power",
@@ -137,7 +145,7 @@ def run(args: Namespace) -> None:
     levels = args.snr, args.snr_db, args.ebn0_db
     sought = args.fer is not None and levels == (None,) * 3 and model_of(args).noisy
     snr_at = None if sought else partial(snr_of, args, level_of(args))
-    plan = Search(args.L, args.M, snr_at, _is_whole(args), **options)
+    plan: Any = planned(args.L, args.M, snr_at, _is_whole(args), **options)
 
     def save(out: Path, measured: scjax.Result | None = None) -> None:
         if _is_whole(args):
@@ -165,18 +173,21 @@ def run(args: Namespace) -> None:
     _report(args, plan, measured)
 
 
-def _report(args: Namespace, plan: Search, measured: scjax.Result | None) -> None:
+def _report(args: Namespace, plan: Any, measured: scjax.Result | None) -> None:
     if plan.asymptotic:
         show(args, **plan.scores() if args.json else {}, **plan.thresholds(), out=args.out)
         return
     facts, finalists = plan.summary(measured), plan.finalists()
     if args.json:
-        show(args, **facts, finals=finalists, **plan.scores(), **plan.thresholds(), out=args.out)
+        show(args, **facts, finals=finalists, **plan.details(), out=args.out)
         return
-    (low, high), trusted, doubts = map(facts.pop, ("predicted_fer_interval", "trusted", "doubts"))
-    facts["predicted_fer"] = f"{facts['predicted_fer']:.2g} ({low:.2g} to {high:.2g})" + (
-        "" if trusted else f", not to be trusted with {' and '.join(doubts)}"
-    )
+    if "predicted_fer" in facts:
+        (low, high), trusted, doubts = map(
+            facts.pop, ("predicted_fer_interval", "trusted", "doubts")
+        )
+        facts["predicted_fer"] = f"{facts['predicted_fer']:.2g} ({low:.2g} to {high:.2g})" + (
+            "" if trusted else f", not to be trusted with {' and '.join(doubts)}"
+        )
     if "fer" in facts:
         low, high = facts.pop("fer_interval")
         counts = f"{facts.pop('frame_errors')} of {facts.pop('trials')} frames"

@@ -1,10 +1,12 @@
 """The points that a command runs over: every rate at every snr, on every channel."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
+from functools import partial
 from itertools import product
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import scjax
@@ -105,10 +107,18 @@ def add_trials(parser: ArgumentParser) -> Callable[..., Any]:
 class Sweep:
     """The levels of the noise that were asked for, and how the points are to be run."""
 
+    threshold: Mapping[str, float] = MappingProxyType({})  # the keyword of a --code that declines
+
     def __init__(self, args: Namespace, label: str | None) -> None:
         self.args, self.label = args, label and label[:LONGEST_LABEL]
         self.unit = next((name for name in UNITS if getattr(args, name)), "snr")
         self.levels = list(dict.fromkeys(getattr(args, self.unit) or ()))
+        if getattr(args, "solve", None) == "ebn0":
+            if (self.unit != "ebn0_db" and self.levels) or len(self.levels) > 1:
+                raise ValueError(
+                    "--solve ebn0 takes no snr, and one --ebn0-db at most, to start at"
+                )
+            self.unit, args.ebn0_db = "ebn0_db", self.levels
 
     def hardest_first(self) -> None:
         """Put the points of each curve in that order."""
@@ -125,12 +135,16 @@ class Sweep:
 
 
 class SparcSweep(Sweep):
-    """What the options of `add_sweep` ask for. If ``solving``, a rate or an snr is enough."""
+    """What the options of `add_sweep` ask for. It needs none for what is ``sought``."""
 
-    def __init__(self, args: Namespace, *, solving: bool = False) -> None:
+    def __init__(self, args: Namespace, *, sought: str | None = None) -> None:
+        if sought == "users":
+            raise ValueError("--solve users needs a ring code, or a --scheme that has users")
         self.decoder = {option.name: getattr(args, option.name) for option in fields(Options)}
         label = (
-            self._from_options(args, solving) if args.code is None else self._from_catalogue(args)
+            self._from_options(args, sought)
+            if args.code is None
+            else self._from_catalogue(args, sought)
         )
         super().__init__(args, label)
         self.lengths = list(dict.fromkeys(args.n or map(self.family.length, args.rate or ())))
@@ -168,6 +182,24 @@ class SparcSweep(Sweep):
             curves.setdefault(curve, []).append((code, 1.0, model))
         return list(curves.values())
 
+    def families(self, sought: str) -> Iterator[tuple[Callable[[Any], Any], float]]:
+        """For `solve`: each function to a point, and where to start."""
+
+        def point(model: Any, n: int, level: float) -> Any:
+            return self.code(n, level, model), 1.0, model
+
+        if sought == "ebn0":
+            for model, n in product(self.models, self.lengths):
+                if not model.noisy:
+                    raise ValueError(f"the channel {model.name} has no noise, and so no Eb/N0")
+                yield partial(point, model, n), (self.levels or [0.0])[0]
+            return
+        for model, level in product(self.models, self.levels):
+            snr = self.snr(self.family.bits, level)  # any Eb/N0 is taken at 1 bit, for a start
+            most = float(scjax.capacity(snr, channel=self.args.channel, through=model))
+            start = self.lengths[0] if self.lengths else self.family.length(max(0.8 * most, 0.01))
+            yield partial(point, model, level=level), start
+
     def keywords(self) -> dict[str, Any]:
         return super().keywords() | self.decoder | {"design": self._design(self.args.design)}
 
@@ -180,16 +212,23 @@ class SparcSweep(Sweep):
             raise ValueError(f"--design {name} is not {', '.join(DESIGNS)}, {others}")
         return Path(name)
 
-    def _from_options(self, args: Namespace, solving: bool) -> str:
+    def _from_options(self, args: Namespace, sought: str | None) -> str:
         """Returns the label."""
-        if not (args.snr_db or args.ebn0_db or any(model.noisy for model in models_of(args))):
+        if not (
+            args.snr_db
+            or args.ebn0_db
+            or sought == "ebn0"
+            or any(model.noisy for model in models_of(args))
+        ):
             args.snr = args.snr or [1.0]
         place = {
             "--rate or -n": args.rate or args.n,
             "--snr, --snr-db or --ebn0-db": args.snr or args.snr_db or args.ebn0_db,
         }
         needed = {"--base": args.base, "-L": args.L, "-M": args.M}
-        needed |= {"a rate or an snr": any(place.values())} if solving else place
+        if sought in ("rate", "ebn0"):
+            del place[list(place)[sought == "ebn0"]]
+        needed |= {"a rate or an snr": any(place.values())} if sought == "fer" else place
         if absent := [name for name, value in needed.items() if not value]:
             raise ValueError(f"without --code these are required: {'; '.join(absent)}")
         sizes = {name: getattr(args, name) for name in ("L", "M", "K", "channel", "prior")}
@@ -197,7 +236,7 @@ class SparcSweep(Sweep):
         self.family = Family(args.base, **sizes, outer=outer_of(args))
         return Path(args.base).name
 
-    def _from_catalogue(self, args: Namespace) -> str:
+    def _from_catalogue(self, args: Namespace, sought: str | None) -> str:
         """The code's own settings stand, unless others were typed."""
         own = (*OF_A_SPARC, "n")
         if any(getattr(args, name) for name in own) or (args.K, args.channel) != (1, "real"):
@@ -210,8 +249,20 @@ class SparcSweep(Sweep):
         args.through = args.through or [named.through]
         args.design = args.design if "design" in args.given else named.design_name
         if not (args.snr or args.snr_db or args.ebn0_db):
-            args.snr = [named.snr]
-        self.decoder |= {name: x for name, x in named.options.items() if name not in args.given}
+            if sought == "ebn0":
+                level = scjax.snr_to_ebn0_db(named.snr, rate=code.rate, channel=code.channel)
+                args.ebn0_db = [round(float(level), 1)]
+            else:
+                args.snr = [named.snr]
+        for name, x in named.options.items():
+            if name in self.decoder:
+                self.decoder[name] = self.decoder[name] if name in args.given else x
+            elif args.command == "simulate":
+                self.threshold = {name: x}
+            else:
+                raise ValueError(
+                    "only simulate can tell the error rate of a code that declines words"
+                )
         self.family = Family(
             named, code.L, code.M, K=code.K, channel=code.channel, outer=code.outer
         )

@@ -1,13 +1,15 @@
 """Print result files as a table, one row for each point."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 import scjax
 from scjax._support.text import replacing
-from scjax.results import TABLE_FORMATS, has_header, read_points
+from scjax.cli.options import CHANCE
+from scjax.results import METRICS, TABLE_FORMATS, has_header, read_points
 
 EXAMPLE = "all.csv --label 'band*' --out table.tex"
 _SUFFIXES = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
@@ -19,6 +21,15 @@ def configure(parser: ArgumentParser) -> None:
     add("--format", choices=TABLE_FORMATS, help="(default: by the suffix of --out, else markdown)")
     add("--out", metavar="FILE", help="a .md, .csv or .tex file (default: standard output)")
     add_labels(parser)
+    add_error(parser.add_argument, "give the least Eb/N0 of each curve for this error rate")
+
+
+def add_error(add: Callable[..., Any], use: str) -> None:
+    add("--error", type=CHANCE, metavar="E", help=use)
+    summary = (
+        "the rate that --error is of (default: the FER; for many users the PUPE, or under fading "
+    )
+    add("--metric", choices=METRICS, help=summary + "list_error, which is missed plus false)")
 
 
 def add_labels(parser: ArgumentParser) -> None:
@@ -29,7 +40,7 @@ def add_labels(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     form: Any = args.format or _SUFFIXES.get(Path(args.out or ".").suffix.lower(), "markdown")
-    table = scjax.results_table(chosen(args), form, math=args.math)
+    table = scjax.results_table(solved(args) if args.error else chosen(args), form, math=args.math)
     if args.out is None:
         print(table, end="")
         return
@@ -39,8 +50,15 @@ def run(args: Namespace) -> None:
         file.write(table.encode())
 
 
+def solved(args: Namespace) -> list[scjax.Solution]:
+    """Of the chosen curves."""
+    return scjax.solutions(chosen(args), args.error, metric=args.metric)
+
+
 def chosen(args: Namespace) -> list[Any]:
     """The points of the files that ``--label`` asks for."""
+    if args.metric and not args.error:
+        raise ValueError("--metric says what --error is of, so give that too")
     results = read_points(*args.files)
     labels = {r.label for r in results}
     wanted = {label for pattern in args.label or ["*"] for label in matching(labels, pattern)}

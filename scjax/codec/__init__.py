@@ -15,6 +15,7 @@ from scjax.codec.compiled import (
     kernel_applies,
     kernel_for,
 )
+from scjax.codec.confidence import declined, judged, log_odds
 from scjax.codec.coupling import Coupling
 from scjax.codec.decoder import (
     Decoded,

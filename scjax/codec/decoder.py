@@ -22,6 +22,7 @@ from scjax.codec import amp, stopping
 from scjax.codec.attempt import AMP, Ending
 from scjax.codec.calibration import calibrated
 from scjax.codec.compiled import LOCKSTEP, SMOOTH, engine_for, kernel_for
+from scjax.codec.confidence import declined, judged
 from scjax.codec.coupling import Coupling
 from scjax.codec.inputs import Inputs, checked
 from scjax.codec.retries import run
@@ -44,6 +45,8 @@ class Decoded(NamedTuple):
         iterations: how many were run, retries included.
         status: a `Status`.
         alphabet: with PSK, the sections' symbols, from which `beta` follows.
+        log_odds: ln of the odds that this whole word was sent, against any other or none; −inf if
+            it fails a check, and None with a `Prior`.
     """
 
     message: Array
@@ -51,6 +54,7 @@ class Decoded(NamedTuple):
     iterations: Array
     status: Array
     alphabet: SectionPrior | None = None
+    log_odds: Any = None
 
     @property
     def beta(self) -> Array:
@@ -110,6 +114,7 @@ def decode(
     skip: bool = True,
     retries: int = 0,
     polish: bool = True,
+    min_log_odds: ArrayLike | None = None,
 ) -> Decoded:
     """Decode one received word by AMP (Section III of the paper).
 
@@ -142,6 +147,7 @@ def decode(
         polish: after AMP, change one section at a time while that makes the word likelier, and
             soften the posterior of a stall. With False both are AMP's own, as in the paper. It
             does not apply to a `Prior`.
+        min_log_odds: give a word whose ``log_odds`` are lower the status `Status.DECLINED`.
 
     Where one section outweighs the noise, a predicted φ is kept above 0.65 of the measured one.
 
@@ -152,7 +158,12 @@ def decode(
 
     Bad input raises ``ValueError``; under ``jit`` or ``vmap`` it gets `Status.BAD_INPUT`.
     """
-    return _decode(*checked(**locals()), kernel_for(type(A), A.code))
+    given = checked(**locals())
+    if min_log_odds is None:
+        return _decode(*given, kernel_for(type(A), A.code))
+    _, least = A.code.alphabet("min_log_odds"), checks.log_odds(min_log_odds)
+    out = _decode(*given, kernel_for(type(A), A.code))
+    return out._replace(status=declined(out.status, out.log_odds, least))
 
 
 @partial(bounded_jit, static_argnames="kernel")
@@ -168,10 +179,10 @@ def decode_by(kernel: str, problem: Problem, options: Options) -> Decoded:
     """Every attempt, the polishing, the verdict and the posterior, by one `engine_for`."""
     code, engine = problem.A.code, engine_for(problem.A, kernel)
     end = run(problem, options, engine)
-    status, state = verdict(problem, engine, end), end.state
+    (status, odds), state = judged(problem, engine, end), end.state
     posterior = calibrated(problem, end, status) if options.polish else state.posterior
     answer = state.answer(end.word), nan_unless(state.finite, posterior)
-    return Decoded(*answer, end.iterations, status, code.prior if code.K > 1 else None)
+    return Decoded(*answer, end.iterations, status, code.prior if code.K > 1 else None, odds)
 
 
 def _derivative(primals: Any, tangents: Any) -> tuple[Decoded, Decoded]:
@@ -304,5 +315,5 @@ def _trajectory(inputs: Inputs, options: Options, iterations: int) -> Trajectory
         psi=jnp.concatenate([jnp.ones_like(info.psi[:1]), info.psi]),
         phi=info.phi,
         message=end.message,
-        status=verdict(problem, InJax(lockstep=True), ending),
+        status=verdict(problem, InJax(lockstep=True), ending)[0],
     )

@@ -17,7 +17,7 @@ from scjax._support.units import dimensions
 from scjax.codec.attempt import Ending
 from scjax.codec.outputs import Residual
 from scjax.codec.schedules import Engine
-from scjax.codec.state import Problem
+from scjax.codec.state import AMPState, Problem
 from scjax.codec.stopping import Status
 from scjax.codes import layout, section_vectors
 
@@ -52,20 +52,44 @@ def polished(problem: Problem, engine: Engine, ending: Ending) -> Ending:
         if told.quadratic:
             g, d = told.response(A, state)
             wanted |= energy(g).sum() > d.sum() * (1 + 3 * (2 / A.code.n) ** 0.5)
-    output = told.measured_from(A, state) if problem.output.measured else told
     wanted &= state.finite & (doubt < MOST_CHANGES)
-    word = _descent(replace(problem, output=output), engine, ending.word, wanted)
+    word = _descent(_with_known_noise(problem, state), engine, ending.word, wanted)
     mended = (word != ending.word).any() & (coupling is None or coupling.satisfied(word))
     status = jnp.where(mended, Status.CONVERGED.value, ending.status)
     return ending._replace(word=word, status=status)
 
 
+def single_changes(problem: Problem, engine: Engine, ending: Ending) -> Array:
+    """About what a change of one section to each symbol adds to the log-posterior, ``(L, K·M)``."""
+    problem, word = _with_known_noise(problem, ending.state), ending.word
+    z = problem.y - layout.to_blocks(problem.A.code, engine.codeword(problem, word))
+    prior, (_, g, d) = _log_prior(problem), problem.output.fit(problem.A, z)
+    return _gains(problem, engine, word, prior - _at(prior, word), g, d)[0]
+
+
+def _with_known_noise(problem: Problem, state: AMPState) -> Problem:
+    told = replace(problem.output, measured=False, guard=0.0)
+    return replace(
+        problem, output=told.measured_from(problem.A, state) if problem.output.measured else told
+    )
+
+
+def _log_prior(problem: Problem) -> Array:
+    code = problem.A.code
+    if problem.log_prior is None:
+        return varying_with(jnp.zeros((code.L, code.section.symbols), code.W.dtype), problem)
+    return problem.log_prior.swapaxes(1, 2).reshape(code.L, -1)
+
+
 def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> Array:
     """Changes are ranked as if the columns were orthogonal, and each is then judged exactly."""
     A, code, coupling = problem.A, problem.A.code, problem.coupling
-    nothing = prior = varying_with(jnp.zeros((code.L, code.section.symbols), code.W.dtype), problem)
-    if problem.log_prior is not None:
-        prior = problem.log_prior.swapaxes(1, 2).reshape(prior.shape)
+    prior = _log_prior(problem)
+
+    def worth_a_try(word: Array, odds: Array, g: Array, d: Array) -> Array:
+        gains, slack = _gains(problem, engine, word, odds, g, d)
+        others = jnp.arange(code.section.symbols, dtype=word.dtype)[None] != word[:, None]
+        return jnp.where(others & (gains > -slack), gains, -jnp.inf)
 
     def judge(old: _Search) -> _Search:
         z = problem.y - layout.to_blocks(code, engine.codeword(problem, old.proposal))
@@ -73,7 +97,7 @@ def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> A
         gain = total(fit - old.fit) + jnp.sum(_at(prior, old.proposal) - _at(prior, old.word))
         better = (gain > 0) | (old.changes < 0)  # the first proposal is the start
         word, odds = jnp.where(better, old.proposal, old.word), prior - _at(prior, old.proposal)
-        gains = _if(engine, better, lambda: _gains(problem, engine, word, odds, g, d), old.gains)
+        gains = _if(engine, better, lambda: worth_a_try(word, odds, g, d), old.gains)
         section = jnp.argmax(unfused(gains).max(axis=1))
         symbol = jnp.argmax(gains[section]).astype(word.dtype)
         changes, tries = old.changes + better.astype(jnp.int32), jnp.where(better, 0, old.tries + 1)
@@ -87,7 +111,9 @@ def _descent(problem: Problem, engine: Engine, start: Array, wanted: Array) -> A
 
     def search() -> Array:
         fit = jnp.zeros_like(layout.side_by_side(problem.y))
-        first = _Search(start, fit, nothing, start, jnp.int32(-1), jnp.int32(0), wanted)
+        first = _Search(
+            start, fit, jnp.zeros_like(prior), start, jnp.int32(-1), jnp.int32(0), wanted
+        )
         end = lax.while_loop(lambda search: search.goes_on, judge, varying_with(first, problem))
         return jnp.where(end.changes <= MOST_CHANGES, end.word, start)
 
@@ -105,8 +131,10 @@ def _at(values: Array, word: Array) -> Array:
     return jnp.take_along_axis(values, word[:, None], axis=1, mode="promise_in_bounds")
 
 
-def _gains(problem: Problem, engine: Engine, word: Array, odds: Array, g: Array, d: Array) -> Array:
-    """About what each change adds to the log-posterior, given its prior log-odds.
+def _gains(
+    problem: Problem, engine: Engine, word: Array, odds: Array, g: Array, d: Array
+) -> tuple[Array, Array]:
+    """About what each change adds to the log-posterior, given its prior log-odds; and how far off.
 
     A first iteration on g gives Aᴴg as its logits, which are scaled here so that none underflows.
     """
@@ -121,5 +149,4 @@ def _gains(problem: Problem, engine: Engine, word: Array, odds: Array, g: Array,
     gains = logits - _at(logits, word) + precision * (own - 1) + odds
     rows = parts * (code.n / code.Lr) * shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1)
     slack = _OVERLAP * precision / jnp.sqrt(rows).repeat(code.panels.sections)[:, None]
-    others = jnp.arange(code.section.symbols, dtype=word.dtype)[None] != word[:, None]
-    return jnp.where(others & (gains > -slack), gains, -jnp.inf)
+    return gains, slack

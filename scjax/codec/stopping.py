@@ -33,6 +33,7 @@ class Status(IntEnum):
         DIVERGED: the residual grew beyond y, or swings, as with a matrix that is far from random.
         UNDETERMINED: in `recover`, y leaves over a tenth of the energy of x uncertain: x is not
             sparse enough for so few measurements, or for so much noise.
+        DECLINED: the word's ``log_odds`` are below the ``min_log_odds`` that were asked for.
     """
 
     CONVERGED = 0
@@ -42,6 +43,7 @@ class Status(IntEnum):
     UNEXPLAINED = 4
     DIVERGED = 5
     UNDETERMINED = 6
+    DECLINED = 7
 
 
 def started(problem: Problem, state: State) -> State:

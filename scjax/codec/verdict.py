@@ -21,14 +21,15 @@ _BIASED = 4.0  # times the noise: what a prior's estimate may leave, since some 
 _NODES = 12  # of the integral in `_density_by_path`
 
 
-def verdict(problem: Problem, engine: Engine, ending: Ending) -> Array:
-    """The `Status` of a whole decoding."""
+def verdict(problem: Problem, engine: Engine, ending: Ending) -> tuple[Array, Array | None]:
+    """The `Status` of a whole decoding; and the nats to spare, or None with a prior."""
     code, state = problem.A.code, ending.state
     z = problem.y - layout.to_blocks(code, engine.codeword(problem, ending.word))
     if code.section.prior is None:
-        explained = _information_density(problem, z) > _surprise(problem, ending.word)
+        evidence = _information_density(problem, z) - _surprise(problem, ending.word)
+        explained = evidence > 0
     else:
-        explained = _leaves_little(problem, z)
+        explained, evidence = _leaves_little(problem, z), None
     # Checks that hold at the cap also read as success.
     claim = Status.CONVERGED if problem.coupling is None else Status.MAX_ITERATIONS
     status = jnp.where(
@@ -38,7 +39,7 @@ def verdict(problem: Problem, engine: Engine, ending: Ending) -> Array:
     # Bad input shows in the first iteration; a later overflow is the decoder's own.
     grown = jnp.where(state.finite, energy(state.z).sum() > _GROWN * usual, ending.iterations > 1)
     failed = (status != Status.CONVERGED.value) & (status != Status.CHECKS_FAILED.value)
-    return jnp.where(grown & failed, Status.DIVERGED.value, status).astype(jnp.int32)
+    return jnp.where(grown & failed, Status.DIVERGED.value, status).astype(jnp.int32), evidence
 
 
 def _surprise(problem: Problem, word: Array) -> Array:

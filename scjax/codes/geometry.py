@@ -116,6 +116,11 @@ class Code:
         checks.shape("W", matrix, self.W.shape, "that of the code")
         return self._with(matrix, self.panels)
 
+    def with_n(self, n: int) -> Self:
+        """The same W and sections, in another number of channel uses."""
+        own: Any = {"K": self.K, "channel": self.channel, "prior": self.section.prior}
+        return type(self)(self.W, self.L, self.M, n, outer=self.outer, **own)
+
     def with_panels(self, panels: Panels) -> Self:
         """This code with the panels of another, as `with_values` can leave them."""
         sections = checks.integer("the sections of a panel", panels.sections)

@@ -8,10 +8,27 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from scjax._support import checks
+from scjax._support.units import Channel
 
 LAYOUT, REPAIRED = 2, 3  # the usual one; and that of `repair`
 _HEADER, _CHECK, _DIGEST = 2, 4, 8  # bytes
 _LAST = 0x8000
+FEWEST_BITS = 8 * (_HEADER + _CHECK + 1)
+
+
+class Frame(NamedTuple):
+    """What a link needs to know of a code: one codeword, or several of a short one."""
+
+    n: int
+    bits: int
+    channel: Channel
+    W: Any
+    power: Any
+
+    @property
+    def rate(self) -> float:
+        """Bits per channel use."""
+        return self.bits / self.n
 
 
 class Contents(NamedTuple):
@@ -32,7 +49,7 @@ def capacity(bits: int) -> int:
     """The bytes of data in a frame of so many information bits."""
     size = bits // 8 - _HEADER - _CHECK
     if not 0 < size < _LAST:
-        raise ValueError(f"a frame needs from 56 to {8 * (_LAST + 5)} bits, got {bits}")
+        raise ValueError(f"a frame needs from {FEWEST_BITS} to {8 * (_LAST + 5)} bits, got {bits}")
     return size
 
 

@@ -1,5 +1,6 @@
 """Frames to samples and back, by batches on every core or device."""
 
+import math
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property, partial
@@ -7,9 +8,11 @@ from itertools import cycle, islice
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from scjax import access
 from scjax._support import pickles
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
@@ -18,12 +21,14 @@ from scjax._support.workers import in_order, worker_devices
 from scjax.catalogue import NamedCode, code_names, load_code
 from scjax.channels import ChannelModel
 from scjax.codec import decode, encode, map_words
-from scjax.codes import bits_to_message, code_of, layout, message_to_bits
+from scjax.codes import Code, bits_to_message, layout, message_to_bits
 from scjax.designs import Design
 from scjax.link import framing
+from scjax.link.framing import Frame
 from scjax.link.preamble import preamble
 
 _ACCELERATOR_SAMPLES = 2**25  # in a batch, at most; a CPU takes one frame at a time on each core
+_JOINED_BITS = 256  # a frame of a short code has enough codewords for these, to spread its header
 
 
 class Modem:
@@ -33,16 +38,27 @@ class Modem:
         self, code: NamedCode | PathLike, seed: int, progress: bool, threads: int | None
     ) -> None:
         self.named = code if isinstance(code, NamedCode) else load_code(code)
-        code_of(self.named, "sending bytes")
-        self.named = self.named.at_unit_noise()
         self.files = [] if isinstance(code, NamedCode) or code in code_names() else [code]
-        self.code, self.seed, self._progress = self.named.code, seed, progress
-        self.code.alphabet("sending bytes")
-        framing.capacity(self.code.bits)  # which refuses a frame that is too small or large
-        self.dtype = layout.signal_dtype(self.code)
-        self.preamble = preamble(self.named.snr, self.code.channel == "complex").astype(self.dtype)
+        self.seed, self._progress = seed, progress
+        if access.is_alone(own := self.named.code):
+            if math.isnan(self.named.snr):
+                raise ValueError(f"{self.named.name} has no note ebn0_db, for the power to send at")
+            sparc, short = own.sparc, True
+        elif isinstance(own, Code):
+            self.named = self.named.at_unit_noise()
+            sparc = own = self.named.code
+            own.alphabet("sending bytes")
+            short = own.bits < framing.FEWEST_BITS
+        else:
+            raise ValueError("sending bytes needs a SPARC, or a ring code for one user")
+        self._words = words = -(-_JOINED_BITS // own.bits) if short else 1
+        power = own.power if own is sparc else self.named.snr
+        self.code = Frame(words * own.n, words * own.bits, own.channel, own.W, power)
+        framing.capacity(self.code.bits)  # which refuses a frame that is too large
+        self.dtype = layout.signal_dtype(sparc)
+        self.preamble = preamble(self.named.snr, own.channel == "complex").astype(self.dtype)
         design = self.named.design(seed)
-        devices = worker_devices(layout.working_bytes(self.code), threads)
+        devices = worker_devices(layout.working_bytes(sparc), threads)
         self._designs = [jax.device_put(design, device) for device in devices]
         most = 2 ** (_ACCELERATOR_SAMPLES // self.code.n).bit_length() // 2
         self._most = 1 if devices[0].platform == "cpu" else max(most, 1)
@@ -78,7 +94,13 @@ class Modem:
         def job(A: Design, some: list[Any]) -> Callable[[], np.ndarray]:
             size = min(2 ** (len(some) - 1).bit_length(), self._most)  # each size is compiled
             padded = list(map(np.stack, zip(*some, *some[-1:] * (size - len(some)), strict=True)))
-            return lambda: np.asarray(function(A, *padded))[: len(some)]
+            words = [
+                x.reshape(size * self._words, -1) if x.ndim > 1 else x.repeat(self._words)
+                for x in padded
+            ]
+            return lambda: np.asarray(function(A, self.named.snr, *words)).reshape(size, -1)[
+                : len(some)
+            ]
 
         items, ahead = iter(items), 4 if self._most == 1 else 2
         jobs = map(job, cycle(self._designs), iter(lambda: list(islice(items, self._most)), []))
@@ -92,13 +114,20 @@ class Modem:
 
 
 @bounded_jit
-def _encode(A: Design, bits: Array) -> Array:
+def _encode(A: Any, snr: float, bits: Array) -> Array:
+    if isinstance(A, access.RingDesign):
+        return access.encode(A, bits) * (snr * A.ring.n) ** 0.5
     return map_words(lambda word: encode(A, bits_to_message(A.code, word)), bits)
 
 
 @partial(bounded_jit, static_argnames="options")
-def _decode(A: Design, ys: Array, variances: Array, through: ChannelModel, options: Any) -> Array:
+def _decode(
+    A: Any, snr: float, ys: Array, variances: Array, through: ChannelModel, options: Any
+) -> Array:
     def one(y: Array, noise_var: Array) -> Array:
+        if isinstance(A, access.RingDesign):  # all its codewords have the same power in each sample
+            weighed = jnp.where(noise_var < jnp.inf, y / jnp.maximum(noise_var, 1e-12), 0)
+            return A.mixed(access.nearest(A, weighed)[0][None], back=True)[0]
         out = decode(A, y, noise_var, through=through, **dict(options))
         return message_to_bits(A.code, out.message)
 

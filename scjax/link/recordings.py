@@ -8,7 +8,7 @@ import numpy as np
 
 from scjax._support import checks
 from scjax._support.units import Channel, dimensions
-from scjax.codes import Code
+from scjax.link.framing import Frame
 
 _HEADROOM = {1: 4.0, 2: 5.0}  # standard deviations in the full scale, by the bytes of a number
 _QUARTILES_APART = 1.349  # in standard deviations, for normal numbers
@@ -77,7 +77,7 @@ class Signal(NamedTuple):
     largest: int | None = None  # the integer for the full scale, if it is not the type's own
 
     @classmethod
-    def of(cls, code: Code, snr: float) -> "Signal":
+    def of(cls, code: Frame, snr: float) -> "Signal":
         """A code's bare symbols."""
         powers = np.asarray(code.W, float).mean(axis=1)
         peak = snr * powers.max() / powers.mean() / dimensions(code.channel)

@@ -54,7 +54,7 @@ class SearchResult(NamedTuple):
 def search(
     key: Array,
     W: AnyMatrix,
-    objective: Objective,
+    objective: Objective | Callable[[Array], Array],
     *,
     steps: int = 1200,
     restarts: int = 2,
@@ -76,7 +76,8 @@ def search(
         key: for the restarts, and for any sampling in the objective.
         W: the start, or a `Code` that has it. It is first cut to the support and made symmetric, if
             those are asked for.
-        objective: `threshold_objective`, `finite_length_objective`, or your own `Objective`.
+        objective: `threshold_objective`, `finite_length_objective`, your own `Objective`, or a
+            differentiable function from W to the number that is to be made small.
         steps: of the optimiser, in each restart.
         restarts: run side by side; the first starts at W, the others near it.
         optimizer: an optax optimiser; ``docs/search.md`` names the few that do not fit. The default

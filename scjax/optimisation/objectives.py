@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
@@ -109,9 +110,25 @@ def _reused(*recipe: Any) -> Objective:
     return _remembered(structure, *(x.item() if hasattr(x, "item") else x for x in leaves))
 
 
-def for_search(objective: Objective, W: Array, key: Array) -> Objective:
+@dataclass(frozen=True)
+class _Plain:
+    """A function of W alone, as a loss."""
+
+    function: Callable[[Array], Array]
+
+    def __call__(self, W: Array, key: Array, progress: Array) -> Array:
+        return self.function(W)
+
+
+def for_search(objective: Any, W: Array, key: Array) -> Objective:
     """The objective as its code is now, for matrices that all have the power of W."""
     power = checks.concrete(W.mean())
+    if not hasattr(objective, "loss"):
+        if not callable(objective):
+            raise ValueError(f"objective must be a function of W, got {objective!r:.60}")
+        if getattr(found := jax.eval_shape(objective, W), "shape", None) != ():
+            raise ValueError(f"the objective must return one number, got {found!r:.60}")
+        objective = Objective(_Plain(objective), objective)
 
     def fixed(part: Any, *arguments: Any) -> Any:
         if not isinstance(part, _Part):

@@ -32,6 +32,8 @@ _BOUND: dict[str, Any] = {"marker": "v", "markerfacecolor": "none", "ls": "none"
 
 def natural_metric(results: list[Finding]) -> Metric:
     """The first that all of them count."""
+    if any(r.users == 1 for r in results):
+        return "fer"
     rates: list[Metric] = ["nmse", "pupe" if all(r.users for r in results) else "ser", "ber"]
     shared = (y for y in rates if not any(np.isnan(getattr(r, y, np.nan)) for r in results))
     return next(shared, "fer")

@@ -2,4 +2,5 @@
 
 from scjax.recipes.family import Family, make_code
 from scjax.recipes.finals import SECONDS
-from scjax.recipes.searching import Search, search_code
+from scjax.recipes.searching import Search
+from scjax.recipes.whole import planned, search_code

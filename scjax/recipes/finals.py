@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.special import bdtr
 
-from scjax._support import interrupts
 from scjax._support.progress import Progress
 from scjax.codes import Code
 from scjax.results import LostFrames
-from scjax.simulation import Runner, Task, join
+from scjax.simulation import Runner, Task, join, judged, min_log_odds, outcomes
 
 SECONDS = 60.0
 _FIRST_TRIALS, _MOST_TRIALS = 8, 50_000
@@ -27,32 +25,46 @@ class Entrant(LostFrames):
     """A code, and what became of it in each trial."""
 
     name: str
-    code: Code
+    code: Any  # a `Code`, or a ring code for one user
     options: dict[str, Any]  # for `simulate`
     predicted: float  # ln of the law's hazard, which breaks ties
-    wrong: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # sections
-    iterations: int = 0
+    wrong: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # sections; 1 if declined
+    noise_var: float = 1.0
+    _batches: list[dict[str, np.ndarray]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.trials, self.frame_errors = len(self.wrong), int(np.count_nonzero(self.wrong))
 
-    def add(self, wrong: np.ndarray, iterations: int) -> None:
-        """Some more trials."""
-        self.wrong, self.iterations = np.append(self.wrong, wrong), self.iterations + iterations
+    def add(self, batch: dict[str, np.ndarray], undetected: float | None) -> None:
+        """Some more trials. Those so far choose its threshold, if it may decline."""
+        self._batches.append(batch)
+        found = join(self._batches)
+        self.wrong = found.get("section_errors", found["frame_errors"]).astype(int)
+        if undetected:
+            least = min_log_odds(found["log_odds"], found["frame_errors"], undetected)
+            self.wrong = np.maximum(self.wrong, found["log_odds"] < least)
         self.__post_init__()
+
+    @property
+    def _sparc(self) -> Code:
+        return getattr(self.code, "sparc", self.code)
 
     @property
     def seconds(self) -> float:
         """The nominal time of one trial; before any, of one that runs to the cap."""
-        code, options = self.code, self.options
+        code, spent = self._sparc, sum(batch["iterations"].sum() for batch in self._batches)
         entries = code.L * code.section.symbols + code.panels.count * code.panel_rows
-        iterations = self.iterations / self.trials if self.trials else options["max_iterations"]
-        return (iterations + 3) * (_ENTRY * entries + _ITERATION)
+        iterations = spent / self.trials if self.trials else self.options.get("max_iterations", 1)
+        return float(iterations + 3) * (_ENTRY * entries + _ITERATION)
 
     def rank(self) -> tuple[float, ...]:
         """Among those with as many trials. Where every frame is lost, wrong sections count."""
         hopeless = self.frame_errors == self.trials > 0
-        return self.frame_errors, self.wrong.mean() / self.code.L if hopeless else 0, self.predicted
+        return (
+            self.frame_errors,
+            self.wrong.mean() / self._sparc.L if hopeless else 0,
+            self.predicted,
+        )
 
     def against(self, other: "Entrant") -> tuple[int, int, float]:
         """In shared trials: the frames that each alone lost, and the chance of so clear a lead."""
@@ -67,7 +79,12 @@ class Entrant(LostFrames):
 
 
 def race(
-    entrants: Sequence[Entrant], seed: int, seconds: float, threads: int | None, progress: bool
+    entrants: Sequence[Entrant],
+    seed: int,
+    seconds: float,
+    threads: int | None,
+    progress: bool,
+    undetected: float | None = None,
 ) -> list[Entrant]:
     """Decode ever more trials, and drop each code that the leader beats. Returns the best first.
 
@@ -86,10 +103,11 @@ def race(
                 break
             for entrant in running:
                 if entrant not in runners:
-                    task = Task.checked(entrant.code, 1.0, seed, **entrant.options)
+                    task = Task.checked(entrant.code, entrant.noise_var, seed, **entrant.options)
+                    task = judged(task) if undetected else task
                     runners[entrant] = Runner(task, None, 4 * _FIRST_TRIALS, threads)
                 before = entrant.seconds * done
-                _decode(entrant, runners[entrant], range(done, done + count))
+                entrant.add(outcomes(runners[entrant], range(done, done + count)), undetected)
                 left -= entrant.seconds * entrant.trials - before
             running.sort(key=Entrant.rank)
             dropped = [entrant for entrant in running if running[0].beats(entrant)] + dropped
@@ -98,13 +116,6 @@ def race(
             if running[0].frame_errors == running[0].trials >= 4 * _FIRST_TRIALS:
                 break
     return sorted(running, key=Entrant.rank) + dropped
-
-
-def _decode(entrant: Entrant, runner: Runner, trials: range) -> None:
-    with interrupts.deferred() as request, closing(runner.run(trials, math.inf, request)) as run:
-        batches = list(run)
-    outcomes = join(batches)
-    entrant.add(outcomes["section_errors"], int(outcomes["iterations"].sum()))
 
 
 def verdict(ranked: Sequence[Entrant]) -> str:

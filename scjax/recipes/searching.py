@@ -1,4 +1,4 @@
-"""A whole code from one search: sizes, a start, a descent, and finals against the plain codes."""
+"""The search for a SPARC of given sizes: a start, a descent, and finals against the plain codes."""
 
 import math
 import warnings
@@ -9,19 +9,17 @@ import numpy as np
 from jax import Array
 
 from scjax._support import checks, keys
-from scjax._support.arguments import snr_of
 from scjax._support.interrupts import Interrupted
-from scjax._support.progress import say
 from scjax._support.units import Channel, snr_to_ebn0_db
-from scjax.catalogue import NamedCode, base_matrix, described
+from scjax.catalogue import base_matrix
 from scjax.channels import Through, channel_model, warn_above_capacity
-from scjax.codes import MAX_ITERATIONS, Code, Options, Schedule, Variance
+from scjax.codes import MAX_ITERATIONS, Code, Options
 from scjax.optimisation import SearchResult, finite_length_objective, search, threshold_objective
-from scjax.recipes import finals as racing
 from scjax.recipes import sizing
 from scjax.recipes.family import FEW_FRAMES, Family, law_score, peak_power
 from scjax.recipes.finals import Entrant
 from scjax.recipes.plain import AUTOMATIC, columns_near
+from scjax.recipes.plan import Judge, Plan
 from scjax.results import Result
 from scjax.simulation import simulate
 from scjax.theory import doubts, law, law_terms, optional_prior, predict, threshold
@@ -32,16 +30,14 @@ _HOPELESS = math.log(3)  # a hazard: a trusted law gives a FER above 0.95
 _CORRECTIONS, _MOST_CORRECTION = 3, 30.0
 
 
-class Search:
-    """`search_code` in its steps. Unless ``whole``, only a matrix is sought, and M may be inf.
+class Search(Plan):
+    """Unless ``whole``, only a matrix is sought, and M may be inf.
 
     The snr is a function of the rate, which may depend on the checks that are chosen here. With
     ``fer``, one of them is left out.
 
     Attributes:
         W: the best matrix so far; after `run`, the one to hand over.
-        descents: what each has found.
-        ranked: the finalists, the winner first.
     """
 
     def __init__(
@@ -50,11 +46,10 @@ class Search:
         M: Any,
         snr_at: Callable[[Any], float] | None,
         whole: bool,
+        judge: Judge,
         *,
         rate: Any = None,
         n: int | None = None,
-        bits: int | None = None,
-        cost: int | None = None,
         fer: float | None = None,
         base: Any = None,
         K: int = 1,
@@ -64,32 +59,14 @@ class Search:
         dense: bool = False,
         iterations: int | None = None,
         trials: int | None = None,
-        finals: float = racing.SECONDS,
-        seed: int = 0,
-        threads: int | None = None,
-        progress: bool = True,
         **options: Any,
     ) -> None:
         self.descent = {name: options.pop(name) for name in _DESCENT if name in options}
-        self.seed, self.through, self.fer = checks.seed(seed), channel_model(through), fer
+        super().__init__(judge)
+        self.through, self.fer = channel_model(through), fer
         self._dense, self._trials, self._iterations = dense, trials, iterations
-        self._seconds = float(checks.scalar("finals", finals, zero=True))
-        self._threads, self._progress = threads, progress
         self.peak = self.descent.get("peak_power") or math.inf
         checks.every("peak_power", self.peak, lambda x: x >= 1, "at least 1")
-        self.descents, self.ranked = list[SearchResult](), list[Entrant]()
-        if bits is not None:
-            if L or M or base or outer or fer or not whole or snr_at is None or not (rate or n):
-                raise ValueError(
-                    "--bits chooses L, M, the base and the outer code itself; it needs -n or "
-                    "--rate, an snr, and a code file, --out NAME.json"
-                )
-            n, rate = n or max(1, round(checks.integer("bits", bits) / rate)), None
-            snr_at = _constant(snr_at(checks.integer("bits", bits) / checks.integer("n", n)))
-            L, M, K, outer, usual = self._sizes(bits, n, cost, snr_at(None), K, channel, options)
-            options = usual | options
-        elif cost is not None or M is None:
-            raise ValueError("give -M, or --bits; --cost goes with --bits")
         if base is None:
             base, self._dense = _plain_band(L), True
             self.descent = {"steps": _PLAIN_STEPS * (1 + (L > 8192)), "restarts": 1} | self.descent
@@ -126,11 +103,6 @@ class Search:
         """The keywords of `simulate` and `predict`."""
         return {"through": self.through, "max_iterations": MAX_ITERATIONS} | self.options
 
-    @property
-    def verdict(self) -> str:
-        """Of the finals, in words."""
-        return racing.verdict(self.ranked)
-
     def run(self) -> None:
         """Descend, and hold the finals."""
         self._descend()
@@ -140,56 +112,41 @@ class Search:
             self.W = self._solve(self.family.with_base(self.W), self.fer).W
             self._descend()
             self.W = self._solve(self.family.with_base(self.W), self.fer).W
-        self.ranked = self._race(self._finalists())
+        self.ranked = self.judge.race(self._finalists())
         self._counted, self.W = self.ranked[0], self.ranked[0].code.W
         if self.fer is not None:
             self._correct(self.fer)
         elif self.ranked[0].fer_interval[0] > 0.5:
             warnings.warn("even the best code loses most frames at this rate and snr", stacklevel=2)
+        super().run()
 
     def code(self, W: Array) -> Code:
         """With this matrix."""
         return Code(W, n=self.n, **self.family.sizes)
 
-    def measure(self, trials: int) -> Result:
-        """On the next seed, which the search did not use."""
-        how: Any = self.decoder | {"threads": self._threads, "progress": self._progress}
-        return simulate(self.code(self.W), 1.0, trials, (self.seed + 1) % 2**32, **how)
+    def best(self) -> tuple[Any, float, dict[str, Any]]:
+        return self.code(self.W), 1.0, self.decoder
 
-    def named(self, measured: Result | None = None, name: str = "searched") -> NamedCode:
-        """The whole code."""
-        own: Any = {"through": self.through, "options": self.options}
-        own = {"measured": measured} if measured else own
-        return described(self.code(self.W), name, about=self.verdict if self.ranked else "", **own)
+    def _settings(self) -> dict[str, Any]:
+        return {"through": self.through, "options": self.options | self.threshold}
 
     def summary(self, measured: Result | None) -> dict[str, Any]:
-        """What was chosen, and its FER: as predicted, and as counted."""
-        code, counted = self.code(self.W), measured or self._counted
+        code = self.code(self.W)
         with warnings.catch_warnings(action="ignore"):  # it says so itself
             found = predict(code, 1.0, **self.decoder)
         ebn0_db = float(snr_to_ebn0_db(self.snr, rate=code.rate, channel=code.channel))
-        facts = {name: getattr(code, name) for name in ("n", "bits", "rate", "L", "M", "K")}
+        facts: dict[str, Any] = {"family": "sparc"}
+        facts |= {name: getattr(code, name) for name in ("n", "bits", "rate", "L", "M", "K")}
         facts |= {"outer": code.outer.name.rpartition(":")[0] if code.outer else "none"}
         facts |= {"cost": code.L * code.section.symbols, "snr": self.snr, "ebn0_db": ebn0_db}
         facts["decoder"] = [f"{name}={x}" for name, x in self.options.items()]
-        facts |= {"peak_power": peak_power(self.W), "winner": self.ranked[0].name}
-        facts |= {"verdict": self.verdict, "predicted_fer": float(found.fer)}
+        facts |= {"peak_power": peak_power(self.W), "predicted_fer": float(found.fer)}
         facts["predicted_fer_interval"] = tuple(map(float, found.fer_interval))
         facts |= {"trusted": found.trusted, "doubts": found.doubts}
-        if counted.trials:
-            names = "fer", "fer_interval", "frame_errors", "trials"
-            facts |= {name: getattr(counted, name) for name in names}
-            facts["counted_in"] = "on a new seed" if measured else "on the seed that chose it"
-        return facts
+        return facts | self._outcome(measured, self._counted)
 
-    def finalists(self) -> list[dict[str, Any]]:
-        """Their counts, and the frames that only they, or only the winner, lost."""
-        return [
-            {"name": x.name, "lost": x.frame_errors, "trials": x.trials}
-            | dict(zip(("only_this", "only_the_winner"), x.against(self.ranked[0]), strict=False))
-            for x in self.ranked
-            if x.trials
-        ]
+    def details(self) -> dict[str, Any]:
+        return self.scores() | self.thresholds()
 
     def scores(self) -> dict[str, Any]:
         """Of the descent's objective, before and after."""
@@ -210,9 +167,9 @@ class Search:
 
     def _descend(self) -> None:
         def judge(W: Array) -> float:  # scaled as a base is, so that `simulate` finds the same
-            how: Any = self.decoder | {"threads": self._threads, "progress": False}
+            how: Any = self.decoder | {"threads": self.judge.threads, "progress": False}
             code = self.code(base_matrix(W, self.snr))
-            return simulate(code, 1.0, self._trials, self.seed, **how).fer
+            return simulate(code, 1.0, self._trials, self.judge.seed, **how).fer
 
         link: Any = {"through": self.through, "iterations": self._iterations}
         if self.asymptotic:
@@ -222,10 +179,10 @@ class Search:
             link["iterations"] = self._iterations or min(decoder["max_iterations"], 10**4)
             link["schedule"] = "sweep" if decoder["retries"] else decoder["schedule"]
             objective = finite_length_objective(self.code(self.W), 1.0, **link)
-        own: Any = self.descent | {"progress": self._progress, "judge": self._trials and judge}
+        own: Any = self.descent | {"progress": self.judge.progress, "judge": self._trials and judge}
         own["support"] = np.ones(self.W.shape) if self._dense else None
         try:
-            self._keep(search(keys.from_seed(self.seed), self.W, objective, **own))
+            self._keep(search(keys.from_seed(self.judge.seed), self.W, objective, **own))
         except Interrupted as stop:
             if stop.result is not None:
                 self._keep(stop.result)
@@ -235,26 +192,22 @@ class Search:
         self.descents.append(found)
         self.W = found.W
 
-    def _entrant(self, name: str, code: Code, options: dict[str, Any] | None = None) -> Entrant:
-        decoder = self.decoder if options is None else {"through": self.through} | options
-        return Entrant(name, code, decoder, law_score(code, FEW_FRAMES, {}, **decoder))
-
-    def _race(self, entrants: list[Entrant]) -> list[Entrant]:
-        return racing.race(entrants, self.seed, self._seconds, self._threads, self._progress)
+    def _entrant(self, name: str, code: Code) -> Entrant:
+        return Entrant(name, code, self.decoder, law_score(code, FEW_FRAMES, {}, **self.decoder))
 
     def _finalists(self) -> list[Entrant]:
         """Where the law is in doubt, the decoder also tries the neighbours of what it prefers."""
         bases: dict[str, Any] = {"the searched matrix": self.W}
-        if not self._seconds:
+        if not self.judge.finals:
             return [self._entrant("the searched matrix", self.code(self.W))]
-        self._say("tuning the plain codes")
+        self.judge.say("tuning the plain codes")
         band, power = (
             self.family.with_base(base).choose(self.n, self.snr, self.peak, **self.decoder)
             for base in AUTOMATIC
         )
         bases |= {name: name for name in ("flat", band, power)} | {"the start": self.start}
         if doubted := doubts(*law_terms(self.code(self.W), 1.0, **self.decoder)):
-            self._say(f"the law is in doubt with {doubted[0]}, so more codes are decoded")
+            self.judge.say(f"the law is in doubt with {doubted[0]}, so more codes are decoded")
             blocks, ratio = power.split(",")
             ratios = {round(float(ratio) * factor, 2) for factor in (0.85, 1.1)} - {0}
             bases |= {(name := f"{blocks},{x:.2f}"): name for x in sorted(ratios)}
@@ -274,22 +227,6 @@ class Search:
         bar = math.inf if doubted else max(_HOPELESS, searched.predicted + 1)
         return [searched, *others[:1], *(x for x in others[1:] if x.predicted < bar)]
 
-    def _sizes(
-        self, bits: int, n: int, cost: Any, snr: float, K: int, channel: Channel, typed: Any
-    ) -> sizing.Sizes:
-        """The winner among `sizing.candidates`, each with its best power allocation."""
-        cost = sizing.default_cost(bits) if cost is None else checks.integer("cost", cost)
-        entrants = {}
-        for sizes in sizing.candidates(bits, n, cost, K, channel):
-            L, M, K, outer, options = sizes
-            options = {"max_iterations": MAX_ITERATIONS} | options | typed
-            family = Family("power:auto", L, M, K=K, channel=channel, outer=outer)
-            code = family.at(n, snr, through=self.through, **options)
-            name = f"L = {L}, M = {M}, K = {K}, {outer}"
-            entrants[self._entrant(name, code, options)] = sizes
-        self._say(racing.verdict(ranked := self._race(list(entrants))))
-        return entrants[ranked[0]]
-
     def _solve(self, family: Family, fer: float) -> Code:
         """Moves the search to where the law gives this family that FER."""
         if (code := family.solve(fer, *self._given, **self.decoder)) is None:
@@ -305,83 +242,16 @@ class Search:
             seen = self._counted
             if not seen.trials or seen.fer_interval[0] <= fer <= seen.fer_interval[1]:
                 return
-            self._say(f"{seen.frame_errors} of {seen.trials} frames were lost; moving the point")
+            self.judge.say(
+                f"{seen.frame_errors} of {seen.trials} frames were lost; moving the point"
+            )
             factor = fer * (seen.trials + 1) / (seen.frame_errors + 0.5)
             factor = min(max(factor, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
             goal = min(max(goal * factor, 1e-20), 0.9)
             self.W = (code := self._solve(self.family.with_base(self.W), goal)).W
-            (self._counted,) = self._race([self._entrant(seen.name, code)])
+            (self._counted,) = self.judge.race([self._entrant(seen.name, code)])
         if self._counted.fer_interval[0] > fer:
             warnings.warn(f"the code loses more frames than a FER of {fer:g}", stacklevel=3)
-
-    def _say(self, message: str) -> None:
-        if self._progress:
-            say(f"search: {message}")
-
-
-def search_code(
-    L: int | None = None,
-    M: int | None = None,
-    snr: float | None = None,
-    *,
-    ebn0_db: float | None = None,
-    rate: float | None = None,
-    n: int | None = None,
-    bits: int | None = None,
-    cost: int | None = None,
-    fer: float | None = None,
-    base: Any = None,
-    K: int = 1,
-    channel: Channel = "real",
-    through: Through = "awgn",
-    outer: Any = None,
-    dense: bool = False,
-    symmetric: bool = False,
-    columns_only: bool = False,
-    peak_power: float | None = None,
-    iterations: int | None = None,
-    steps: int | None = None,
-    restarts: int | None = None,
-    trials: int | None = None,
-    finals: float = racing.SECONDS,
-    measure: int = 0,
-    schedule: Schedule | None = None,
-    variance: Variance | None = None,
-    max_iterations: int | None = None,
-    tolerance: float | None = None,
-    skip: bool | None = None,
-    retries: int | None = None,
-    polish: bool | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: bool = True,
-) -> NamedCode:
-    """A whole code for this channel and rate, as ``scjax search`` finds it; see `save_code`.
-
-    The real decoder judges it against the plain codes, and the winner is returned. Its ``about``
-    says which that was, and by how much.
-
-    Args:
-        L, M: or, in their place, ``bits``: the sizes and the outer code are then chosen too.
-        snr, ebn0_db: one of them; or neither, with ``fer`` and a rate.
-        measure: decode so many frames of the result, on the next seed, and keep the counts.
-
-    The other keywords are the flags of that command; ``docs/search.md`` has their defaults.
-    """
-    options = {name: x for name, x in locals().items() if x is not None}
-    for name in ("L", "M", "snr", "ebn0_db", "measure"):
-        options.pop(name, None)
-
-    def level(rate: float | None) -> float:
-        return float(snr_of(None, snr, ebn0_db, rate, channel))
-
-    snr_at = None if snr is None and ebn0_db is None else level
-    (plan := Search(L, M, snr_at, True, **options)).run()
-    return plan.named(plan.measure(measure) if measure else None)
-
-
-def _constant(snr: float) -> Callable[[Any], float]:
-    return lambda _: snr
 
 
 def _alike(first: Array, second: Array) -> bool:

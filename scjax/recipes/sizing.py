@@ -1,15 +1,19 @@
 """The sizes, checks and decoders that are worth a trial for a message of so many bits."""
 
 import math
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 from scjax._support.units import Channel, dimensions
+from scjax.codes import Options
 from scjax.recipes.plain import columns_near
 
 SHORT = 128  # sections. Below this AMP often stalls by bad luck, and a guess gets it going
 _COST, _COST_OF_A_BIT = 2**21, 64
 _FEWEST_BITS, _USUAL_BITS, _MOST_BITS = 4, 9, 16  # of a section; no outer code has a larger field
 _MOST_GUESSES, _GUESSING_COST = 512, 64  # all the guesses of a frame hold so many times the cost
+_RING_BITS, _RING_STEP, _WINDOWS = range(16, 257), 2, range(20, 7, -1)
+DECODER = [option.name for option in fields(Options)]
 
 
 class Sizes(NamedTuple):
@@ -54,6 +58,14 @@ def candidates(bits: int, n: int, cost: int, K: int, channel: Channel) -> list[S
         smaller = [depth for depth in depths if depth >= min(8, depths[-1] - 2)]
         chosen[1:] = sorted(smaller, key=lambda depth: (-bits % depth, -depth))[:2]
     return [sizes for depth in dict.fromkeys(chosen) for sizes in every[depth]]
+
+
+def ring(bits: int, n: int, cost: int) -> tuple[int, int] | None:
+    """The window and the step of a ring for one user, if there is one. It sends only ±1."""
+    sections = -(-bits // _RING_STEP)
+    windows = (w for w in _WINDOWS if sections << w <= cost and w <= max(bits // 2, 12))
+    window = next(windows, 0)
+    return (window, _RING_STEP) if window and bits in _RING_BITS and bits < n else None
 
 
 def _checked(bits: int, n: int, depth: int, cost: int, K: int, channel: Channel) -> list[Sizes]:

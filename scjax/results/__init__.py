@@ -5,7 +5,9 @@
 
 from scjax.results import estimates, ledger
 from scjax.results.counts import (
+    METRICS,
     PARTS,
+    SHARES,
     UNITS,
     Counts,
     Origin,
@@ -29,4 +31,5 @@ from scjax.results.files import (
 from scjax.results.intervals import LostFrames, binomial_interval
 from scjax.results.ledger import KINDS, PLAIN, Record, Run
 from scjax.results.live import Table
+from scjax.results.solutions import Crossing, Solution, crossing, solution, usual_metric
 from scjax.results.tables import TABLE_FORMATS, results_table

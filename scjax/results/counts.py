@@ -7,13 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from scjax._support import checks
 from scjax._support.units import Channel, dimensions
-from scjax.results.intervals import LostFrames, burst_interval
+from scjax.results.intervals import (
+    CONFIDENCE,
+    LostFrames,
+    binomial_interval,
+    burst_interval,
+    mean_interval,
+)
 from scjax.results.older import migrated
 
 UNITS = ("snr", "snr_db", "ebn0_db")
 # The counts that have a rate, and the setting that says of how many parts of a frame.
 PARTS = {"bit_errors": "bits", "section_errors": "L", "user_errors": "most_users"}
+# Other counts whose squares are summed too, and the most that one frame is taken to have.
+SHARES = {"squared_error": 1, "false_share": 1, "false_alarms": math.inf}
+METRICS = ("fer", "ser", "ber", "nmse", "pupe", "list_error")  # each has an interval
 OF_SYMBOLS = ("frame_errors", "fer", "ser")  # how the columns start that need `Result.has_symbols`
 _MATRIX = ("W_profile", "W_digest")
 
@@ -31,10 +41,9 @@ class Counts:
 
 
 def _with_squares(counts: dict[str, Any]) -> dict[str, Any]:
-    """Older records lack those of the NMSEs, so they get the most that they could be."""
-    if "squared_error" not in counts:
-        return counts
-    return {"squared_error_squared": (total := counts["squared_error"]) * min(total, 1)} | counts
+    """Older records lack those of `SHARES`, so they get the most that they could be."""
+    held = SHARES.keys() & counts.keys()
+    return {f"{x}_squared": counts[x] * min(counts[x], SHARES[x]) for x in held} | counts
 
 
 def combine(first: Counts, second: Counts) -> Counts:
@@ -97,7 +106,8 @@ class Setting:
     @property
     def traits(self) -> dict[str, Any]:
         """What makes points with one label different curves, beside their `place` and `matrix`."""
-        own = {name: x for name, x in self.settings.items() if name not in (*_MATRIX, "checks")}
+        chosen = ["min_log_odds"] * ("undetected_target" in self.settings)  # at each point
+        own = {k: x for k, x in self.settings.items() if k not in (*_MATRIX, "checks", *chosen)}
         return {"scheme": self.scheme, "users": self.users, "channel": self.channel} | own
 
     @property
@@ -152,6 +162,10 @@ class Origin:
         return self.scjax_version, self.jax_version
 
 
+def _interval_of(rate: str) -> Any:
+    return property(lambda self: self.interval(rate), doc=f"The 95% `interval` of `{rate}`.")
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Counts, Setting, LostFrames):
     """One simulated point: a label, its settings and its counts, named as in a result file.
@@ -169,14 +183,14 @@ class Result(Counts, Setting, LostFrames):
             self.counts[name] / (self.trials * parts) if name in self.counts and parts else math.nan
         )
 
-    def _interval(self, name: str, parts: float) -> tuple[float, float]:
+    def _of_parts(self, name: str, parts: float, tail: float) -> tuple[float, float]:
         if name not in self.counts:
             return math.nan, math.nan
         most, lost = self.most(name), self.frame_errors - self.counts.get(f"{name}_absent", 0)
         # Older records do not say how many lost frames had only their parity wrong.
         fewest = int(name != "bit_errors" or not self.settings.get("checks"))
         sums = self.counts[name], self.counts[f"{name}_squared"]
-        low, high = burst_interval(*sums, lost, self.trials, most, fewest)
+        low, high = burst_interval(*sums, lost, self.trials, most, fewest, tail)
         return low * (most / parts), min(high * (most / parts), 1.0)
 
     @property
@@ -192,23 +206,12 @@ class Result(Counts, Setting, LostFrames):
         """The section error rate; for many users, the share of them that is in error."""
         return self._mean(*self._parts)
 
-    @property
-    def ser_interval(self) -> tuple[float, float]:
-        """See `burst_interval`."""
-        return self._interval(*self._parts)
-
     pupe = property(lambda self: self.ser, doc="The per-user probability of error: `ser`.")
-    pupe_interval = property(lambda self: self.ser_interval, doc="Its interval.")
 
     @property
     def ber(self) -> float:
         """The bit error rate."""
         return self._mean("bit_errors", self.bits)
-
-    @property
-    def ber_interval(self) -> tuple[float, float]:
-        """See `burst_interval`."""
-        return self._interval("bit_errors", self.bits)
 
     @property
     def ser_upper_bound(self) -> float:
@@ -226,6 +229,32 @@ class Result(Counts, Setting, LostFrames):
         return self._mean("false_alarms", self.users)
 
     @property
+    def _false(self) -> tuple[float, float]:
+        """The sum over the frames of the share of false entries, and that of its square."""
+        counts = _with_squares(self.counts)
+        name, parts = (
+            ("false_share", 1) if "false_share" in counts else ("false_alarms", self.users)
+        )
+        if name not in counts or not parts:
+            return math.nan, math.nan
+        return counts[name] / parts, counts[f"{name}_squared"] / parts**2
+
+    @property
+    def pfa(self) -> float:
+        """The share of the list that is false, under fading; and else `false_alarm_rate`."""
+        return self._false[0] / self.trials if self.trials else math.nan
+
+    @property
+    def list_error(self) -> float:
+        """Missed plus false: `pupe` and `pfa`."""
+        return self.pupe + self.pfa
+
+    @property
+    def uer(self) -> float:
+        """The rate of undetected errors: frames that were wrong, and that the decoder accepted."""
+        return self._mean("undetected_errors")
+
+    @property
     def mean_energy(self) -> float:
         """In unsourced access, the ‖x‖² that a user really sent. Eb/N0 takes it as 1."""
         return self._mean("energy")
@@ -235,17 +264,34 @@ class Result(Counts, Setting, LostFrames):
         """With a prior, the mean squared error of a section over its energy."""
         return self._mean("squared_error")
 
-    @property
-    def nmse_interval(self) -> tuple[float, float]:
-        """See `burst_interval`. It allows for an unseen frame with an NMSE of at least 1."""
-        if not 0 < self.nmse < math.inf:
-            return self.nmse, self.nmse if self.nmse else self.fer_interval[1]
-        counts, frames = _with_squares(self.counts), self.trials
-        total, squares = counts["squared_error"], counts["squared_error_squared"]
-        squares = max(squares, total**2 / frames * (1 + 1e-6))  # they are stored to seven digits
-        most = max(1, 2 * squares / total)
-        low, high = burst_interval(total, squares, frames, frames, most, 0)
-        return low * most, high * most
+    def interval(self, rate: str, confidence: float = CONFIDENCE) -> tuple[float, float]:
+        """Of a rate, by its name. At 95% it is also an attribute, such as ``ser_interval``.
+
+        Each allows for a frame that was not seen: one that is wholly wrong, or has an NMSE of 1.
+        """
+        checks.one_of("rate", rate, (*METRICS, "pfa", "uer"))
+        checks.every("confidence", confidence, lambda p: (p > 0) & (p < 1), "between 0 and 1")
+        tail, mean, frames = (1 - confidence) / 2, getattr(self, rate), self.trials
+        if rate in ("ser", "pupe", "ber"):
+            name, parts = ("bit_errors", self.bits) if rate == "ber" else self._parts
+            return self._of_parts(name, parts, tail)
+        if not math.isfinite(mean):
+            return (0.0, 1.0) if rate == "fer" else (mean, mean)
+        if rate in ("fer", "uer"):
+            return binomial_interval(round(mean * frames), frames, tail)
+        if rate == "nmse":
+            squares = _with_squares(self.counts)["squared_error_squared"]
+            most = max(1, 2 * squares / (mean * frames or 1))
+        elif rate == "pfa":
+            squares, most = self._false[1], 1
+        else:  # the two errors of a list may go together
+            missed = math.sqrt(self.counts["user_errors_squared"]) / self.users
+            squares, most = (missed + math.sqrt(self._false[1])) ** 2, 2
+        return mean_interval(mean * frames, squares, frames, most, tail)
+
+    ser_interval, ber_interval, pupe_interval = map(_interval_of, ("ser", "ber", "pupe"))
+    nmse_interval, uer_interval, pfa_interval = map(_interval_of, ("nmse", "uer", "pfa"))
+    list_error_interval = _interval_of("list_error")
 
     @property
     def has_symbols(self) -> bool:
@@ -262,7 +308,7 @@ class Result(Counts, Setting, LostFrames):
     @property
     def lead(self) -> str:
         """The rate that its scheme is first judged by."""
-        counted = {"pupe": "user_errors", "nmse": "squared_error"}
+        counted = {"pupe" if self.users != 1 else "fer": "user_errors", "nmse": "squared_error"}
         counted |= {"ser": "section_errors", "ber": "bit_errors"}
         return next((rate for rate, name in counted.items() if name in self.counts), "fer")
 
@@ -273,6 +319,8 @@ class Result(Counts, Setting, LostFrames):
             *("ser_upper_bound", "ber_upper_bound", "mean_iterations"),
             *["nmse", "nmse_interval"] * ("squared_error" in self.counts),
             *["pupe", "pupe_interval", "false_alarm_rate", "mean_energy"] * bool(self.users),
+            *["pfa", "pfa_interval", "list_error", "list_error_interval"] * bool(self.users),
+            *["uer", "uer_interval"] * ("undetected_errors" in self.counts),
         )
 
     def __repr__(self) -> str:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 from scipy import special
 
 from scjax._support.roots import bisect
 
 CONFIDENCE = 0.95
-_TAIL = (1 - CONFIDENCE) / 2
+_TAIL = (1 - CONFIDENCE) / 2  # the chance that is left beyond each end
 
 
-def binomial_interval(errors: float, trials: float) -> tuple[float, float]:
+@lru_cache(1024)  # `solve` asks for every point at every step
+def binomial_interval(errors: float, trials: float, tail: float = _TAIL) -> tuple[float, float]:
     """The Clopper-Pearson interval for a probability.
 
     >>> print("%.3g %.3g" % binomial_interval(0, 10_000))
@@ -19,9 +21,9 @@ def binomial_interval(errors: float, trials: float) -> tuple[float, float]:
     """
     low, high = 0.0, 1.0
     if errors > 0:
-        low = _first(lambda p: special.betainc(errors, trials - errors + 1, p) >= _TAIL)
+        low = _first(lambda p: special.betainc(errors, trials - errors + 1, p) >= tail)
     if errors < trials:
-        high = _first(lambda p: special.betaincc(errors + 1, trials - errors, p) <= _TAIL)
+        high = _first(lambda p: special.betaincc(errors + 1, trials - errors, p) <= tail)
     return low, high
 
 
@@ -50,8 +52,15 @@ def _first(holds: Callable[[float], bool]) -> float:
     return bisect(holds, (1.0, 1e-304), 60)[0]
 
 
+@lru_cache(1024)
 def burst_interval(
-    errors: float, squares: float, lost: int, frames: int, size: float, fewest: int = 1
+    errors: float,
+    squares: float,
+    lost: int,
+    frames: int,
+    size: float,
+    fewest: int = 1,
+    tail: float = _TAIL,
 ) -> tuple[float, float]:
     """Gaffke's interval for an error rate, which holds for any distribution of a frame's errors.
 
@@ -65,7 +74,7 @@ def burst_interval(
     0.0225 0.0344
     """
     if not errors or squares == errors * size:  # every frame is right or wholly wrong
-        return binomial_interval(errors / size, frames)
+        return binomial_interval(errors / size, frames, tail)
     mean, variance = errors / (lost * size), (lost * squares - errors**2) / (lost * size) ** 2
     reach = math.sqrt((lost - 1) * variance)  # of any one frame from the mean
 
@@ -77,12 +86,24 @@ def burst_interval(
 
         def beyond(mu: float) -> bool:
             below = _below([(share - mu, count) for share, count in kinds if count > 1e-9])
-            return below >= (1 - _TAIL if added else _TAIL)
+            return below >= (1 - tail if added else tail)
 
         return bisect(beyond, (1.0, 1e-30), 36)[0]
 
-    most = binomial_interval(lost, frames)[1]
+    most = binomial_interval(lost, frames, tail)[1]
     return end(max(mean - reach, fewest / size), 0), min(end(min(mean + reach, 1), 1), most)
+
+
+def mean_interval(
+    total: float, squares: float, frames: int, most: float = 1, tail: float = _TAIL
+) -> tuple[float, float]:
+    """`burst_interval` for the mean of any number from 0 to ``most`` that each frame has."""
+    if math.isnan(total + squares) or not frames:
+        return math.nan, math.nan
+    most = max(most, total / frames)
+    squares = max(squares, total**2 / frames * (1 + 1e-6))  # they are stored to seven digits
+    low, high = burst_interval(total, min(squares, total * most), frames, frames, most, 0, tail)
+    return low * most, high * most
 
 
 def _below(terms: list[tuple[float, float]]) -> float:

@@ -12,6 +12,7 @@ from pylatexenc.latexencode import unicode_to_latex
 from scjax._support import checks
 from scjax.results.counts import OF_SYMBOLS, Result
 from scjax.results.estimates import Estimate
+from scjax.results.solutions import Solution
 
 TABLE_FORMATS = ("markdown", "csv", "latex")
 _COLUMNS = {  # the name in a CSV file: the title and the format in print
@@ -25,25 +26,33 @@ _COLUMNS = {  # the name in a CSV file: the title and the format in print
     "nmse": ("NMSE", ".1e"),
     "nmse_low": ("95% from", ".1e"),
     "nmse_high": ("to", ".1e"),
-    "pupe": ("PUPE", ".1e"),
+    "pupe": ("Missed (PUPE)", ".1e"),
     "pupe_low": ("95% from", ".1e"),
     "pupe_high": ("to", ".1e"),
+    "pfa": ("False", ".1e"),
+    "pfa_low": ("95% from", ".1e"),
+    "pfa_high": ("to", ".1e"),
     "frame_errors": ("Errors", "d"),
     "fer": ("FER", ".1e"),
     "fer_low": ("95% from", ".1e"),
     "fer_high": ("to", ".1e"),
+    "uer": ("Undetected", ".1e"),
+    "uer_low": ("95% from", ".1e"),
+    "uer_high": ("to", ".1e"),
     "ser": ("SER", ".1e"),
     "ber": ("BER", ".1e"),
     "ber_low": ("95% from", ".1e"),
     "ber_high": ("to", ".1e"),
 }
+_SOLVED = {"error": ("Error", "g"), "metric": ("Of", ""), "users": ("Users", "g")}
+_OF_ONE_SENDER = "rate", "snr", "method", *OF_SYMBOLS  # how columns start that no list is told by
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _LATEX |= {"[": "{[}", "*": "{*}"} | {sign: "\\" + sign for sign in "&%$#_{}"}
 
 
 def results_table(
-    results: Iterable[Result | Estimate],
+    results: Iterable[Result | Estimate] | Iterable[Solution],
     format: Literal["markdown", "csv", "latex"] = "markdown",
     *,
     math: bool = False,
@@ -51,15 +60,21 @@ def results_table(
     """One row for each point: its label, rate, snr, Eb/N0, and FER with the 95% interval.
 
     Any other setting that differs between rows of one label gets a column too. An `Estimate` has
-    no trials or errors, and its method says what it is. CSV keeps every digit.
+    no trials or errors, and its method says what it is. Many users have the missed and the false
+    in place of the FER. CSV keeps every column, and every digit.
 
     Args:
-        results: from `simulate`, `estimate`, `read_results` or `read_estimates`.
+        results: from `simulate`, `estimate`, `read_results` or `read_estimates`; or else from
+            `solve` or `solutions`.
         format: ``"markdown"``, ``"csv"`` or ``"latex"``, which is a ``tabular``.
         math: keep what a label has between dollar signs as mathematics.
     """
     checks.one_of("format", format, TABLE_FORMATS)
-    if not (rows := _rows(results := list(results))):
+    found: list[Any] = list(results)
+    solved = [r for r in found if isinstance(r, Solution)]
+    if 0 < len(solved) < len(found):
+        raise ValueError("a table holds either points or solutions")
+    if not (rows := _solved_rows(solved) or _rows(found)):
         raise ValueError("there are no results for a table")
     if format == "csv":
         text = io.StringIO()
@@ -70,9 +85,16 @@ def results_table(
         ]
         csv.writer(text, lineterminator="\n").writerows([rows[0], *lines])
         return text.getvalue()
-    if not any(getattr(r, "has_symbols", True) for r in results):
-        rows = [{k: x for k, x in row.items() if not k.startswith(OF_SYMBOLS)} for row in rows]
-    columns = {name: _COLUMNS.get(name, (name, "")) for name in rows[0]} | {"label": ("Label", "")}
+    unwanted: tuple[str, ...] = OF_SYMBOLS * (not any(getattr(r, "has_symbols", 1) for r in found))
+    unwanted += _OF_ONE_SENDER * all(r.users > 1 for r in found if not solved) * (not solved)
+    rows = [{k: x for k, x in row.items() if not k.startswith(unwanted)} for row in rows]
+    known = _COLUMNS | _SOLVED | {"label": ("Label", "")}
+    for name in {r.quantity for r in solved}:
+        known |= {
+            f"{name}_low": ("95% from", known[name][1]),
+            f"{name}_high": ("to", known[name][1]),
+        }
+    columns = {name: known.get(name, (name, "")) for name in rows[0]}
     left = [any(isinstance(row[name], str) for row in rows) for name in columns]
     cells = [[_escaped(title, format, False) for title, _ in columns.values()]]
     cells += [
@@ -91,6 +113,19 @@ def results_table(
     return "\n".join([begin, r"\hline", first, r"\hline", *others, r"\hline", "\\end{tabular}\n"])
 
 
+def _solved_rows(solutions: list[Solution]) -> list[dict[str, Any]]:
+    rows = []
+    for found in solutions:
+        row = {"label": found.label}
+        for name in ("users",) * any(x.users for x in solutions) + ("n", "rate", "ebn0_db"):
+            row[name] = None if math.isnan(value := getattr(found, name)) else value
+            if any(x.quantity == name for x in solutions):
+                ends = found.interval if found.quantity == name else (None, None)
+                row |= zip((f"{name}_low", f"{name}_high"), ends, strict=True)
+        rows.append(row | {name: getattr(found, name) for name in ("error", "metric", "trials")})
+    return rows
+
+
 def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
     """By label, and then along each curve. None marks what a row lacks."""
     labels: dict[str, list[Result | Estimate]] = {r.label: [] for r in results}
@@ -101,10 +136,11 @@ def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
         seen = [[values(r) for r in own] for own in labels.values()]
         return [k for own in seen for one in own for k in one if one[k] != own[0].get(k)]
 
-    extra = varying(lambda r: r.traits) + ["through"] * any(r.through != "awgn" for r in results)
+    extra = ["users"] * any(r.users > 1 for r in results) + varying(lambda r: r.traits)
+    extra += ["through"] * any(r.through != "awgn" for r in results)
     if len({(r.label, r.place, type(r), *r.traits.values()) for r in results}) < len(results):
         extra += varying(lambda r: {"W_digest": r.matrix[-1]})
-    rows = []
+    rows, declines = [], any("min_log_odds" in r.settings for r in results)
     for r in (r for own in labels.values() for r in sorted(own, key=lambda r: (r.rate, r.snr))):
         row = {name: getattr(r, name, None) for name in ("label", *extra, *_COLUMNS)}
         row["method"] = (
@@ -113,7 +149,12 @@ def _rows(results: list[Result | Estimate]) -> list[dict[str, Any]]:
         row["fer_low"], row["fer_high"] = r.fer_interval
         if isinstance(r, Result) and r.lead in ("nmse", "pupe", "ber"):
             row[f"{r.lead}_low"], row[f"{r.lead}_high"] = getattr(r, f"{r.lead}_interval")
-        row["ser" if r.users else "pupe"] = None
+        for name, wanted in (("pfa", r.users > 1), ("uer", declines)):
+            if wanted and isinstance(r, Result):
+                row[f"{name}_low"], row[f"{name}_high"] = getattr(r, f"{name}_interval")
+            else:
+                row[name] = None
+        row |= dict.fromkeys(["ser"] * bool(r.users) + ["pupe"] * (r.users in (0, 1)))
         rows.append(
             {k: None if isinstance(x, float) and math.isnan(x) else x for k, x in row.items()}
         )

@@ -3,6 +3,7 @@
 `model` is that protocol, and `sparc` a SPARC as one. A ring code's is in `scjax.access`.
 """
 
+from scjax.schemes.declining import Declining
 from scjax.schemes.model import (
     Description,
     Runnable,

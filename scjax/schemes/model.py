@@ -91,8 +91,14 @@ class Scheme(Parametric):
 
         A frame is lost if any count whose name ends in ``errors`` is not 0. Those named
         ``bit_errors``, ``section_errors`` and ``user_errors`` give the BER, the SER and the PUPE.
-        All are summed and stored.
+        All are summed and stored. With ``log_odds``, for how sure the decoder is, it can decline.
         """
+
+    def _with_odds(self, key: Array, noise_var: Array) -> dict[str, Any]:
+        """`trial`, with the ``log_odds`` of its word."""
+        if "log_odds" not in (counts := dict(self.trial(key, noise_var))):
+            raise ValueError(f"the scheme {self.name} cannot decline: its trial gives no log_odds")
+        return counts
 
     def _sizes(self) -> Sizes:
         n, bits = (checks.integer(f"a scheme's {x}", getattr(self, x, None)) for x in ("n", "bits"))

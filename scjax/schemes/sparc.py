@@ -30,6 +30,7 @@ from scjax.codec import (
     decode_trajectory,
     encode,
     engine_for,
+    judged,
     kernel_applies,
     nmse,
     run_decoder,
@@ -59,6 +60,18 @@ class Sparc(Scheme):
     kernel: str = "jax"  # for `engine_for`
 
     def trial(self, key: Array, noise_var: Array) -> dict[str, Array]:
+        return self._frame(key, noise_var)[0]
+
+    def _with_odds(self, key: Array, noise_var: Array) -> dict[str, Array]:
+        self.code.alphabet("declining")
+        counts, decoding = self._frame(key, noise_var)
+        status, odds = judged(*decoding)
+        assert odds is not None  # which only a prior lacks
+        return counts | {
+            "log_odds": jnp.where(status <= Status.MAX_ITERATIONS.value, odds, -jnp.inf)
+        }
+
+    def _frame(self, key: Array, noise_var: Array) -> tuple[dict[str, Array], Any]:
         code, (A, message, y) = self.code, self.draw(key, noise_var)
         problem, engine = self.receive(A, y, noise_var)
         end = run_decoder(problem, self.options, engine)
@@ -71,9 +84,11 @@ class Sparc(Scheme):
         }
         if code.section.prior:  # over the mean energy, since the frames' errors are added up
             error = jnp.sum((nan_unless(end.state.finite, end.state.beta) - message) ** 2)
-            return counts | {"squared_error": jnp.float32(error / (code.L * code.section.energy))}
-        places = {"location_errors": errors.locations, "value_errors": errors.values}
-        return counts | {"bit_errors": errors.bits} | places
+            counts["squared_error"] = jnp.float32(error / (code.L * code.section.energy))
+        else:
+            counts |= {"bit_errors": errors.bits, "location_errors": errors.locations}
+            counts["value_errors"] = errors.values
+        return counts, (problem, engine, end)
 
     def draw(self, key: Array, noise_var: ArrayLike) -> tuple[Design, Array, Any]:
         """The design, the message and the received word of a trial."""

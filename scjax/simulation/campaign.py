@@ -11,7 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from scjax._support import checks, interrupts
-from scjax._support.arguments import REQUIRED, given, own, resolved
+from scjax._support.arguments import REQUIRED, either, given, own, resolved
 from scjax._support.parametric import Parametric
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
@@ -20,10 +20,11 @@ from scjax.codes import MAX_ITERATIONS, TOLERANCE, Schedule, Variance
 from scjax.results import Result, result
 from scjax.schemes import AnyDesign, Runnable
 from scjax.simulation import hosts
+from scjax.simulation.declining import task_among
 from scjax.simulation.point import Point
 from scjax.simulation.programs import take
 from scjax.simulation.runner import Runner, plan
-from scjax.simulation.task import Outcomes, Task
+from scjax.simulation.task import Outcomes
 
 MAX_TRIALS = 2**32  # of one seed: the trial's number is folded into a key as 32 bits
 
@@ -44,6 +45,8 @@ def simulate(
     skip: bool = own(True),
     retries: int = own(0),
     polish: bool = own(True),
+    min_log_odds: float | None = own(None),
+    undetected: float | None = None,
     design: AnyDesign = own("hadamard"),
     fixed_design: bool = False,
     unknown_users: bool = False,
@@ -78,6 +81,10 @@ def simulate(
             `dense_design`. Results name your own with a digest.
         fixed_design: use one design, drawn from the seed, in all trials.
         schedule, variance, max_iterations, tolerance, skip, retries, polish: as in `decode`.
+        min_log_odds: decline a word whose log-odds are lower. Its frame is then lost, but is not
+            among the ``undetected_errors``.
+        undetected: in its place, the rate of undetected errors to keep below. Up to 4,000 other
+            frames then choose the threshold.
         batch: trials in one call of the compiled program; by default, what suits the device.
         threads: the most that run trials; by default one for each core or accelerator, within a
             container's quota and memory.
@@ -91,24 +98,38 @@ def simulate(
         unknown_users: with a `RingCode`, let the decoder estimate how many users there are.
     """
     arguments = resolved(locals(), "code", fill=False)
+    either(**given({"min_log_odds": min_log_odds, "undetected": undetected}))
     if trials is None and frame_errors is None and seconds is None:
         raise ValueError("say when to stop, with trials, frame_errors or seconds")
-    task = Task.among(arguments)
-    total = trials
-    trials = checks.integer("trials", MAX_TRIALS if trials is None else trials, most=MAX_TRIALS)
-    plan(task, batch, trials, threads)  # refuses a bad batch before a file is made
-    most_errors = 2**62 if frame_errors is None else frame_errors
-    most_errors = checks.integer("frame_errors", most_errors, most=2**62)
-    most_seconds = math.inf if seconds is None else float(checks.scalar("seconds", seconds))
-    point = Point.among(task, arguments)
+    checks.integer("trials", MAX_TRIALS if trials is None else trials, most=MAX_TRIALS)
+    checks.integer("frame_errors", 1 if frame_errors is None else frame_errors, most=2**62)
+    seconds = None if seconds is None else float(checks.scalar("seconds", seconds))
+    return extended(point_among(arguments), arguments, trials, frame_errors, seconds)
 
+
+def point_among(arguments: dict[str, Any]) -> Point:
+    """From those of `simulate`."""
+    task = task_among(arguments)
+    plan(task, arguments["batch"], 1, arguments["threads"])  # a bad batch makes no file
+    return Point.among(task, arguments)
+
+
+def extended(
+    point: Point,
+    arguments: dict[str, Any],
+    most_trials: int | None,
+    frame_errors: int | None,
+    seconds: float | None,
+) -> Result:
+    """Run the trials that a point lacks, until it has reached one of these."""
+    trials, most_errors = int(most_trials or MAX_TRIALS), int(frame_errors or 2**62)
+    most_seconds, shown = seconds or math.inf, arguments["progress"] and hosts.is_first()
     counts, gap = point.standing(trials)
-    shown = progress and hosts.is_first()
     with interrupts.deferred() as request:
         while gap and counts.frame_errors < most_errors and counts.seconds < most_seconds:
-            runner = Runner(task, batch, len(gap), threads)
+            runner = Runner(point.task, arguments["batch"], len(gap), arguments["threads"])
             with (
-                Progress(point.name, total, "trials", done=counts.trials, shown=shown) as bar,
+                Progress(point.name, most_trials, "trials", done=counts.trials, shown=shown) as bar,
                 closing(runner.run(gap, most_seconds - counts.seconds, request)) as batches,
             ):
                 wanted = _until_errors(batches, counts.frame_errors, most_errors, bar)
@@ -136,6 +157,8 @@ def simulate_curve(
     skip: bool = own(True),
     retries: int = own(0),
     polish: bool = own(True),
+    min_log_odds: float | None = own(None),
+    undetected: float | None = None,
     design: AnyDesign = own("hadamard"),
     fixed_design: bool = False,
     unknown_users: bool = False,

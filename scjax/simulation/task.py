@@ -15,8 +15,8 @@ from jax import Array
 from scjax._support import checks
 from scjax.codes import Options
 from scjax.native import edited
-from scjax.results import PARTS, Counts, Origin, Setting, digest
-from scjax.schemes import Description, Scheme, scheme_of, trial_key
+from scjax.results import PARTS, SHARES, Counts, Origin, Setting, digest
+from scjax.schemes import Declining, Description, Scheme, scheme_of, trial_key
 
 Outcomes = dict[str, np.ndarray]  # each count, for each of some trials
 
@@ -74,7 +74,8 @@ class Task:
     @cached_property
     def setting(self) -> Setting:
         """The seed is left out, unless it picks one fixed design."""
-        name, sizes, noise_var = self.scheme.name, self.scheme._sizes(), float(self.noise_var)
+        name = (self.scheme.inner if isinstance(self.scheme, Declining) else self.scheme).name
+        sizes, noise_var = self.scheme._sizes(), float(self.noise_var)
         settings, identity = self.description[:2]
         for what, text in {"scheme": name, "through": sizes.through, **settings}.items():
             checks.printable(f"the name in {what}", str(text))
@@ -106,7 +107,7 @@ class Task:
             if x.dtype.kind not in "biu" and not name.endswith("errors"):
                 x = np.where(np.isnan(x), np.inf, x).astype(float)
                 totals[name] = float(f"{x.sum():.7g}")
-                if name == "squared_error":
+                if name in SHARES:
                     totals[f"{name}_squared"] = float(f"{np.sum(x**2):.7g}")
                 continue
             if name.endswith("errors"):
@@ -118,8 +119,8 @@ class Task:
                         f"{x[~fits][0]}" + f"; see its {PARTS.get(name)}" * (name in PARTS)
                     )
             totals[name] = sum(whole := x.astype(np.int64).astype(object))
-            if name in PARTS:
+            if name in PARTS or name in SHARES:
                 totals[f"{name}_squared"] = sum(whole**2)
-                if absent := int(np.sum(lost & (x == 0))):
-                    totals[f"{name}_absent"] = absent
+            if name in PARTS and (absent := int(np.sum(lost & (x == 0)))):
+                totals[f"{name}_absent"] = absent
         return Counts(len(lost), totals.pop("frame_errors"), round(seconds, 4), totals)

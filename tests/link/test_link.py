@@ -184,3 +184,26 @@ def test_a_file_that_changes_while_it_is_sent_is_refused(now):
     file.__init__(now)
     with pytest.raises(ValueError, match="changed while it was read"):
         list(framing.cut(source, 128, 2))
+
+
+@pytest.mark.parametrize("kind", ["ring", "sparc"])
+def test_a_code_of_few_bits_carries_a_file_through_erasures_and_a_gain(kind, tmp_path):
+    code = scjax.access.ring_code(1, 40, 120, window=10, step=2)
+    code = code if kind == "ring" else scjax.Code([[3.0]], L=8, M=32, n=120)
+    named, data = scjax.save_code(tmp_path / "c.json", code, snr=3.0), bytes(range(100))
+    x = scjax.encode_bytes(data, named, seed=3, preamble=True)
+    assert np.mean(x**2) == pytest.approx(3, rel=0.1) and (len(x) - 1024) % (7 * 120) == 0
+    y = -0.2 * (x + np.random.default_rng(0).normal(size=x.shape))
+    y[1500::25] = np.nan
+    with pytest.warns(UserWarning, match="erased"):
+        assert scjax.decode_bytes(y, named, seed=3).data == data
+    with pytest.raises(ValueError, match="seed"):
+        scjax.decode_bytes(x, named, seed=4)
+
+
+@pytest.mark.slow
+def test_a_ring_for_one_user_goes_through_a_waveform_and_one_for_many_is_refused():
+    x = scjax.encode_bytes(b"a short letter" * 9, "alone-128", waveform="audio", repair=20)
+    assert scjax.decode_bytes(0.3 * x, "alone-128").data == b"a short letter" * 9
+    with pytest.raises(ValueError, match="for one user"):
+        scjax.encode_bytes(b"a", "ring-50")

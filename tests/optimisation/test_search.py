@@ -150,3 +150,12 @@ def test_a_signal_stops_a_search_with_the_best_so_far(monkeypatch, capsys):
     assert found.score == pytest.approx(min(judged))
     assert found.score < found.start_score
     assert "search: 1/200" in capsys.readouterr().err
+
+
+def test_a_plain_function_of_the_matrix_is_an_objective():
+    goal, start = np.array([[3.0, 1.0], [1.0, 3.0]], "f4"), np.full((2, 2), 2.0, "f4")
+    found = scjax.search(jax.random.key(0), start, lambda W: ((W - goal) ** 2).sum(), steps=200)
+    assert np.allclose(found.W, goal, atol=0.02) and found.start_score == pytest.approx(4)
+    for wrong, words in ((lambda W: W, "one number"), (3, "a function of W")):
+        with pytest.raises(ValueError, match=words):
+            scjax.search(jax.random.key(0), start, wrong)

@@ -86,6 +86,10 @@ class FadingCode(OnRing):
         """The same sizes, with another split of the channel uses and the energy."""
         return self.of(**{size: getattr(self, size) for size in SIZES}, W=W)
 
+    def with_n(self, n: int) -> Self:
+        """The same shares, of another number of channel uses."""
+        return self.of(**{size: getattr(self, size) for size in SIZES} | {"n": n}, W=self.W)
+
     @property
     def groups(self) -> int:
         """Each has pilots and energies of its own."""

@@ -13,8 +13,8 @@ from scjax._support import keys
 from scjax._support.transforms import bounded_jit
 from scjax._support.units import dimensions
 from scjax.channels import AWGN, ChannelModel
-from scjax.codes import Code
 from scjax.link import preamble
+from scjax.link.framing import Frame
 from scjax.link.preamble import Alignment
 
 _DRAWS = 256  # of the channel, from which its mean response to known samples is taken
@@ -28,7 +28,7 @@ class Medium:
     Fading and erasures are the Gaussian channel here, with a variance for each sample.
     """
 
-    def __init__(self, model: ChannelModel, code: Code, snr: float) -> None:
+    def __init__(self, model: ChannelModel, code: Frame, snr: float) -> None:
         self.model = AWGN() if model.quadratic else model
         self.is_plain = type(self.model) is AWGN
         self._parts = dimensions(code.channel)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from scjax._support.units import Channel, dimensions
-from scjax.codes import Code
+from scjax.link.framing import Frame
 
 Waveform = Literal["audio", "iq"]
 CHANNELS: dict[str, Channel] = {"audio": "real", "iq": "complex"}
@@ -46,7 +46,7 @@ class Grid:
         places, values = self.pilots(index)
         return np.insert(data.astype(complex), places - np.arange(PILOTS), values)
 
-    def symbols(self, frames: int, code: Code) -> int:
+    def symbols(self, frames: int, code: Frame) -> int:
         """That a sending has after its preamble."""
         return 2 + -(-frames * points_in_frame(code) // self.room)
 
@@ -59,7 +59,7 @@ def _psk(numbers: np.ndarray) -> np.ndarray:
     return np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])[numbers] / math.sqrt(2)
 
 
-def points_in_frame(code: Code) -> int:
+def points_in_frame(code: Frame) -> int:
     """Two samples of a real code share a carrier."""
     return -(-code.n * dimensions(code.channel) // 2)
 
@@ -71,7 +71,7 @@ def _order(n: int) -> np.ndarray:
     return np.arange(n, dtype=np.int64) * stride % n
 
 
-def to_points(x: np.ndarray, code: Code, snr: float) -> np.ndarray:
+def to_points(x: np.ndarray, code: Frame, snr: float) -> np.ndarray:
     """A frame's samples, of the power ``snr``, as values of carriers, of power 1."""
     x = x[_order(code.n)] / math.sqrt(snr)
     if code.channel == "complex":
@@ -80,7 +80,7 @@ def to_points(x: np.ndarray, code: Code, snr: float) -> np.ndarray:
 
 
 def from_points(
-    z: np.ndarray, variances: np.ndarray, code: Code, snr: float
+    z: np.ndarray, variances: np.ndarray, code: Frame, snr: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The inverse of `to_points`, with the variance of each sample."""
     if code.channel == "real":
