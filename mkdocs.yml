@@ -37,6 +37,7 @@ nav:
   - Tutorial: tutorial.md
   - How-to:
       - Use a ready-made code: catalogue.md
+      - Find the least Eb/N0: solve.md
       - Send a file: files.md
       - Use another channel: channels.md
       - Use another prior or coupling: priors.md
@@ -58,6 +59,7 @@ nav:
       - The scaling law: law.md
       - The potential: potential.md
       - The paper reproduced: reproduction.md
+      - Evidence: evidence.md
   - Reference:
       - API and command line: api.md
       - Functions and classes: reference.md

@@ -3,8 +3,9 @@
 import argparse
 import csv
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -53,6 +54,7 @@ class Run:
     plot_only: bool
     folder: Path  # for figures
     data: Path  # for counts
+    own: dict[str, Any] = field(default_factory=dict)  # L, M, snr or band, if a user gave them
 
     def pick(self, *, quick: T, paper: T, tiny: T) -> T:
         """The value for this scale."""
@@ -60,13 +62,57 @@ class Run:
 
     @property
     def sizes(self) -> dict[str, Any]:
-        """L and M: the paper's, except in a tiny run."""
-        return {"L": 32, "M": 8} if self.scale == "tiny" else {"L": 1024, "M": 512}
+        """L and M: by default the paper's, except in a tiny run."""
+        usual = {"L": 32, "M": 8} if self.scale == "tiny" else {"L": 1024, "M": 512}
+        return {name: self.own.get(name, x) for name, x in usual.items()}
+
+    @property
+    def snr(self) -> float:
+        """Also the power."""
+        return self.own.get("snr", SNR)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """ω and Λ: by default the paper's, or as near to them as a Λ that divides L can be."""
+        Lambda = max(x for x in range(1, 33) if self.sizes["L"] % x == 0)
+        return self.own.get("band", (max(round(6 * Lambda / 32), 1), Lambda))
+
+    @property
+    def widths(self) -> list[int]:
+        """Four values of ω round the band's own: in the paper 2, 4, 6 and 8."""
+        omega, Lambda = self.shape
+        step = max(round(omega / 3), 1)
+        around = [x for x in range(omega - 2 * step, omega + 4 * step, step) if 0 < x <= Lambda]
+        return around[: self.pick(tiny=1, quick=4, paper=4)]
 
     @property
     def title(self) -> str:
         """The setting, for above a plot."""
-        return "$L$ = {L}, $M$ = {M}, snr = {snr:g}".format(**self.sizes, snr=SNR)
+        return "$L$ = {L}, $M$ = {M}, snr = {snr:g}".format(**self.sizes, snr=self.snr)
+
+    def band(self, omega: int | None = None) -> Array:
+        """Its band, or one of another width."""
+        return scjax.band_matrix(omega or self.shape[0], self.shape[1], self.snr)
+
+    def band_name(self, omega: int | None = None) -> str:
+        """The label of that."""
+        return f"band ({omega or self.shape[0]}, {self.shape[1]})"
+
+    def suited(self, rate: float) -> float:
+        """One of the paper's rates; or for another code, the same share of its band's threshold."""
+        return float(f"{rate * self._threshold(self.band()) / 1.8:.3g}") if self.own else rate
+
+    def rates(self, usual: Sequence[float], *matrices: Array) -> Sequence[float]:
+        """The paper's; or for another code as many, down from the thresholds of these matrices."""
+        if not self.own:
+            return usual
+        thresholds = list(map(self._threshold, matrices))
+        # A short frame fails well below the threshold of a long one.
+        lowest = min(thresholds) * max(0.9 - 3 / self.sizes["L"] ** 0.5, 0.3)
+        return [float(f"{x:.3g}") for x in np.linspace(max(thresholds), lowest, len(usual))]
+
+    def _threshold(self, W: Array) -> float:
+        return float(scjax.threshold(W, self.sizes["M"], 1.0))
 
     def code(self, W: Array, rate: float) -> scjax.Code:
         """The code of this run's size at a rate."""
@@ -99,6 +145,16 @@ class Run:
         return self.curve(
             "paper_decoder.csv", label, codes, trials, seed=0, variance="measured", **options
         )
+
+    def solve(
+        self, code: Any, error: float, seed: int, out: Path, **options: Any
+    ) -> scjax.Solution:
+        """The least Eb/N0 for many users, to 0.4 dB. The table shows an end that stays open."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* is less precise")
+            found = scjax.solve(code, "ebn0", error, seed, precision=0.4, out=out, **options)
+        TABLE.show(found)
+        return found
 
     @property
     def paper_curve_note(self) -> str:
@@ -141,8 +197,13 @@ def draw_counts(ax: Axes, points: Iterable[tuple[float, int, int]], **style: Any
         ax.errorbar(places, errors / frames, abs(ends - errors / frames), capsize=2, **style)
 
 
-def start(description: str | None) -> Run:
-    """Read the command line, and make the folders."""
+def _band(text: str) -> tuple[int, int]:
+    omega, Lambda = map(int, text.removeprefix("band:").split(","))
+    return omega, Lambda
+
+
+def start(description: str | None, *, any_code: bool = False) -> Run:
+    """Read the command line, and make the folders. With ``any_code`` it takes another code."""
     parser = argparse.ArgumentParser(
         description=description, epilog="With no options: a quick run, into figures/quick/."
     )
@@ -151,15 +212,33 @@ def start(description: str | None) -> Run:
     mode("--plot-only", action="store_true", help="use only what figures/data/ holds")
     mode("--tiny", action="store_true", help="a small code, to see that the script works")
     parser.add_argument("--folder", type=Path, help="write everything here instead")
+    if any_code:
+        add = parser.add_argument_group(
+            "another code, whose figure goes into figures/quick/"
+        ).add_argument
+        add("-L", type=int, help="sections")
+        add("-M", type=int, help="columns in a section")
+        add("--snr", type=float, help="not in dB")
+        add("--band", type=_band, metavar="OMEGA,LAMBDA", help="the coupling's width and length")
     args = parser.parse_args()
+    own = {x: value for x in ("L", "M", "snr", "band") if (value := vars(args).get(x)) is not None}
     scale = "paper" if args.paper or args.plot_only else "tiny" if args.tiny else "quick"
-    folder = args.folder or {"paper": FIGURES, "quick": FIGURES / "quick"}.get(
-        scale, FIGURES / "quick" / "tiny"
+    usual = {"paper": FIGURES, "quick": FIGURES / "quick", "tiny": FIGURES / "quick/tiny"}[scale]
+    name = "_".join(x + "x".join(f"{y:g}" for y in np.ravel(value)) for x, value in own.items())
+    folder = args.folder or (FIGURES / "quick" / name if own else usual)
+    run = Run(
+        scale, args.plot_only, folder, DATA if args.plot_only and not own else folder / "data", own
     )
-    data = DATA if args.plot_only else folder / "data"
-    for path in (folder, data):
+    try:
+        if own:
+            scjax.make_code(
+                "band:{},{}".format(*run.shape), **run.sizes, snr=run.snr, rate=run.suited(1.0)
+            )
+    except ValueError as error:
+        parser.error(str(error))
+    for path in (folder, run.data):
         path.mkdir(parents=True, exist_ok=True)
-    return Run(scale, args.plot_only, folder, data)
+    return run
 
 
 def band(omega: int) -> Array:

@@ -1,4 +1,7 @@
-"""The paper's figure of a base matrix and its design matrix, for ω = 3 and Λ = 7."""
+"""The paper's figure of a base matrix and its design matrix, for ω = 3 and Λ = 7.
+
+Of another code it takes the band and the snr; the sizes stay small.
+"""
 
 import common
 import jax
@@ -9,14 +12,15 @@ import scjax
 
 
 def main() -> None:
-    run = common.start(__doc__)
-    W = scjax.band_matrix(3, 7, common.SNR)
-    code = scjax.Code(W, L=21, M=4, n=54)
+    run = common.start(__doc__, any_code=True)
+    omega, Lambda = run.own.get("band", (3, 7))
+    W = scjax.band_matrix(omega, Lambda, run.snr)
+    code = scjax.Code(W, L=3 * Lambda, M=4, n=6 * len(W))  # small enough to see each entry
     A = np.asarray(scjax.gaussian_design(jax.random.key(0), code).dense())
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), width_ratios=(1, 2.1))
     scjax.plot_base_matrix(W, left, colorbar=True).set_title(
-        r"Base matrix $W$: $\omega$ = 3, $\Lambda$ = 7"
+        rf"Base matrix $W$: $\omega$ = {omega}, $\Lambda$ = {Lambda}"
     )
     extent = (0, A.shape[1], code.n, 0)
     image = right.imshow(

@@ -32,9 +32,11 @@ def trial(code: scjax.Code, index: int, variance: Literal["measured", "predicted
 
 
 def main() -> None:
-    run = common.start(__doc__)
+    run = common.start(__doc__, any_code=True)
     L, M, n = run.pick(tiny=(64, 8, 148), quick=(2048, 512, 12284), paper=(2048, 512, 12284))
-    code, trials = scjax.Code(common.band(6), L, M, n), run.pick(tiny=2, quick=20, paper=100)
+    L, M, trials = run.own.get("L", L), run.own.get("M", M), run.pick(tiny=2, quick=20, paper=100)
+    n = scjax.Code.at_rate(run.band(), L, M, run.suited(1.5)).n if run.own else n
+    code = scjax.Code(run.band(), L, M, n)
     psi = np.asarray(scjax.state_evolution(code.W, code.rate, M, 1.0, SHOWN[-1]).psi)[SHOWN]
     blocks = np.arange(1, code.Lc + 1)
     figure, axes = plt.subplots(1, 2, figsize=(10.5, 4.2), sharey=True)
@@ -56,7 +58,7 @@ def main() -> None:
     axes[0].set_ylabel("NMSE")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
     figure.suptitle(
-        f"Band (6, 32), $L$ = {L}, $M$ = {M}, $n$ = {n}. "
+        f"{run.band_name().capitalize()}, $L$ = {L}, $M$ = {M}, $n$ = {n}, snr = {run.snr:g}. "
         f"Solid: state evolution. Dotted: mean of {trials} decodes, with 95% intervals.",
         fontsize=10,
     )

@@ -4,29 +4,17 @@
 is at most 0.05. With 8 or 1 there are 30,000, and at most 0.1 are missed.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import common
 import matplotlib.pyplot as plt
-import numpy as np
-from matplotlib.axes import Axes
-from scipy import optimize, stats
 
 import scjax
 from scjax import access
 
-SEED, BITS = 2039, 100  # no search or tuning used this seed
-POINTS = {  # users and antennas: Eb/N0 in dB
-    (500, 50): -12.9,
-    (100, 50): -13.5,
-    (300, 50): -13.2,
-    (800, 50): -12.5,
-    (1000, 50): -12.0,
-    (500, 100): -15.4,
-    (600, 1): 10.5,
-    (500, 8): -6.1,
-    (1500, 50): -9.8,
-}
+SEED = 2039  # no search or tuning used it
+GOALS = {50: ("list_error", 0.05), 100: ("list_error", 0.05), 8: ("pupe", 0.1), 1: ("pupe", 0.1)}
 # Other people's plot data: the users, and Eb/N0 in dB. Those for 50 and 100 antennas are from
 # EngProjects/mMTC, and the others from and-kirill/t_error_coded_cs.
 _HUNDREDS, _FEW = range(100, 900, 100), (100, 300, 500, 600, 1000)
@@ -55,66 +43,31 @@ RIVALS: dict[int, dict[str, Any]] = {
 STYLES = {"FASURA": "C1s-", "Ahmadi and Duman": "C3^-", "Fengler et al.": "C2D-", "converse": "k-"}
 
 
-def measured(run: common.Run) -> list[scjax.Result]:
-    path = run.data / "fading.csv"
-    for (users, antennas), level in () if run.plot_only else POINTS.items():
-        name, code = f"fading-{users}x{antennas}", None
-        if run.scale == "tiny":
-            code, level = access.ring_code(4, 32, 300, antennas=8, window=8), 5.0
-        frames = run.pick(tiny=2, quick=2, paper=100)
-        kept: Any = {"ebn0_db": level, "out": path, "label": name}
-        common.TABLE.show(
-            scjax.simulate(code or access.load_code(name), None, frames, SEED, **kept)
-        )
-        if code:
-            break
-    return sorted(scjax.read_results(path), key=lambda r: r.users)
-
-
-def one_user_db(antennas: int, error: float) -> float:
-    """A random code without end, and the likeliest codeword. Each is heard with a gamma law."""
-    gains = stats.gamma.ppf((np.arange(4000) + 0.5) / 4000, antennas)
-
-    def excess(db: float) -> float:
-        rivals = 2.0**BITS * stats.gamma.sf((1 + BITS * 10 ** (db / 10)) * gains, antennas)
-        return float(np.mean(-np.expm1(-rivals))) - error
-
-    return optimize.brentq(excess, -30, 30)
-
-
-def draw(ax: Axes, antennas: int, results: list[scjax.Result]) -> None:
-    many = antennas > 8
-    for name, curve in RIVALS[antennas].items():
-        ax.plot(*curve, STYLES.get(name, "C4v-"), ms=4, lw=1, label=f"{name}, as published")
-    if many:
-        label = "one user alone, with a random code\n(a reference, and no bound)"
-        ax.axhline(one_user_db(antennas, 0.05), color="0.3", ls=":", lw=1, label=label)
-    for r in results:
-        error = r.pupe + many * r.false_share / r.trials
-        ax.annotate(
-            f"{error:.3f}",
-            (r.users, r.ebn0_db),
-            (0, -11),
-            textcoords="offset points",
-            ha="center",
-            size=7,
-        )
-    places = [r.users for r in results], [r.ebn0_db for r in results]
-    ax.plot(*places, "C0o--", lw=1, label="scjax, with the error that was measured")
-    setting = "n = 3,200, missed + false ≤ 0.05" if many else "n = 30,000, missed ≤ 0.1"
-    ax.set(xlabel="Active users", ylabel="$E_b/N_0$ (dB)")
-    ax.set_title(f"{antennas} antenna{'s' * (antennas > 1)}, {setting}")
-    ax.margins(y=0.08)
-    ax.grid(alpha=0.25)
-    ax.legend(fontsize="x-small", loc="upper left" if antennas != 50 else "upper right")
+def solved(run: common.Run, antennas: int) -> list[scjax.Solution]:
+    """For each of the catalogue's codes with so many antennas, starting from its own Eb/N0."""
+    path, (metric, error) = run.data / "fading.csv", GOALS[antennas]
+    if not run.plot_only:
+        named = map(scjax.load_code, scjax.code_names("fading"))
+        codes: list[Any] = [x for x in named if x.code.antennas == antennas]
+        tiny = [access.ring_code(4, 32, 300, antennas=antennas, window=8)]
+        for code in tiny if run.scale == "tiny" else codes:
+            frames = run.pick(tiny=4, quick=2, paper=max(20, 4000 // access.ring_of(code).users))
+            run.solve(code, error, SEED, path, metric=metric, trials=frames)
+    stored = [replace(r, label="scjax") for r in scjax.read_results(path) if r.antennas == antennas]
+    return scjax.solutions(stored, error, metric=metric)
 
 
 def main() -> None:
     run = common.start(__doc__)
-    results = measured(run)
     figure, axes = plt.subplots(2, 2, figsize=(10, 7.6))
-    for ax, antennas in zip(axes.flat, RIVALS, strict=True):
-        draw(ax, antennas, [r for r in results if r.antennas == antennas])
+    for ax, antennas in zip(axes.flat, [8] if run.scale == "tiny" else GOALS, strict=False):
+        scjax.plot_solutions(solved(run, antennas), ax, bounds=antennas > 8)
+        for name, curve in RIVALS[antennas].items():
+            ax.plot(*curve, STYLES.get(name, "C4v-"), ms=4, lw=1, label=f"{name}, as published")
+        setting = "n = 3,200, missed + false = 0.05" if antennas > 8 else "n = 30,000, missed = 0.1"
+        ax.set_title(f"{antennas} antenna{'s' * (antennas > 1)}, {setting}")
+        ax.grid(alpha=0.25)
+        scjax.plots.legend(ax, "rate")
     run.save(figure, "fading", "too few frames to tell the error rate")
 
 

@@ -10,13 +10,11 @@ RATE = 1.6
 
 
 def main() -> None:
-    run = common.start(__doc__)
-    figure, ax = plt.subplots()
+    run = common.start(__doc__, any_code=True)
+    (figure, ax), rate = plt.subplots(), run.suited(RATE)
     caps = run.pick(tiny=(5, 10), quick=(50, 100, 200, 400), paper=(50, 100, 200, 400))
-    for omega, marker in zip(
-        run.pick(tiny=(2,), quick=(2, 4, 6, 8), paper=(2, 4, 6, 8)), "osD^", strict=False
-    ):
-        label, code = f"band ({omega}, 32)", run.code(common.band(omega), RATE)
+    for omega, marker in zip(run.widths, "osD^", strict=False):
+        label, code = run.band_name(omega), run.code(run.band(omega), rate)
         results = [
             result for cap in caps for result in run.paper_curve(label, [code], max_iterations=cap)
         ]
@@ -28,7 +26,7 @@ def main() -> None:
     ax.set(xscale="log", yscale="log", xlabel="Cap on iterations", ylabel="Section error rate")
     ax.set_xticks(caps, map(str, caps))
     ax.set_xticks([], minor=True)
-    ax.set_title(f"{run.title}, rate {RATE} bits")
+    ax.set_title(f"{run.title}, rate {rate} bits")
     ax.grid(alpha=0.25)
     scjax.plots.legend(ax)
     run.save(figure, "iteration_cap", run.paper_curve_note)

@@ -9,14 +9,12 @@ RATES = (1.8, 1.75, 1.7, 1.65, 1.6, 1.5)
 
 
 def main() -> None:
-    run = common.start(__doc__)
-    rates = run.pick(tiny=(1.2,), quick=(1.8, 1.7, 1.6, 1.5), paper=RATES)
-    results = []
-    for omega in run.pick(tiny=(2,), quick=(2, 4, 6, 8), paper=(2, 4, 6, 8)):
-        codes = (run.code(common.band(omega), rate) for rate in rates)
-        results += run.paper_curve(f"band ({omega}, 32)", codes)
-    # The file is shared with a figure that has more rates.
-    results = [r for r in results if any(abs(r.rate - rate) < 0.025 for rate in rates)]
+    run = common.start(__doc__, any_code=True)
+    usual = run.pick(tiny=(1.2,), quick=(1.8, 1.7, 1.6, 1.5), paper=RATES)
+    rates, results = run.rates(usual, *map(run.band, run.widths)), []
+    for omega in run.widths:
+        codes = (run.code(run.band(omega), rate) for rate in rates)
+        results += run.paper_curve(run.band_name(omega), codes)
     figure, ax = plt.subplots()
     scjax.plot_error_rates(results, ax, x="rate", capacity=False, bars=False)
     ax.set_title(run.title)

@@ -12,7 +12,6 @@ import common
 import matplotlib.pyplot as plt
 
 import scjax
-from scjax import access
 
 SEED, FER = 24, 1e-3  # no search used that seed
 SPARC, RING = "SPARC with a list decoder", "ring code, one user"
@@ -22,8 +21,7 @@ POINTS: dict[tuple[str, int], tuple[Any, ...]] = {  # the most trials, and Eb/N0
     (SPARC, 256): (20_000, 2.2, 2.7, 3.2),
     (SPARC, 512): (10_000, 1.9, 2.3),
     (RING, 128): (20_000, 2.0, 2.4, 2.8),
-    (RING, 256): (8000, 1.6, 2.0, 2.4),
-    (RING, 512): (500, 1.9),
+    (RING, 256): (5000, 1.6, 2.1, 2.4),
 }
 
 
@@ -37,10 +35,9 @@ def measure(run: common.Run, scheme: str, n: int, trials: int, *levels: float) -
                 scjax.simulate(named, snr=10 ** (level / 10), polish=False, **options)
             )
         else:
-            # Random messages need no mixing, and the stored counts have none.
-            ring = access.load_code(f"alone-{min(n, 256)}")
-            ring = access.ring_code(1, n // 2, n, window=ring.window, step=ring.step, mixed=False)
-            common.TABLE.show(scjax.simulate(ring, ring.noise_var(level), **options))
+            common.TABLE.show(
+                scjax.simulate(scjax.load_code(f"alone-{n}"), ebn0_db=level, **options)
+            )
 
 
 def rivals(like: scjax.Result) -> list[scjax.Result]:
@@ -55,7 +52,7 @@ def rivals(like: scjax.Result) -> list[scjax.Result]:
             frame_errors=int(row["frame_errors"]),
         )
         for row in rows
-        if int(row["n"]) == like.n
+        if int(row["n"]) == like.n and row["sent"] == "1"
     ]
 
 
@@ -74,12 +71,14 @@ def main() -> None:
         ax.set_xlim(ax.get_xlim()[0] - 0.6)
         scjax.plot_normal_approximation(results[:1], ax, x="ebn0")
         scjax.plot_sphere_packing(results[:1], ax, x="ebn0")
-        ax.set(title=f"{n // 2} bits in $n$ = {n}", ylim=(5e-5, 0.1))
+        ax.set(title=f"{n // 2} bits in $n$ = {n}", ylim=(5e-5, 0.2))
         ax.label_outer()
         ax.get_legend().remove()
         for gap in scjax.gap_table(results, FER):
             print(n, gap.label, *(f"{x:.2f}" for x in gap[3:]), sep=" | ")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", fontsize="small")
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(), loc="outside right center", fontsize="small"
+    )
     run.save(figure, "short_codes", "a fiftieth of the trials")
 
 

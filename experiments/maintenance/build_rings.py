@@ -1,8 +1,8 @@
-"""Search for the base matrices of the catalogue's ring codes, and note what was measured of them.
+"""Search for the base matrices of the catalogue's ring codes, and measure each at its Eb/N0.
 
 With ``--paper`` it writes to ``scjax/catalogue/data/``. A code that is there is never replaced,
-since a name means one codebook for ever. The measurements are those that ``fig_unsourced.py`` and
-``fig_short_codes.py`` stored.
+since a name means one codebook for ever. Its frames are stored with those of
+``fig_unsourced.py`` or ``fig_short_codes.py``.
 """
 
 import sys
@@ -21,7 +21,8 @@ import common
 
 PACKAGE = common.FIGURES.parent / "scjax/catalogue/data"
 SHAPES = {50: (18, 1), 100: (18, 1), 150: (18, 1), 200: (18, 2), 250: (18, 2), 300: (17, 2)}
-ALONE = {128: 16, 256: 18}  # windows, for one user at rate 1/2 in so many channel uses
+LEVELS = {50: 0.1, 100: 0.22, 150: 0.5, 200: 1.1, 250: 1.65, 300: 2.35}  # Eb/N0 in dB
+ALONE = {128: (16, 2.8, 20_000), 256: (18, 2.4, 5000)}  # for n, at rate 1/2: window, dB, frames
 SEED = 5  # of the curves
 
 
@@ -43,19 +44,12 @@ def searched(run: common.Run, users: int, window: int, groups: int) -> access.Ri
     return access.ring_code(users, *sizes, window=window, W=np.round(found.W, 3))
 
 
-def notes(counts: Path, code: access.RingCode, most: float) -> dict[str, Any]:
-    """Of the stored point of this code, among those that lose at most a share, with most frames."""
-    kind, found = (code.users, code.n, 0), {}
-    stored = scjax.read_results(counts) if counts.exists() else []
-    for r in sorted(stored, key=lambda r: r.trials):
-        if (r.users, r.n, r.settings.get("unknown_users")) == kind and r.pupe <= most:
-            found = {
-                "ebn0_db": round(r.ebn0_db, 3),
-                "pupe": round(r.pupe, 4),
-                "pupe_interval": np.round(r.pupe_interval, 4).tolist(),
-                "frames": r.trials,
-            }
-    return found
+def notes(
+    code: access.RingCode, level: float, frames: int, seed: int, **kept: Any
+) -> dict[str, Any]:
+    r = scjax.simulate(code, None, frames, seed, ebn0_db=level, **kept)
+    rates = {"pupe": round(r.pupe, 4), "pupe_interval": np.round(r.pupe_interval, 4).tolist()}
+    return {"ebn0_db": level, **rates, "frames": r.trials}
 
 
 def main() -> None:
@@ -64,11 +58,17 @@ def main() -> None:
     for users, shape in run.pick(tiny={4: (8, 2)}, quick=SHAPES, paper=SHAPES).items():
         path = folder / f"ring-{users}.json"
         code = access.load_code(path) if path.exists() else searched(run, users, *shape)
-        access.save_code(path, code, **(found := notes(run.data / "unsourced.csv", code, 0.05)))
+        frames, counts = run.pick(tiny=1, quick=4, paper=400), run.data / "unsourced.csv"
+        found = notes(code, LEVELS.get(users, 4.0), frames, 2029, out=counts, label="ring")
+        access.save_code(path, code, **found)
         print(code, found, flush=True)
-    for n, window in ALONE.items():
-        code = access.ring_code(1, n // 2, n, window=window, step=2)
-        found = notes(run.data / "short_codes.csv", code, 1)
+    for n, (window, level, frames) in run.pick(tiny={}, quick=ALONE, paper=ALONE).items():
+        code, counts = (
+            access.ring_code(1, n // 2, n, window=window, step=2),
+            run.data / "short_codes.csv",
+        )
+        frames //= 1 if run.scale == "paper" else 50
+        found = notes(code, level, frames, 24, out=counts, label="ring code, one user")
         access.save_code(folder / f"alone-{n}.json", code, **found)
     if folder == PACKAGE:
         scjax.catalogue.write_index()

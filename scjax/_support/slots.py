@@ -3,6 +3,7 @@
 Under ``vmap`` a loop runs until its slowest word ends. Here a pool holds the words that have been
 started, each before some stretch of its program. A stretch runs once enough words wait for it to
 fill its slots. A loop gives its words back when an eighth of them have ended, and takes on others.
+A branch under ``vmap`` computes both sides, so each phase of decoding is a loop of its own.
 """
 
 import math

@@ -2,6 +2,13 @@
 
 A message is a pair of ratios (u, v), for one user and for two, against none. It is held along the
 first axis. A walk goes forward or backward, and hands on what enters each state.
+
+1. An edge multiplies them by its likelihood ratios, and by w and w²/2.
+2. At a state, let I₁ = Σu and I₂ = Σv + Σ_{i<j} u_i·u_j over the edges of the far side, and O₁ and
+   O₂ the same over the other edges of the near side. With D = 1 + I₁O₁ + 2·I₂O₂, an edge gets
+   ((I₁ + 2·I₂O₁)/D, 2·I₂/D).
+3. The fugacity w starts at 2^−step. Two Newton steps hold a section's total near the number of
+   users, loosely, since a group's size is random.
 """
 
 from functools import partial

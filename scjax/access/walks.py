@@ -1,6 +1,7 @@
 """AMP on a ring code, as an `Iteration`: round the ring and back, updating each section in passing.
 
-The update and the stop rule are those of any SPARC.
+The update and the stop rule are those of any SPARC. But the ring gives one section's prior at a
+time, as the walk reaches it, where a `Coupling` gives all once an iteration.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""When decoding is over, and how it ended."""
+"""When decoding is over, and how it ended.
+
+Near the threshold the wave creeps for 100 to 200 iterations, so a loose tolerance loses frames. A
+stalled frame is not given up before the cap, since it wanders chaotically and can still escape.
+"""
 
 from dataclasses import replace
 from enum import IntEnum

@@ -102,7 +102,7 @@ def bit_llrs(code: AnyCode, posterior: ArrayLike) -> Array:
     Positive favours 0. The ratios include any prior given to the decoder, and saturate where a
     probability underflows: at ±87 in float32 and ±708 in float64.
 
-    Those of `decode` hold after a stall too; ``docs/api.md`` has the counts.
+    Those of `decode` hold after a stall too; ``docs/evidence.md`` has the counts.
     """
     code, posterior = code_of(code, "bit_llrs"), checks.floating("posterior", posterior)
     alphabet = code.alphabet("bit_llrs")

@@ -8,6 +8,15 @@ the entry of panel p in row i and column j of group g is
 where row i is given a random place (h, m) of its own among N·k, and k = ⌈rows/N⌉. So a product is
 one transform of N points for each group, then k signed sums over the groups. The groups lie along
 the vector lanes, and only one number for each row is gathered.
+
+Three choices matter for the error rate:
+
+- Every row of every panel has its own sign. Otherwise the all-ones column of H is the same in all
+  the blocks that share rows, and those messages fail.
+- A group holds one section, or at most 1/256 of those that interfere. Its columns are nearly
+  orthogonal, so more would look better than the Gaussian design that state evolution describes.
+- For M ≤ 16 the columns of a section lie in different groups. Two columns of one group differ in
+  only a few patterns of rows, which at M = 2 splits the code into two unequal halves.
 """
 
 import math

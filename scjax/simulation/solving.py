@@ -8,28 +8,24 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
 from typing import Any, Literal
 
 from jax.typing import ArrayLike
 
 from scjax._support import checks
-from scjax._support.arguments import REQUIRED, given, own, resolved
+from scjax._support.arguments import REQUIRED, given, own
 from scjax._support.parametric import Parametric
 from scjax._support.text import PathLike
 from scjax.channels import Through
 from scjax.codes import MAX_ITERATIONS, TOLERANCE, Schedule, Variance
-from scjax.results import METRICS, Result, Solution, crossing, solution, usual_metric
+from scjax.results import METRICS, Solution, crossing, solution, usual_metric
 from scjax.schemes import AnyDesign, Runnable
 from scjax.simulation import hosts
-from scjax.simulation.campaign import MAX_TRIALS, extended, point_among
-from scjax.simulation.point import Point
+from scjax.simulation.campaign import MAX_TRIALS
+from scjax.simulation.curve import STEPS, Curve, first_value
 
 QUANTITIES = {"ebn0": "ebn0_db", "rate": "rate", "users": "users"}
-_SET_BY = {"ebn0": "ebn0_db", "rate": "n", "users": "users"}
 _PRECISION = {"ebn0": 0.2, "rate": 0.02, "users": 0.1}  # in dB, or a share
-_DECIBELS, _LARGEST = (-40, 60), 2**26  # of Eb/N0; of n or the users
-_STEPS = 2  # between the values that may be tried, in a whole interval
 _FIRST_ERRORS, _MOST_ERRORS = 4, 10**4  # that a point at the error rate would have
 _GROWTH = 1.3  # of a point's trials, from one look to the next
 
@@ -105,7 +101,7 @@ def solve(
     ):
         raise ValueError("the noise is what is sought; a first Eb/N0 to try is given as start")
 
-    curve = _Curve(code, quantity, precision, first_value(code, quantity, start), options)
+    curve = Curve(code, quantity, precision, first_value(code, quantity, start), options)
     metric = usual_metric(next(iter(curve.results.values())), metric)
     cause = _narrow(curve, metric, error, most, seconds)
     found = solution(list(curve.results.values()), QUANTITIES[quantity], metric, error)
@@ -114,123 +110,7 @@ def solve(
     return found
 
 
-def first_value(code: Any, quantity: str, start: float | None = None) -> float:
-    """The one to try first."""
-    whole = getattr(code, "code", code)
-    if start is None and quantity == "ebn0":
-        usual = -10 * math.log10(getattr(whole, "antennas", 1))
-        start = getattr(code, "notes", {}).get("ebn0_db", usual)
-    if (start := getattr(whole, _SET_BY[quantity], None) if start is None else start) is None:
-        raise ValueError(f"give start: the first {_SET_BY[quantity]} to try")
-    if quantity != "ebn0":
-        return checks.integer("start", start, most=_LARGEST)
-    checks.every(
-        "start", start, lambda x: (x >= _DECIBELS[0]) & (x <= _DECIBELS[1]), "from -40 to 60"
-    )
-    return round(float(start), 4)
-
-
-def resized(code: Any, name: str, value: int) -> Any:
-    """With another n, or number of users."""
-    if hasattr(code, "from_file"):  # what `load_code` returns
-        return replace(code, code=resized(code.code, name, value))
-    if hasattr(code, f"with_{name}"):
-        return getattr(code, f"with_{name}")(value)
-    if is_dataclass(code) and name in (field.name for field in fields(code)):
-        return replace(code, **{name: value})  # type: ignore[type-var]
-    raise ValueError(f"a {type(code).__name__} has no {name} to change; give a function from that")
-
-
-class _Curve:
-    """Points by their *place*, in which the error rate falls, and a whole interval is 1 wide."""
-
-    def __init__(
-        self, code: Any, quantity: str, precision: float, start: float, options: dict[str, Any]
-    ) -> None:
-        self._code, self._name, self._options = code, _SET_BY[quantity], options
-        self._whole = quantity != "ebn0"
-        self._unit = math.log1p(precision) if self._whole else precision
-        self._unit *= -1 if quantity == "users" else 1
-        self._points: dict[float, tuple[Point, dict[str, Any]]] = {}
-        self.results: dict[float, Result] = {}
-        self.ends = sorted(map(self.place, (1, _LARGEST) if self._whole else _DECIBELS))
-        first = self._open(self.place(start))
-        stored = hosts.from_first(self._stored(first))
-        for place in map(self.place, stored):
-            if self.lacks(place) is None and (held := self._points[place][0]).standing(1)[0].trials:
-                self.results[place] = extended(held, self._points[place][1], 1, None, None)
-        if not self.results:
-            self.run(self.place(start), 1, None, math.inf)
-
-    def place(self, value: float) -> float:
-        return (math.log(value) if self._whole else value) / self._unit
-
-    def value(self, place: float) -> Any:
-        x = place * self._unit
-        return round(math.exp(x)) if self._whole else round(x, 4) + 0.0
-
-    def near(self, place: float) -> float:
-        """The nearest that may be tried."""
-        return self.place(
-            self.value(min(max(round(place * _STEPS) / _STEPS, self.ends[0]), self.ends[1]))
-        )
-
-    def beyond(self, place: float, way: int) -> float:
-        """The other end of an interval. Whole numbers leave one between, for the answer."""
-        if not self._whole:
-            return self.place(self.value(place + way))
-        value, other = self.value(place), math.exp((place + way) * self._unit)
-        step = max(math.floor(abs(other - value)), 2)
-        return self.place(max(value + (step if other > value else -step), 1))
-
-    def lacks(self, place: float) -> str | None:
-        """Why there is no code at a place."""
-        try:
-            self._open(place)
-        except ValueError as error:
-            return str(error)
-        return None
-
-    def run(self, place: float, trials: int, frame_errors: int | None, seconds: float) -> None:
-        self.results[place] = extended(*self._points[place], trials, frame_errors, seconds)
-
-    def _open(self, place: float) -> Point:
-        if place not in self._points:
-            value, options = self.value(place), dict(self._options)
-            if callable(self._code):
-                code = self._code(value)
-            else:
-                code = resized(self._code, self._name, value) if self._whole else self._code
-            if isinstance(code, tuple):
-                options |= zip(("code", "noise_var", "through"), code, strict=False)
-            else:
-                options |= {"code": code} | ({} if self._whole else {"ebn0_db": value})
-            options["unit"] = options["unit"] or (None if self._whole else "ebn0_db")
-            defaults = {name: own(None) for name in _OF_A_CODE}
-            arguments = resolved(defaults | {"seed": REQUIRED} | options, "code", fill=False)
-            self._points[place] = point_among(arguments), arguments
-        return self._points[place][0]
-
-    def _stored(self, first: Point) -> list[Any]:
-        """The values at which the file may hold points of this curve."""
-        like, found = first.setting, set()
-        for x in (r.setting for r in first.store.records if r.seed == first.seed and not r.run):
-            same = (x.scheme, x.through) == (like.scheme, like.through)
-            same &= self._name == "n" or x.n == like.n
-            if same and (self._name == "users" or x.bits == like.bits) and math.isfinite(x.snr):
-                found.add(
-                    round(x.ebn0_db, 3) if self._name == "ebn0_db" else getattr(x, self._name)
-                )
-        return sorted(filter(lambda value: value or not self._whole, found))
-
-
-_OF_A_CODE = (
-    *("noise_var", "through", "schedule", "variance", "max_iterations", "tolerance", "skip"),
-    *("retries", "polish", "min_log_odds", "design", "label"),
-)
-
-
-def _narrow(curve: _Curve, metric: str, error: float, most: int, seconds: float) -> str:
+def _narrow(curve: Curve, metric: str, error: float, most: int, seconds: float) -> str:
     """Run trials until the interval is narrow. Returns why not, if it had to stop before."""
     users = max(next(iter(curve.results.values())).users, 1)
     first = min(max(math.ceil(_FIRST_ERRORS / error / users), _FIRST_ERRORS), most)
@@ -268,7 +148,7 @@ def _narrow(curve: _Curve, metric: str, error: float, most: int, seconds: float)
     return f"it has had {seconds:g} s"
 
 
-def _outward(curve: _Curve, way: int, metric: str, error: float, hard: float, easy: float) -> float:
+def _outward(curve: Curve, way: int, metric: str, error: float, hard: float, easy: float) -> float:
     """All points lie on one side. The steps double, and halve where there is no code."""
     edge = way * max(way * place for place in curve.results)
     step, cause = max(max(curve.results) - min(curve.results), 4), "it can go no further"
@@ -284,7 +164,7 @@ def _outward(curve: _Curve, way: int, metric: str, error: float, hard: float, ea
     )
 
 
-def _ends_to_show(curve: _Curve, hard: float, guess: float, easy: float) -> list[float]:
+def _ends_to_show(curve: Curve, hard: float, guess: float, easy: float) -> list[float]:
     """The points that would make an interval round the guess, if they had more trials."""
     before = max(x for x in curve.results if x <= guess)
     after = min(x for x in curve.results if x >= guess)
@@ -307,9 +187,9 @@ def _ends_to_show(curve: _Curve, hard: float, guess: float, easy: float) -> list
         return total
 
     usual = 1.5 * max(r.trials for x, r in curve.results.items() if hard <= x <= easy)
-    lows = {curve.near(guess - share / _STEPS) for share in range(_STEPS + 1)}
+    lows = {curve.near(guess - share / STEPS) for share in range(STEPS + 1)}
     lows |= {x for x in curve.results if guess - 1 < x < guess}
     pairs = [(x, curve.beyond(x, 1)) for x in sorted(lows)]
-    pairs += [(curve.beyond(x, -1), x) for x in sorted(curve.results) if guess < x < guess + 1]
-    pairs += [(curve.beyond(x, -1), x) for x in [after]]
-    return lacking(min(filter(lacking, pairs), key=cost, default=()))  # type: ignore[arg-type]
+    highs = {after, *(x for x in curve.results if guess < x < guess + 1)}
+    pairs += [(curve.beyond(x, -1), x) for x in sorted(highs)]
+    return lacking(min(filter(lacking, pairs), key=cost, default=(hard, easy)))

@@ -2,7 +2,13 @@
 
 A *track* follows one pilot. All is real: a row of Y, and a channel, hold their real parts and then
 their imaginary ones. φ is the measured variance of the residual z, among the pilots' rows or the
-data's.
+data's. An iteration is a search and three rounds of the rest; the first few use the pilots alone.
+
+1. Whiten: a direction among the antennas in which z is off beyond chance is scaled to the rest.
+2. Search: one transform of z·zᴴ gives ‖aᴴz‖² for every pilot a. Likelier pilots replace tracks.
+3. Channels: a track sees B = A·h + noise, from its pilot and the mean x̂ of its data; see `powers`.
+4. Codewords: the forward-backward rule round each ring gives x̂. A sure track mostly skips this.
+5. The residual is Y − X̂·Ĥ with an Onsager term for each factor, formed anew after 3 and after 4.
 """
 
 from dataclasses import dataclass, field
