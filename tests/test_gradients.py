@@ -93,7 +93,7 @@ CALLS = {
     ],
     "threshold_objective": lambda W, s: scjax.threshold_objective(s).score(W),
     "vamp_state_evolution": lambda W, s: scjax.vamp_state_evolution(
-        scjax.Code(W[:1, :1], 32, 4, 60), s, singular_values=1 + W[1], iterations=3
+        scjax.Code(W[:1, :1], 32, 4, 60), s, singular_values=1 + W[1], max_iterations=3
     ),
     "with_vamp": lambda W, s: sent(W, s, lambda *x: scjax.with_vamp(scjax.hadamard_design(*x)))[1],
     "transmit": lambda W, s: scjax.transmit(KEY, W[1], s, through="clip:1.5", power=W.mean()),
@@ -119,6 +119,8 @@ DISCRETE = [
     "search",
     "simulate",
     "simulate_curve",
+    "solutions",
+    "solve",
 ]
 
 

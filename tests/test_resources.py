@@ -94,7 +94,7 @@ def test_a_link_takes_no_more_frames_than_there_are_or_than_fit(frames, size, ba
         accelerator(GIB),
         mock.patch.object(modem, "_ACCELERATOR_SAMPLES", frames * SMALL.code.n),
         mock.patch.object(jax, "device_put", lambda x, _: x),
-        mock.patch.object(modem, "_encode", lambda _, bits: seen.append(len(bits)) or bits),
+        mock.patch.object(modem, "_encode", lambda A, snr, bits: seen.append(len(bits)) or bits),
     ):
         seen = []
         scjax.encode_bytes(bytes(size), SMALL)

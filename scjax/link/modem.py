@@ -12,12 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scjax import access
 from scjax._support import pickles
 from scjax._support.progress import Progress
 from scjax._support.text import PathLike
 from scjax._support.transforms import bounded_jit
 from scjax._support.workers import in_order, worker_devices
+from scjax.access import RingDesign, is_alone, nearest
+from scjax.access import encode as ring_encode
 from scjax.catalogue import NamedCode, code_names, load_code
 from scjax.channels import ChannelModel
 from scjax.codec import decode, encode, map_words
@@ -40,7 +41,7 @@ class Modem:
         self.named = code if isinstance(code, NamedCode) else load_code(code)
         self.files = [] if isinstance(code, NamedCode) or code in code_names() else [code]
         self.seed, self._progress = seed, progress
-        if access.is_alone(own := self.named.code):
+        if is_alone(own := self.named.code):
             if math.isnan(self.named.snr):
                 raise ValueError(f"{self.named.name} has no note ebn0_db, for the power to send at")
             sparc, short = own.sparc, True
@@ -98,9 +99,8 @@ class Modem:
                 x.reshape(size * self._words, -1) if x.ndim > 1 else x.repeat(self._words)
                 for x in padded
             ]
-            return lambda: np.asarray(function(A, self.named.snr, *words)).reshape(size, -1)[
-                : len(some)
-            ]
+            run = partial(function, A, self.named.snr, *words)
+            return lambda: np.asarray(run()).reshape(size, -1)[: len(some)]
 
         items, ahead = iter(items), 4 if self._most == 1 else 2
         jobs = map(job, cycle(self._designs), iter(lambda: list(islice(items, self._most)), []))
@@ -115,8 +115,8 @@ class Modem:
 
 @bounded_jit
 def _encode(A: Any, snr: float, bits: Array) -> Array:
-    if isinstance(A, access.RingDesign):
-        return access.encode(A, bits) * (snr * A.ring.n) ** 0.5
+    if isinstance(A, RingDesign):
+        return ring_encode(A, bits) * (snr * A.ring.n) ** 0.5
     return map_words(lambda word: encode(A, bits_to_message(A.code, word)), bits)
 
 
@@ -125,9 +125,9 @@ def _decode(
     A: Any, snr: float, ys: Array, variances: Array, through: ChannelModel, options: Any
 ) -> Array:
     def one(y: Array, noise_var: Array) -> Array:
-        if isinstance(A, access.RingDesign):  # all its codewords have the same power in each sample
+        if isinstance(A, RingDesign):  # all its codewords have the same power in each sample
             weighed = jnp.where(noise_var < jnp.inf, y / jnp.maximum(noise_var, 1e-12), 0)
-            return A.mixed(access.nearest(A, weighed)[0][None], back=True)[0]
+            return A.mixed(nearest(A, weighed)[0][None], back=True)[0]
         out = decode(A, y, noise_var, through=through, **dict(options))
         return message_to_bits(A.code, out.message)
 

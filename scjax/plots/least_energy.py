@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scjax import access
+from scjax.access import lone_user_ebn0_db, unsourced_achievable_ebn0_db, unsourced_converse_ebn0_db
 from scjax.plots.abscissas import ABSCISSAS, curves
 from scjax.plots.legends import legend
 from scjax.plots.style import as_label, axes, next_style
@@ -109,14 +109,14 @@ def _draw_bounds(ax: "Axes", found: list[Solution]) -> None:
         return
     sizes = first["bits"], first["n"], found[0].error
     if first["antennas"] and first["through"] == "scattering":
-        level = access.lone_user_ebn0_db(first["bits"], first["antennas"], found[0].error)
+        level = lone_user_ebn0_db(first["bits"], first["antennas"], found[0].error)
         ax.axhline(level, ls=":", label="one user alone, with a random code (no bound)", **style)
     elif first["through"] == "awgn" and found[0].nearest.channel == "real":
         loads = [s.users for s in found]
         users = np.unique(np.linspace(0.9 * min(loads), 1.05 * max(loads), _BOUNDS).round()).clip(1)
         for name, bound, dashes in (
-            ("achievability bound (Polyanskiy)", access.unsourced_achievable_ebn0_db, "--"),
-            ("converse", access.unsourced_converse_ebn0_db, "-"),
+            ("achievability bound (Polyanskiy)", unsourced_achievable_ebn0_db, "--"),
+            ("converse", unsourced_converse_ebn0_db, "-"),
         ):
             with suppress(ValueError):  # for sizes beyond its range
                 ax.plot(

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from scjax import access
 from scjax._support import checks
 from scjax._support.units import Channel, snr_to_ebn0_db
+from scjax.access import ring_code
 from scjax.channels import AWGN, Through, channel_model
 from scjax.codes import MAX_ITERATIONS
 from scjax.recipes import finals as racing
@@ -69,7 +69,7 @@ def by_bits(
         entrants[Entrant(name, code, decoder, law_score(code, FEW_FRAMES, {}, **decoder))] = sizes
     plain = type(model) is AWGN and channel == "real" and K == 1 and not typed
     if plain and (shape := sizing.ring(bits, n, cost)):
-        ring = access.ring_code(1, bits, n, window=shape[0], step=shape[1], W=np.ones((1, 1), "f4"))
+        ring = ring_code(1, bits, n, window=shape[0], step=shape[1], W=np.ones((1, 1), "f4"))
         name = f"a ring with a window of {ring.window}"
         tie = -math.inf if bits <= _RINGS_LEAD else math.inf  # the law knows no ring
         entrants[Entrant(name, ring, {}, tie, noise_var=ring.power / snr)] = None

@@ -21,7 +21,7 @@ def vamp_state_evolution(
     *,
     snr: ArrayLike | None = None,
     singular_values: ArrayLike = 1.0,
-    iterations: int = MAX_ITERATIONS,
+    max_iterations: int = MAX_ITERATIONS,
 ) -> Evolution:
     """What VAMP, undamped, does to a long flat code on the Gaussian channel. It is differentiable.
 
@@ -54,7 +54,7 @@ def vamp_state_evolution(
         psi = curves.mmse(jnp.reshape(entries / (tau := doubt * unseen / seen), 1))[0]
         return jnp.maximum(tau * psi / (tau - psi), 1e-12), (psi, doubt + noise, tau / entries)
 
-    length = checks.integer("iterations", iterations)
+    length = checks.integer("max_iterations", max_iterations)
     psi, phi, tau = lax.scan(step, jnp.ones((), dtype), length=length)[1]
     ser = curves.error_rate(jnp.append(np.zeros(1, dtype), 1 / tau))
     psi, phi, tau = jnp.append(np.ones(1, dtype), psi), phi * code.power, tau * curves.energy

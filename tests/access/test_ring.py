@@ -146,7 +146,7 @@ def transcribed(A, y, users, iterations):
 
 
 def after(A, y, noise_var, users, iterations, engine):
-    options = decoder.options_for(A.ring, iterations, 0.0)
+    options = decoder.options_for(A.ring, max_iterations=iterations, tolerance=0.0)
     run = jax.jit(decoder.decoded, static_argnums=(4, 5))
     y, noise_var = jnp.asarray(y), jnp.asarray(noise_var)
     expected = decoder._expected(A.ring, y, noise_var, users)

@@ -162,7 +162,7 @@ for words in (["--help"], ["--version"], ["codes"], ["codes", "--json"]):
 assert not {"jax", "numpy", "scipy"} & sys.modules.keys()
 """
     printed = python("-c", script)
-    assert "Measure error rates by decoding." in printed and "ring-100" in printed
+    assert "Measure error rates by decoding" in printed and "ring-100" in printed
 
 
 def test_ranges_keep_their_unit_in_the_table_and_the_plot(run):

@@ -77,4 +77,6 @@ def test_a_signal_unlike_its_prior_and_a_matrix_unlike_amps_get_a_status_that_sa
 
     assert status(G) == status(G, noise_var=None) == Status.CONVERGED
     assert status(G, 10) == status(G, 10, None) == Status.UNEXPLAINED
-    assert status(skewed) == status(G + 0.2) == status((G > 0) * 2**0.5) == Status.DIVERGED
+    for matrix in (skewed, G + 0.2, (G > 0) * 2**0.5):  # a variance for each sample rules VAMP out
+        assert status(matrix, noise_var=np.full(256, 1e-3)) == Status.DIVERGED
+    assert status(skewed) == Status.CONVERGED

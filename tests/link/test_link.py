@@ -161,7 +161,7 @@ def test_the_decoder_is_given_the_noise_variance_and_the_codes_options():
     x = scjax.encode_bytes(DATA, SMALL)
     with mock.patch.object(modem, "_decode", wraps=modem._decode) as decode:
         assert scjax.decode_bytes(x, SMALL, noise_var=0.125).data == DATA
-    assert {v for call in decode.call_args_list for v in call.args[2].flat} == {0.125}
+    assert {v for call in decode.call_args_list for v in call.args[3].flat} == {0.125}
     for code, noise_var in (
         (SMALL, 1e4),
         (replace(SMALL, options={"max_iterations": 1, "polish": False}), 1.0),

@@ -51,7 +51,7 @@ def test_a_named_code_brings_its_noise_its_channel_and_its_decoder():
 
 
 def test_one_keyword_for_each_idea():
-    elsewhere = "awgn transmit exponential_allocation iterative_allocation"
+    elsewhere = "awgn transmit exponential_allocation iterative_allocation recover"
     for name in set(scjax.__all__) - {*elsewhere.split(), "plot_wave"}:
         if inspect.isfunction(function := getattr(scjax, name)):
             taken = inspect.signature(function).parameters

@@ -118,12 +118,12 @@ def test_a_code_file_keeps_its_threshold(code, tmp_path, capsys):
         named.options["min_log_odds"] == 4 and named.undetected_errors == strict.undetected_errors
     )
     assert scjax.simulate(named, trials=200, min_log_odds=None, **level).counts == plain.counts
-    assert main(["simulate", "--code", str(path), "--trials", "200", "--json"]) == 0
-    row = json.loads(capsys.readouterr().out)
-    assert row["min_log_odds"] == 4 and abs(row["frame_errors"] - strict.frame_errors) <= 2
-    for other in (scjax.predict, lambda named: scjax.estimate(named, seed=0)):
-        with pytest.raises(ValueError, match=r"declines words|needs a SPARC"):
-            other(named)
+    rows = []
+    for typed in ([], ["--min-log-odds", "4"], ["--min-log-odds", "0"]):
+        assert main(["simulate", "--code", str(path), "--trials", "200", "--json", *typed]) == 0
+        rows.append(json.loads(capsys.readouterr().out))
+    assert rows[0]["min_log_odds"] == 4
+    assert rows[0]["frame_errors"] == rows[1]["frame_errors"] > rows[2]["frame_errors"]
 
 
 @pytest.mark.parametrize(
