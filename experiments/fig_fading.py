@@ -41,6 +41,7 @@ RIVALS: dict[int, dict[str, Any]] = {
     },
 }
 STYLES = {"FASURA": "C1s-", "Ahmadi and Duman": "C3^-", "Fengler et al.": "C2D-", "converse": "k-"}
+STYLES |= {"polar codes": "C4v-", "ALOHA with polar codes": "C5P-"}
 
 
 def solved(run: common.Run, antennas: int) -> list[scjax.Solution]:
@@ -63,11 +64,14 @@ def main() -> None:
     for ax, antennas in zip(axes.flat, [8] if run.scale == "tiny" else GOALS, strict=False):
         scjax.plot_solutions(solved(run, antennas), ax, bounds=antennas > 8)
         for name, curve in RIVALS[antennas].items():
-            ax.plot(*curve, STYLES.get(name, "C4v-"), ms=4, lw=1, label=f"{name}, as published")
+            ax.plot(*curve, STYLES[name], ms=4, lw=1, label=f"{name}, as published")
         setting = "n = 3,200, missed + false = 0.05" if antennas > 8 else "n = 30,000, missed = 0.1"
         ax.set_title(f"{antennas} antenna{'s' * (antennas > 1)}, {setting}")
         ax.grid(alpha=0.25)
-        scjax.plots.legend(ax, "rate")
+        ax.get_legend().remove()
+    named = (zip(*ax.get_legend_handles_labels()[::-1], strict=True) for ax in axes.flat)
+    entries = {label: handle for pairs in named for label, handle in pairs}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, fontsize="small")
     run.save(figure, "fading", "too few frames to tell the error rate")
 
 

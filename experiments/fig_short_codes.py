@@ -67,6 +67,7 @@ def main() -> None:
     for n, ax in zip(lengths, axes[0], strict=True):
         results = [r for r in ours if r.n == n]
         results += rivals(results[0])
+        results.sort(key=lambda r: r.label == RING)  # so the others keep their colours without it
         scjax.plot_error_rates(results, ax, x="ebn0", y="fer", capacity=False)
         ax.set_xlim(ax.get_xlim()[0] - 0.6)
         scjax.plot_normal_approximation(results[:1], ax, x="ebn0")

@@ -17,27 +17,27 @@ def main() -> None:
     settings = [  # a label, a code, a schedule, and the trials at full scale
         ("band (6, 32)", run.code(band, 1.6), "sweep", 1500),
         ("band (6, 32)", run.code(band, 1.6), "parallel", 1500),
-        ("band (6, 32)", run.code(band, 1.53), "parallel", 15_000),
+        ("band (6, 32)", run.code(band, 1.53), "parallel", 5000),
         ("allocation", run.code(common.allocation(1.5), 1.5), "sweep", 2000),
-        ("allocation", run.code(common.allocation(1.3), 1.38), "parallel", 15_000),
+        ("allocation", run.code(common.allocation(1.3), 1.38), "parallel", 5000),
         ("dense", run.code(common.searched(5297, "skipping_W"), common.BITS / 5297), "sweep", 1500),
         (
             "dense",
             run.code(common.searched(5772, "skipping_W"), common.BITS / 5772),
             "parallel",
-            15_000,
+            5000,
         ),
         (
             "flat, BPSK, M = 32",
             scjax.Code.at_rate(flat, L, 32, 1.4, K=2),
             "sweep",
-            15_000,
+            5000,
         ),
         (
             "band (6, 32), 4-PSK, M = 8",
             scjax.Code.at_rate(band, L, 8, 2.4, K=4, channel="complex"),
             "parallel",
-            15_000,
+            5000,
         ),
     ]
     rows = ["| Code | Rate | Schedule | Trials | Lost with skipping | Without |", "|---" * 6 + "|"]

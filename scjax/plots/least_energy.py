@@ -9,7 +9,7 @@ import numpy as np
 
 from scjax.access import lone_user_ebn0_db, unsourced_achievable_ebn0_db, unsourced_converse_ebn0_db
 from scjax.plots.abscissas import ABSCISSAS, curves
-from scjax.plots.legends import legend
+from scjax.plots.legends import OPEN, legend
 from scjax.plots.style import as_label, axes, next_style
 from scjax.results import Result, Solution, solution
 
@@ -44,7 +44,7 @@ def plot_solutions(
     """Eb/N0 against the number of users, or for one sender the rate, with the 95% intervals.
 
     Args:
-        solutions: from `solve` or `solutions`. An end that no point shows has no bar.
+        solutions: from `solve` or `solutions`. An end that no point shows is an arrow.
         ax: where to draw.
         bounds: for many users on the Gaussian channel, add the achievability bound and the
             converse; under fading, what one user needs alone.
@@ -59,14 +59,17 @@ def plot_solutions(
         curve.sort(key=lambda s: getattr(s, x))
         bars = np.zeros((2, 2, len(curve)))  # along each axis, to each side
         for i, s in enumerate(curve):
-            bars[int(s.quantity == "ebn0_db"), :, i] = np.nan_to_num(
-                abs(np.subtract(s.interval, s.value)), posinf=0
-            )
-        across, up = (side if side.any() else None for side in bars)
-        places = [getattr(s, x) for s in curve], [s.ebn0_db for s in curve]
-        ax.errorbar(
-            *places, up, across, capsize=2, label=as_label(name, math), **next_style(ax, name)
-        )
+            bars[int(s.quantity == "ebn0_db"), :, i] = abs(np.subtract(s.interval, s.value))
+        across, up = (side if side.any() else None for side in np.nan_to_num(bars, posinf=0))
+        places = np.array([(getattr(s, x), s.ebn0_db) for s in curve])
+        style = next_style(ax, name)
+        ax.errorbar(*places.T, up, across, capsize=2, label=as_label(name, math), **style)
+        arrow = {"arrowstyle": "<-", "color": style["color"], "shrinkA": 0}
+        for axis, side, i in np.argwhere(np.isinf(bars)):
+            tip = np.eye(2)[axis] * (16 if side else -16)
+            ax.annotate("", places[i], tip, textcoords="offset points", arrowprops=arrow)
+    if not np.isfinite([s.interval for s in found]).all():
+        ax.plot([], [], " ", color="0.3", marker=r"$\uparrow$", label=OPEN)
     if bounds and x == "users":
         _draw_bounds(ax, found)
     ax.set_xlabel(ax.get_xlabel() or ("Active users" if x == "users" else ABSCISSAS[x]))

@@ -9,7 +9,8 @@ from scjax.plots.style import is_default
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CLEAN, CAPACITY, ESTIMATED = _NOTES = "no errors seen", "capacity", "estimated"
+CLEAN, CAPACITY, ESTIMATED, OPEN = "no errors seen", "capacity", "estimated", "open interval"
+_NOTES = CLEAN, CAPACITY, ESTIMATED, OPEN
 SHARED = "prediction"  # the gid of a line whose entry serves every curve, and so is grey
 _PLACES = (
     *("lower left", "upper right", "lower right", "upper left"),

@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -147,6 +148,10 @@ def test_the_command_makes_a_whole_curve_with_its_table_and_its_plot(tmp_path, m
     lines(capsys, "plot a.csv --error 0.05 --out a.png")
     ax = scjax.plot_solutions(scjax.solutions(scjax.read_results("a.csv"), 0.05))
     assert np.allclose(ax.containers[0][0].get_xydata(), table[["users", "ebn0_db"]])
+    assert not ax.texts
+    first, second = scjax.solutions(scjax.read_results("a.csv"), 0.05)
+    ax = scjax.plot_solutions([first, replace(second, interval=(second.interval[0], math.inf))])
+    assert [(*arrow.xy, *np.sign(arrow.xyann)) for arrow in ax.texts] == [(15, second.value, 0, 1)]
 
 
 @pytest.mark.slow
