@@ -7,7 +7,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from scjax._support import checks, interrupts
 from scjax._support.progress import Progress
@@ -27,25 +27,37 @@ _LOWEST = -10.0
 def min_log_odds(odds: np.ndarray, wrong: np.ndarray, undetected: float) -> float:
     """From some frames, which may be far too few to count so rare an error.
 
-    The odds say how many of the words above a threshold are wrong. They are first shifted, so as to
-    claim as many of the surest wrong words as were counted, and one standard deviation more.
+    The odds say how many of the words above a threshold are wrong. They are first corrected, to fit
+    the surest wrong words, and never claim fewer than were counted and one standard deviation.
     """
     order = np.argsort(-odds)[: np.sum(odds >= _LOWEST)]  # NaN goes last
-    kept, seen = odds[order].astype(float), np.cumsum(wrong[order]) + 1
+    kept, wrong = odds[order].astype(float), wrong[order].astype(bool)
     if not len(kept):
         return -math.log(undetected)
-    counted, surest = seen + np.sqrt(seen), kept[: np.searchsorted(seen, _COUNTED) + 1]
-
-    def enough(factor: float) -> bool:  # where few are wrong, the first term keeps it small
-        return (
-            math.log1p(factor) + expit(math.log(factor) - surest).sum() >= counted[len(surest) - 1]
-        )
-
-    shift = math.log(bisect(enough, (1e9, 1e-9), 30)[0])
-    expected = np.append(np.cumsum(expit(shift - surest)), counted[len(surest) :])
+    seen = np.cumsum(wrong)
+    surest = np.searchsorted(seen, _COUNTED) + 1
+    expected = seen + np.sqrt(seen)
+    claimed = np.cumsum(_chances(kept[:surest], wrong[:surest]))
+    expected[:surest] = np.maximum(expected[:surest], claimed)
     if not (beyond := expected > undetected * len(odds)).any():
         return _LOWEST
     return math.floor(10 * kept[np.argmax(beyond)] + 1) / 10
+
+
+def _chances(odds: np.ndarray, wrong: np.ndarray) -> np.ndarray:
+    """That each word is wrong: a logistic regression on its odds, with a slope of at most 1."""
+    counted = (count := wrong.sum() + 1) + math.sqrt(count)
+
+    def logits(slope: float) -> np.ndarray:
+        def enough(factor: float) -> bool:  # where few are wrong, the first term keeps it small
+            return math.log1p(factor) + expit(math.log(factor) - slope * odds).sum() >= counted
+
+        return math.log(bisect(enough, (1e9, 1e-9), 30)[0]) - slope * odds
+
+    def fit(slope: float) -> float:  # the last term trusts the odds where few words are wrong
+        return log_expit(np.where(wrong, 1, -1) * logits(slope)).sum() + math.log(slope)
+
+    return expit(logits(max(np.linspace(0.05, 1, 20), key=fit)))
 
 
 def judged(task: Task) -> Task:

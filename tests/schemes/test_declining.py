@@ -67,16 +67,18 @@ def test_no_word_is_accepted_that_fails_a_check_or_is_noise_or_bad_input():
     assert (out.log_odds[out.status == Status.CHECKS_FAILED] == -np.inf).all()
 
 
-@pytest.mark.parametrize("excess", [0, 3])
-def test_a_threshold_from_few_frames_keeps_a_rare_rate_even_if_the_odds_are_too_sure(excess):
+@pytest.mark.parametrize(("factor", "excess", "rate"), [(1, 0, 1e-5), (1, 3, 1e-5), (2.5, 0, 5e-4)])
+def test_a_threshold_from_few_frames_keeps_a_rate_even_if_the_odds_are_too_sure(
+    factor, excess, rate
+):
     """The truth is an integral. Each of 20 draws errs by its own chance, so the median is held."""
     grid, rates = np.linspace(-40, 60, 20001), []
     for seed in range(20):
         odds = (draw := np.random.default_rng(seed)).normal(10, 6, 4000)
-        least = min_log_odds(odds + excess, draw.random(4000) < special.expit(-odds), 1e-5)
-        wrong = stats.norm.pdf(grid, 10, 6) * special.expit(-grid) * (grid + excess >= least)
-        rates.append(np.trapezoid(wrong, grid))
-    assert 0.2e-5 < np.median(rates) < 1e-5
+        least = min_log_odds(factor * odds + excess, draw.random(4000) < special.expit(-odds), rate)
+        wrong = stats.norm.pdf(grid, 10, 6) * special.expit(-grid)
+        rates.append(np.trapezoid(wrong * (factor * grid + excess >= least), grid))
+    assert rate / 5 < np.median(rates) < rate
 
 
 class Bit(scjax.Scheme):
