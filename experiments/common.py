@@ -82,7 +82,8 @@ class Run:
         """Four values of ω round the band's own: in the paper 2, 4, 6 and 8."""
         omega, Lambda = self.shape
         step = max(round(omega / 3), 1)
-        around = [x for x in range(omega - 2 * step, omega + 4 * step, step) if 0 < x <= Lambda]
+        near = range(omega - 2 * step, omega + 4 * step, step)
+        around = [x for x in near if 0 < 2 * x - 1 <= Lambda]
         return around[: self.pick(tiny=1, quick=4, paper=4)]
 
     @property

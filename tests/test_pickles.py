@@ -53,6 +53,8 @@ def examples():
         scjax.priors.Sparse(2),
         Repetition(30, 10),
         scjax.Received(3, [1], 9),
+        scjax.recover(np.eye(4, 8), np.ones(4), max_iterations=1),
+        scjax.Solution("ebn0_db", 1.0, (0.9, 1.1), "fer", 0.1, (simulate(2),)),
     ]
 
 

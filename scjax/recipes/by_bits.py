@@ -53,7 +53,10 @@ def by_bits(
     through: Through = "awgn",
     **options: Any,
 ) -> Plan:
-    """The winner among `sizing.candidates`, each with its best power allocation, and any ring."""
+    """The winner among `sizing.candidates`, each with its best power allocation, and any ring.
+
+    For few bits a ring usually wins, so it is taken unless the trials show it to be worse.
+    """
     bits, model = checks.integer("bits", bits), channel_model(through)
     n = checks.integer("n", n or max(1, round(bits / checks.scalar("rate", rate).item())))
     cost = sizing.default_cost(bits) if cost is None else checks.integer("cost", cost)
@@ -73,7 +76,11 @@ def by_bits(
         name = f"a ring with a window of {ring.window}"
         tie = -math.inf if bits <= _RINGS_LEAD else math.inf  # the law knows no ring
         entrants[Entrant(name, ring, {}, tie, noise_var=ring.power / snr)] = None
-    judge.say(racing.verdict(ranked := judge.race(list(entrants))))
+    leader, *_ = ranked = judge.race(list(entrants))
+    rings = [x for x in ranked if entrants[x] is None and bits <= _RINGS_LEAD]
+    if rings and rings[0].trials == leader.trials and not leader.beats(rings[0]):
+        ranked.sort(key=lambda x: x not in rings)
+    judge.say(racing.verdict(ranked))
     if (won := entrants[ranked[0]]) is None:
         return RingPlan(judge, ranked)
     own: Any = {"n": n, "K": won.K, "channel": channel, "through": model, "outer": won.outer}

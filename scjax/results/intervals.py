@@ -75,13 +75,15 @@ def burst_interval(
     """
     if not errors or squares == errors * size:  # every frame is right or wholly wrong
         return binomial_interval(errors / size, frames, tail)
-    mean, variance = errors / (lost * size), (lost * squares - errors**2) / (lost * size) ** 2
+    mean, variance = errors / (lost * size), max(lost * squares - errors**2, 0) / (lost * size) ** 2
     reach = math.sqrt((lost - 1) * variance)  # of any one frame from the mean
 
     def end(extreme: float, added: float) -> float:
         """With as many frames as can be at the extreme share, and the other lost ones all alike."""
-        far = lost * variance / (variance + (extreme - mean) ** 2) if variance else 0.0
-        rest = mean - variance / (extreme - mean) if variance else mean
+        far, rest = 0.0, mean
+        if variance and extreme != mean:
+            far = lost * variance / (variance + (extreme - mean) ** 2)
+            rest = mean - variance / (extreme - mean)
         kinds = (extreme, far), (rest, lost - far), (0, frames - lost), (added, 1)
 
         def beyond(mu: float) -> bool:

@@ -133,13 +133,11 @@ def _narrow(curve: Curve, metric: str, error: float, most: int, seconds: float) 
             place = _outward(curve, 1 if guess > 0 else -1, metric, error, hard, easy)
         else:
             wanted = _ends_to_show(curve, hard, guess, easy)
-            if not (wanted := [x for x in wanted if trials(x) < most]):
-                return f"its points have had {most} trials"
-            place = min(wanted, key=trials)
+            place = min(wanted, key=lambda x: (bool(curve.lacks(x)), trials(x)))
         if trials(place) >= most:
             return f"its points have had {most} trials"
         if cause := curve.lacks(place):
-            raise ValueError(f"the answer lies where there is no such code: {cause}")
+            return f"its interval would end where there is no such code: {cause}"
         spent = left + (curve.results[place].seconds if trials(place) else 0)
         if is_new(place):
             curve.run(place, first, _FIRST_ERRORS, spent)

@@ -305,7 +305,7 @@ def test_an_accelerator_makes_the_same_plain_runs(as_accelerator, monkeypatch):
     monkeypatch.setattr("scjax.estimation.campaign._RUNS_AT_ONCE", 2)
     ours = estimate(5.0, precision=2, skip=False, threads=2)
     with as_accelerator():
-        theirs = estimate(5.0, precision=2, skip=False)
+        theirs = estimate(5.0, precision=2, skip=False, threads=1)  # one device
     assert theirs.decodes == ours.decodes
     assert_allclose(theirs.fer, ours.fer, rtol=0.03)
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import binom, binomtest
 
-from scjax.results.intervals import binomial_interval, burst_interval
+from scjax.results.intervals import binomial_interval, burst_interval, mean_interval
 
 
 @pytest.mark.parametrize(("errors", "trials"), [(0, 10), (3, 10), (10, 10), (100, 12345)])
@@ -63,3 +63,9 @@ def test_a_thousand_errors(errors):
     low, high = binomial_interval(errors, 21_205)
     assert_allclose([binom.sf(errors - 1, 21_205, low), binom.cdf(errors, 21_205, high)], 0.025)
     assert 0.0499 < high < 0.0503
+
+
+@pytest.mark.parametrize("share", [0.02, 1 / 98, 0.7])
+def test_one_frame_gives_the_quantiles_of_a_uniform_weight(share):
+    expected = 0.025 * share, share + 0.975 * (1 - share)
+    assert_allclose(mean_interval(share, share**2, 1), expected, rtol=0.15)
