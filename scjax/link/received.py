@@ -76,7 +76,7 @@ class Received:
     frames: int
     lost: list[int]
     size: int
-    data: bytes | None = None
+    data: bytes | None = field(default=None, repr=False)
     start: int = _extra(0)
     gain: complex = _extra(1.0)
     offset: complex = _extra(0.0)

@@ -133,7 +133,8 @@ def _narrow(curve: Curve, metric: str, error: float, most: int, seconds: float) 
             place = _outward(curve, 1 if guess > 0 else -1, metric, error, hard, easy)
         else:
             wanted = _ends_to_show(curve, hard, guess, easy)
-            place = min(wanted, key=lambda x: (bool(curve.lacks(x)), trials(x)))
+            tried = [x for x in curve.results if hard < x < easy]  # where no code makes an end
+            place = min([x for x in wanted if not curve.lacks(x)] or tried or wanted, key=trials)
         if trials(place) >= most:
             return f"its points have had {most} trials"
         if cause := curve.lacks(place):

@@ -227,6 +227,15 @@ def test_coloured_noise_does_not_lose_the_tracker(band):
     assert scjax.decode_bytes(x + hiss * x.std() / hiss.std() / 10, SMALL).data == DATA
 
 
+def test_what_guards_against_coloured_noise_costs_nothing_in_white(monkeypatch):
+    x = signal.lfilter(np.r_[1, np.zeros(95), 0.5], 1, sent())
+    y = x + x.std() / 10 * np.random.default_rng(0).standard_normal(len(x))
+    guarded = scjax.decode_bytes(y, SMALL).snr_db
+    monkeypatch.setattr("scjax.link.waveform.tracking._SPILT", 0)
+    monkeypatch.setattr("scjax.link.waveform.tracking._SURE", 0)
+    assert guarded == pytest.approx(scjax.decode_bytes(y, SMALL).snr_db, abs=1e-6)
+
+
 @pytest.mark.parametrize(("name", "subtype"), [("x.opus", "OPUS"), ("x.mp3", "MPEG_LAYER_III")])
 def test_lossy_audio_is_tried(files, name, subtype):
     x = np.pad(sent(data=Path("data").read_bytes()), 2000)

@@ -19,10 +19,10 @@ _NEAR, _FAR = 8, 4096  # symbols that a search tries in every window, and in som
 _MEMORY = 1 - 1 / 96  # of the response and of the noise's colour, for each symbol
 _CLOCK_GAIN, _SLIP = 0.1, 0.75  # the share of a delay that is put down to the clock; too long a one
 _DAMAGED = 2.5, 0.01  # a symbol has more noise than this times the last, and than this of its power
-# No pilot counts as having less noise than this share of its power. A few quiet ones would else
-# outweigh the rest, and fit many delays.
-_SURE = 0.05
-_SPILT, _CLEAN = 0.25, 0.003  # a carrier's least noise: of the mean, or if less of its own power
+# A carrier's least noise is a share of the mean, so that white noise is left alone. Or if less, it
+# is a share of its own power. That is larger for a pilot: a few quiet ones would else outweigh the
+# rest, and fit many delays.
+_SPILT, _CLEAN, _SURE = 0.25, 0.003, 0.05
 
 
 class Symbol(NamedTuple):
@@ -66,7 +66,10 @@ class _Response:
         self.power = float(np.mean(abs(self.H) ** 2))
         noise = np.maximum(left / count, 0) + 1e-7 * self.power + 1e-300
         # The errors that noisy carriers cause in the delay and the gain reach the quiet ones too.
-        self.noise = np.maximum(noise, np.minimum(_SPILT * noise.mean(), _CLEAN * abs(self.H) ** 2))
+        self.noise, self.pilot_noise = (
+            np.maximum(noise, np.minimum(_SPILT * noise.mean(), share * abs(self.H) ** 2))
+            for share in (_CLEAN, _SURE)
+        )
 
 
 class _Fit(NamedTuple):
@@ -138,7 +141,7 @@ class Tracker:
         self, Y: np.ndarray, places: np.ndarray, values: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """Each pilot times what is expected of it; and the energies of both, all over the noise."""
-        scale = np.maximum(self._response.noise, _SURE * abs(self._response.H) ** 2)[places] ** -0.5
+        scale = self._response.pilot_noise[places] ** -0.5
         heard, expected = Y[places] * scale, self._response.H[places] * values * scale
         energies = (np.sum(abs(x) ** 2, axis=-1) + 1e-30 for x in (heard, expected))
         return heard * expected.conj(), *energies
