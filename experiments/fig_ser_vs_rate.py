@@ -3,6 +3,9 @@
 All three have the same length at each rate, and use the paper's decoder.
 """
 
+import math
+from contextlib import suppress
+
 import common
 import matplotlib.pyplot as plt
 from jax import Array
@@ -11,10 +14,17 @@ import scjax
 
 
 def allocation(run: common.Run, rate: float) -> Array:
-    """For the paper's code it was tuned by decoding, and for another it is by the scaling law."""
+    """For the paper's code it was tuned. For another, a few trials on another seed choose it."""
     if not run.own:
         return common.tuned_allocation(rate)
-    return scjax.make_code("power:auto", **run.sizes, snr=run.snr, rate=rate).W
+    blocks, found = math.gcd(run.sizes["L"], 32), []
+    for ratio in (0, 0.8, 0.9, 1, 1.1):  # of the rate that it is designed for; 0 is flat
+        with suppress(ValueError):  # there is too little power for that
+            W = scjax.iterative_allocation(blocks, run.snr, design_rate=ratio * rate, noise_var=1.0)
+            trials = run.pick(tiny=2, quick=32, paper=200)
+            tried = scjax.simulate(run.code(W, rate), 1.0, trials, 1, polish=False, progress=False)
+            found.append((tried.ser, ratio, W))
+    return min(found)[2]
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ SECONDS = 60.0
 _FIRST_TRIALS, _MOST_TRIALS = 8, 50_000
 _BY_CHANCE = 0.005  # of a sign test at one look; there are about ten looks
 _ENOUGH_ERRORS = 20  # for the FER of a code that has no rival left
+_COUNTABLE = 4  # undetected errors
 _ENTRY, _ITERATION = 1.5e-9, 1e-5  # nominal seconds. A clock would make the winner vary
 
 
@@ -36,14 +37,23 @@ class Entrant(LostFrames):
         self.trials, self.frame_errors = len(self.wrong), int(np.count_nonzero(self.wrong))
 
     def add(self, batch: dict[str, np.ndarray], undetected: float | None) -> None:
-        """Some more trials. Those so far choose its threshold, if it may decline."""
+        """Some more trials. Those so far choose its threshold, if it may decline.
+
+        A threshold for errors too rare for them to count would be mostly chance, so it is eased.
+        """
         self._batches.append(batch)
         found = join(self._batches)
         self.wrong = found.get("section_errors", found["frame_errors"]).astype(int)
         if undetected:
-            least = min_log_odds(found["log_odds"], found["frame_errors"], undetected)
+            eased = max(undetected, _COUNTABLE / len(self.wrong))
+            least = min_log_odds(found["log_odds"], found["frame_errors"], eased)
             self.wrong = np.maximum(self.wrong, found["log_odds"] < least)
         self.__post_init__()
+
+    def declining(self, least: float) -> "Entrant":
+        """Its trials, under another threshold."""
+        found = join(self._batches)
+        return replace(self, wrong=found["frame_errors"].astype(bool) | (found["log_odds"] < least))
 
     @property
     def _sparc(self) -> Code:

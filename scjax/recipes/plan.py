@@ -108,6 +108,8 @@ class Plan(ABC):
             "winner": self.ranked[0].name,
             "verdict": racing.verdict(self.ranked),
         }
+        if self.threshold and in_finals.trials:
+            in_finals = in_finals.declining(self.threshold[THRESHOLD])
         if (counted := measured or in_finals).trials:
             names = "fer", "fer_interval", "frame_errors", "trials"
             facts |= {name: getattr(counted, name) for name in names}
