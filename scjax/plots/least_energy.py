@@ -63,7 +63,9 @@ def plot_solutions(
         across, up = (side if side.any() else None for side in np.nan_to_num(bars, posinf=0))
         places = np.array([(getattr(s, x), s.ebn0_db) for s in curve])
         style = next_style(ax, name)
-        ax.errorbar(*places.T, yerr=up, xerr=across, capsize=2, label=as_label(name, math), **style)
+        ax.errorbar(
+            places[:, 0], places[:, 1], up, across, capsize=2, label=as_label(name, math), **style
+        )
         arrow = {"arrowstyle": "<-", "color": style["color"], "shrinkA": 0}
         for axis, side, i in np.argwhere(np.isinf(bars)):
             tip = np.eye(2)[axis] * (16 if side else -16)
