@@ -230,7 +230,7 @@ def _store(point: Point, order: Any, rows: np.ndarray, seconds: float) -> None:
         return Record(point.label, point.setting, point.seed, first + slot, took, point.origin, run)
 
     def unstored() -> list[Record]:  # another process may have stored some of them meanwhile
-        held = {record.first_trial for record in _records(point, kind)}
+        held = {stored.first_trial for stored in _records(point, kind)}
         return [record(slot) for slot in finished if first + slot not in held]
 
     point.store.append(unstored)

@@ -27,7 +27,7 @@ from scjax.outer.field import Field
 
 SETS = library().instruction_sets
 needs_kernel = pytest.mark.skipif(not SETS, reason="the kernel was not built")
-QUICKLY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+QUICKLY = {"xla_backend_optimization_level": 0}
 BASES = {
     "flat": [[15.0]],
     "allocation": [[22.0, 17.0, 12.0, 9.0]],
