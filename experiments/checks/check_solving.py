@@ -2,7 +2,7 @@
 
 The scheme is a pulse whose FER is Q(z + slope·dB), so that it reaches the error rate at a known
 Eb/N0. The grid spans 2 dB round that in steps of 0.1 dB, with the same trials at each point. Those
-double until, for half the seeds, the 95% intervals of two points within 0.2 dB enclose the answer.
+grow until, for half the seeds, the 95% intervals of two points within 0.2 dB enclose the answer.
 """
 
 import sys

@@ -126,6 +126,9 @@ def test_a_code_file_keeps_its_threshold(code, tmp_path, capsys):
         rows.append(json.loads(capsys.readouterr().out))
     assert rows[0]["min_log_odds"] == 4
     assert rows[0]["frame_errors"] == rows[1]["frame_errors"] > rows[2]["frame_errors"]
+    for other in (scjax.predict, lambda named: scjax.estimate(named, seed=0)):
+        with pytest.raises(ValueError, match=r"declines words|needs a SPARC"):
+            other(named)
 
 
 @pytest.mark.parametrize(
